@@ -1,0 +1,1 @@
+"""The RDDL and PDDL domains, and the benchmark families."""

@@ -1,0 +1,6 @@
+"""``python -m drondel``."""
+
+from drondel.cli.main import main
+
+if __name__ == "__main__":
+    main()

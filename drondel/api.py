@@ -1,0 +1,53 @@
+"""The names that `drondel` offers."""
+
+from drondel_dp.errors import DrondelError, IllegalPlanError, InputError, InputWarning
+from drondel_dp.evaluation import Evaluation, evaluate
+from drondel_dp.instance import Agent, Edge, Instance, Outcome, Travel, Vertex
+from drondel_dp.instance_json import instance_from_dict, instance_to_dict, save_instance
+from drondel_dp.plan import Drop, Move, Plan, Route, Wait
+from drondel_dp.plan_json import plan_to_dict, save_plan
+from drondel_dp.reduction import Problem
+from drondel_dp.simulation import Simulation, simulate
+from drondel_dp.solution import Progress, Solution
+from drondel_planners.outcomes import Interrupted, PlannerError
+from drondel_planners.registry import PLANNERS
+from drondel_planners.search import Search
+from drondel_planners.solving import solve
+from drondel_translator.loading import load, load_plan
+
+__all__ = [
+    "PLANNERS",
+    "Agent",
+    "DrondelError",
+    "Drop",
+    "Edge",
+    "Evaluation",
+    "IllegalPlanError",
+    "InputError",
+    "InputWarning",
+    "Instance",
+    "Interrupted",
+    "Move",
+    "Outcome",
+    "Plan",
+    "PlannerError",
+    "Problem",
+    "Progress",
+    "Route",
+    "Search",
+    "Simulation",
+    "Solution",
+    "Travel",
+    "Vertex",
+    "Wait",
+    "evaluate",
+    "instance_from_dict",
+    "instance_to_dict",
+    "load",
+    "load_plan",
+    "plan_to_dict",
+    "save_instance",
+    "save_plan",
+    "simulate",
+    "solve",
+]

@@ -1,0 +1,90 @@
+"""Pick the command, and turn errors, warnings and signals into messages and exit codes."""
+
+import importlib
+import logging
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+from drondel import __version__
+from drondel_dp.errors import DrondelError, InputError
+
+COMMANDS = {
+    "solve": "solve",
+    "evaluate": "evaluate",
+    "translate": "translate",
+    "generate": "generate",
+    "bench": "bench",
+    "import": "import_sites",
+    "export": "export",
+    "report": "report",
+}
+"""Each is the function `command` of a module here, which imports what is heavy when it runs."""
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"drondel {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Plan search-and-rescue flights for drone teams that cannot communicate after launch."""
+
+
+def _application(names: Sequence[str], grouped: bool) -> typer.Typer:
+    application = typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        no_args_is_help=True,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    if grouped:
+        application.callback()(_options)
+    for name in names:
+        application.command(name)(importlib.import_module(f"drondel.cli.{COMMANDS[name]}").command)
+    return application
+
+
+def _run(application: typer.Typer, program: str) -> NoReturn:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Idle BLAS threads spin on our cores.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    logging.getLogger("drondel").addHandler(logging.StreamHandler())
+    warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        application(prog_name=program)
+    except DrondelError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+    except MemoryError:
+        print("error: out of memory", file=sys.stderr)
+        sys.exit(FAILED)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    sys.exit(0)
+
+
+def main() -> NoReturn:
+    """The `drondel` command."""
+    chosen = [name for name in sys.argv[1:2] if name in COMMANDS]
+    _run(_application(chosen or list(COMMANDS), grouped=True), "drondel")
+
+
+def translate() -> NoReturn:
+    """The `translate` command."""
+    _run(_application(["translate"], grouped=False), "translate")

@@ -1,0 +1,101 @@
+"""``drondel solve``."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from drondel_dp.errors import InputError
+
+_PLANNER_HELP = "A planner's name, up:<engine> or module:function. See --list-planners."
+
+
+def _list_planners(wanted: bool) -> None:
+    if wanted:
+        from drondel_planners.registry import PLANNERS
+
+        for name, entry in PLANNERS.items():
+            print(f"{name:<10} {entry.summary}")
+        raise typer.Exit
+
+
+def command(
+    instance: Annotated[Path, typer.Argument(help="An instance in any supported format.")],
+    planner: Annotated[str, typer.Option(help=_PLANNER_HELP)] = "auto",
+    time_limit: Annotated[
+        float | None, typer.Option(help="Seconds of search: 10, or no limit with --iterations.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Seeds every random choice.")] = 0,
+    threads: Annotated[int | None, typer.Option(help="By default, all cores.")] = None,
+    iterations: Annotated[
+        int | None, typer.Option(help="Limit the work instead: a seed then gives the same plan.")
+    ] = None,
+    gap: Annotated[
+        str, typer.Option(help="Stop at this certified gap, such as 0.02 or 2%.", metavar="SHARE")
+    ] = "0",
+    memory_limit: Annotated[float, typer.Option(help="MiB for the search's tables.")] = 2048,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="The plan file. Without it, see --json."),
+    ] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the plan file instead of the summary.")
+    ] = False,
+    log_folder: Annotated[
+        Path | None, typer.Option(help="Where an external planner's log is kept.")
+    ] = None,
+    list_planners: Annotated[
+        bool, typer.Option("--list-planners", callback=_list_planners, help="List the planners.")
+    ] = False,
+) -> None:
+    """Plan a mission. Ctrl-C ends the search and keeps the best plan."""
+    from drondel.cli.progress import search_progress
+    from drondel.cli.summary import describe_solution
+    from drondel_dp.files import check_output
+    from drondel_dp.numbers import to_float
+    from drondel_dp.plan_json import format_plan, save_plan
+    from drondel_planners.outcomes import Interrupted
+    from drondel_planners.registry import check_name
+    from drondel_translator.loading import load
+
+    check_name(planner)
+    try:
+        share = to_float(gap)
+    except InputError as error:
+        raise InputError(error.cause, "--gap") from None
+    problem = load(instance)
+    if output:
+        check_output(output, instance)
+    from drondel_planners.solving import solve
+
+    interrupted = False
+    try:
+        with search_progress(planner) as show:
+            solution = solve(
+                problem,
+                planner,
+                time_limit,
+                seed,
+                threads=threads,
+                iterations=iterations,
+                gap=share,
+                memory_limit=memory_limit,
+                log_folder=log_folder,
+                on_progress=show,
+            )
+    except Interrupted as interruption:
+        solution, interrupted = interruption.solution, True
+    if output:
+        try:
+            save_plan(solution, output)
+        except InputError:
+            print("the plan could not be saved, so it follows on standard output", file=sys.stderr)
+            print(format_plan(solution), end="")
+            raise
+    if as_json:
+        print(format_plan(solution), end="")
+    else:
+        print(describe_solution(problem, solution, saved_to=output))
+    if interrupted:
+        raise typer.Exit(130)

@@ -1,0 +1,70 @@
+"""Results as text for people."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from drondel_dp.instance import Instance
+from drondel_dp.plan import Drop, Plan, Wait
+from drondel_dp.simulation import Simulation
+from drondel_dp.solution import Solution
+from drondel_dp.timetable import timetable
+
+_SITES_SHOWN = 12
+
+
+def describe_value(value: float, error: float) -> str:
+    """A value, and how exact it is."""
+    if error:
+        return f"{value:.6g} ± {error:.2g} expected survivors served (sampled, 99%)"
+    return f"{value:.10g} expected survivors served (exact)"
+
+
+def describe_solution(instance: Instance, solution: Solution, saved_to: Path | None) -> str:
+    """The summary that ends a search. If the plan isn't saved, it lists every drop."""
+    lines = [f"value    {describe_value(solution.value, solution.value_error)}"]
+    if solution.status == "optimal":
+        lines.append("status   optimal: no plan is worth more")
+    elif solution.upper_bound is not None:
+        bound = f"{solution.upper_bound:.6g} (gap {solution.gap:.2%})"
+        lines.append(f"status   feasible: no plan is worth more than {bound}")
+    else:
+        lines.append("status   feasible: this planner proves no bound")
+    lines.append(f"search   {solution.planner}, {solution.seconds:.2f} s: {solution.stopped}")
+    lines += [f"         {key.replace('_', ' ')}: {v}" for key, v in solution.details.items()]
+    if saved_to:
+        lines.append(f"plan     {saved_to}")
+    routes = describe_routes(instance, solution.plan, _SITES_SHOWN if saved_to else None)
+    return "\n".join([*lines, "", routes])
+
+
+def describe_routes(instance: Instance, plan: Plan, most: int | None = _SITES_SHOWN) -> str:
+    """One row an agent, with at most `most` of its sites."""
+    rows = [("agent", "kits", "time / fuel", "waits", "drops", "sites")]
+    for agent, steps in zip(instance.agents, timetable(instance, plan), strict=True):
+        sites = [instance.vertices[s.vertex].id for s in steps if isinstance(s.action, Drop)]
+        waits = sum(isinstance(step.action, Wait) for step in steps)
+        used = f"{float(steps[-1].end) if steps else 0:g} / {float(agent.fuel):g}"
+        listed = ", ".join(sites[:most]) + (", …" if most and len(sites) > most else "")
+        rows.append((agent.id, str(agent.kits), used, str(waits), str(len(sites)), listed))
+    return _table(rows)
+
+
+def describe_simulation(instance: Instance, simulation: Simulation) -> str:
+    """The spread of the outcomes, and each site's chance of being served."""
+    shares = {"least": 0, "5%": 0.05, "median": 0.5, "95%": 0.95, "most": 1}
+    spread = ", ".join(f"{name} {simulation.quantile(share):g}" for name, share in shares.items())
+    rows = [("site", "somebody there", "there and served")]
+    for site, served in simulation.served.items():
+        chance = instance.vertices[instance.index[site]].chance
+        rows.append((site, f"{chance:.1%}", f"{served:.1%}"))
+    return (
+        f"{len(simulation.outcomes):,} simulated runs: mean {simulation.mean:.6g} "
+        f"± {simulation.error:.2g} (99%), standard deviation {simulation.deviation:.4g}\n"
+        f"served in one run: {spread}\n\n{_table(rows)}"
+    )
+
+
+def _table(rows: Sequence[Sequence[str]]) -> str:
+    cells = [[cell if cell.isprintable() else repr(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)

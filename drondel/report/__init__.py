@@ -1,0 +1,1 @@
+"""Pictures and printable pages of one plan."""

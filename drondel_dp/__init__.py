@@ -1,0 +1,1 @@
+"""The model: instances, plans, the DRONDELDP state space and true evaluation."""

@@ -1,0 +1,117 @@
+"""Numba kernels and their cache.
+
+Numba judges a cached kernel by its own file alone, and would keep stale code after a change to a
+kernel that it calls. So each folder's kernels are cached under a digest of all the files there that
+define kernels, outside the installation, which may be read-only. A kernel may call only kernels of
+its own folder and of `drondel_dp`.
+"""
+
+import hashlib
+import inspect
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching, event
+from platformdirs import user_cache_path
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without reference counting, passing a tuple of arrays costs nothing and compiles much faster.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+def kernel(function: Function) -> Function:
+    """Compile and cache a function that Python calls. It cannot allocate or return arrays."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    if compiled is not function and (root := cache_folder()):
+        saved = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(root / _digest(Path(inspect.getfile(function)).parent))
+        try:
+            compiled._cache = _SelfHealingCache(function)
+        finally:
+            numba.config.CACHE_DIR = saved
+    return cast(Function, compiled)
+
+
+def subkernel(function: Function) -> Function:
+    """Compile a function that only kernels call. Python must use its ``.py_func``."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+@cache
+def cache_folder() -> Path | None:
+    """The first writable place for compiled code, or None."""
+    chosen = os.environ.get("DRONDEL_CACHE") or os.environ.get("NUMBA_CACHE_DIR")
+    for folder in [Path(chosen or user_cache_path("drondel")), user_cache_path("drondel")]:
+        with suppress(OSError):
+            return _writable(folder)
+    with suppress(OSError, AttributeError):
+        # The cache holds code, so a folder in a shared place must be ours alone.
+        private = _writable(Path(tempfile.gettempdir()) / f"drondel-{os.getuid()}")
+        if private.lstat().st_uid == os.getuid() and not private.lstat().st_mode & 0o077:
+            return private
+    return None
+
+
+def _writable(folder: Path) -> Path:
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=folder).close()
+    return folder
+
+
+@cache
+def _digest(folder: Path) -> str:
+    digest = hashlib.sha256()
+    for path in sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")}):
+        source = path.read_bytes()
+        if b"kernel\ndef " in source or b"_OPTIONS" in source:
+            digest.update(source)
+    return digest.hexdigest()[:16]
+
+
+class _SelfHealingCache(caching.FunctionCache):  # type: ignore[misc]
+    """A damaged or full cache costs a compilation, never the run."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(sig, data)
+
+
+@contextmanager
+def compiling(announce: Callable[[], None]) -> Iterator[None]:
+    """If the block has to compile, call `announce` once, and keep other processes waiting."""
+    with ExitStack() as stack:
+
+        class FirstCompilation(event.Listener):  # type: ignore[misc]
+            seen = False
+
+            def on_start(self, _: object) -> None:
+                if self.seen:
+                    return
+                self.seen = True
+                announce()
+                if root := cache_folder():
+                    from filelock import FileLock
+
+                    with suppress(OSError):
+                        stack.enter_context(FileLock(root / "lock", thread_local=False))
+
+            def on_end(self, _: object) -> None:
+                pass
+
+        with event.install_listener("numba:compile", FirstCompilation()):
+            yield

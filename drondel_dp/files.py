@@ -1,0 +1,142 @@
+"""The one way to read text, and the one way to write a file whole or not at all."""
+
+import codecs
+import os
+import secrets
+import shutil
+import unicodedata
+import warnings
+from pathlib import Path
+
+from drondel_dp.errors import InputError, InputWarning
+
+PathLike = str | os.PathLike[str]
+
+MAX_FILE_BYTES = 64 * 2**20
+
+_MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's.
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: PathLike) -> str:
+    """Read a text file as people save it. Lines end in ``\\n`` and accents are composed."""
+    try:
+        with open(path, "rb") as stream:
+            data = stream.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}", file=str(path)) from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"larger than the limit of {MAX_FILE_BYTES >> 20} MiB", file=str(path))
+    text = _decode(data, str(path)).lstrip("\ufeff").rstrip("\x1a")
+    if not text or text.isspace():
+        raise InputError("the file is empty", file=str(path))
+    if "\0" in text:
+        raise InputError("not a text file: it holds NUL bytes", file=str(path))
+    return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:400:2], data[1:400:2]
+    if odd.count(0) > len(odd) / 2 and even.count(0) < len(even) / 8:
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 and odd.count(0) < len(odd) / 8:
+        return "utf-16-be"
+    return None
+
+
+def _decode(data: bytes, file: str) -> str:
+    marked = _marked_encoding(data)
+    try:
+        return data.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        place = f"byte {error.start}"
+    if marked:
+        raise InputError(f"not valid {marked.upper()}; is the file cut short?", place, file)
+    try:
+        text = data.decode("cp1252")
+    except UnicodeDecodeError:
+        raise InputError("unknown text encoding; save the file as UTF-8", place, file) from None
+    if "\0" not in text:
+        warnings.warn(
+            f"{file}: not UTF-8, so read as Windows-1252; if names look wrong, save it as UTF-8",
+            InputWarning,
+            stacklevel=3,
+        )
+    return text
+
+
+def check_output(path: PathLike, *inputs: PathLike) -> None:
+    """Fail now, before any long work, if `path` can't be written or is one of the `inputs`."""
+    target = Path(path)
+    try:
+        if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
+            raise InputError("cannot write it: it is a folder", file=str(path))
+        if any(target.is_file() and target.samefile(source) for source in inputs):
+            raise InputError("cannot write it: it is also an input", file=str(path))
+        if not _is_stream(target):
+            probe = _scratch_beside(target.resolve())
+            probe.touch()
+            probe.unlink()
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def make_folder(path: PathLike) -> Path:
+    """Create an output folder if need be, and check that files can be written in it."""
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+        probe = _scratch_beside(Path(path) / "probe")
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    return Path(path)
+
+
+def write_file(path: PathLike, content: str | bytes) -> None:
+    """Write UTF-8 text or bytes, so that a crash leaves either the old file or the new one."""
+    data = content.encode() if isinstance(content, str) else content
+    try:
+        if _is_stream(Path(path)):
+            Path(path).write_bytes(data)
+        else:
+            _replace(Path(path).resolve(), data)
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def _replace(target: Path, data: bytes) -> None:
+    scratch = _scratch_beside(target)
+    try:
+        with open(scratch, "xb") as stream:
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, scratch)
+        os.replace(scratch, target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def _is_stream(path: Path) -> bool:
+    """Devices and pipes are written to, never replaced."""
+    return path.is_char_device() or path.is_fifo()
+
+
+def _scratch_beside(target: Path) -> Path:
+    return target.with_name(f".drondel-{secrets.token_hex(6)}.part")
+
+
+def _unwritable(path: PathLike, error: OSError) -> InputError:
+    missing = isinstance(error, FileNotFoundError)
+    cause = "its folder does not exist" if missing else error.strerror
+    return InputError(f"cannot write it: {cause}", file=str(path))

@@ -1,0 +1,70 @@
+"""From an order of drops to a plan: the order determines the moves and the waits."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from drondel_dp.network import Way
+from drondel_dp.plan import Action, Drop, Move, Plan, Route, Wait
+from drondel_dp.reduction import Arrays, Problem
+
+Drops = Sequence[tuple[int, int]]
+"""(agent, site) pairs. Only the order within each agent and the order at each site matter."""
+
+
+def drop_times(arrays: Arrays, drops: Drops) -> list[int] | None:
+    """The earliest start of each drop, in steps, or None if the drops don't fit the fuel."""
+    here, free = arrays.start.tolist(), [0] * len(arrays.start)
+    last_at: dict[int, tuple[int, int]] = {}
+    times = []
+    for agent, site in drops:
+        time = max(free[agent] + int(arrays.travel[here[agent], site]), arrays.earliest_drop)
+        if site in last_at:
+            other, other_time = last_at[site]
+            time = max(time, other_time + (agent < other))
+        here[agent], free[agent], last_at[site] = site, time + arrays.drop_time, (agent, time)
+        if free[agent] + arrays.travel[site, arrays.end[agent]] > arrays.fuel[agent]:
+            return None
+        times.append(time)
+    return times
+
+
+def to_plan(problem: Problem, drops: Drops) -> Plan:
+    """Fly the drops along the instance's own edges, waiting only where the order demands it.
+
+    The plan is not checked: drops that don't fit give a plan that the validator rejects.
+    """
+    instance, arrays = problem.instance, problem.arrays
+    here = arrays.start.tolist()
+    legs = []
+    for agent, site in drops:
+        legs.append((here[agent], site))
+        here[agent] = site
+    returning = [number for number, agent in enumerate(instance.agents) if agent.end]
+    legs += [(here[agent], int(arrays.end[agent])) for agent in returning]
+    vertex = problem.vertices.tolist()
+    ways = problem.ruler.ways([(vertex[u], vertex[v], int(arrays.travel[u, v])) for u, v in legs])
+    actions: list[list[Action]] = [[] for _ in instance.agents]
+    free = [Fraction(0)] * len(actions)
+
+    def fly(agent: int, way: Way | None) -> None:
+        if way:
+            actions[agent] += [Move(instance.vertices[stop].id) for stop in way.vertices]
+            free[agent] += way.time
+
+    last_at: dict[int, tuple[int, Fraction]] = {}
+    for (agent, site), way in zip(drops, ways, strict=False):
+        fly(agent, way)
+        time = max(free[agent], instance.earliest_drop)
+        if site in last_at:
+            other, other_time = last_at[site]
+            time = max(time, other_time + instance.tick * (agent < other))
+        if time > free[agent]:
+            actions[agent].append(Wait(time - free[agent]))
+        actions[agent].append(Drop())
+        free[agent], last_at[site] = time + instance.drop_time, (agent, time)
+    for agent, way in zip(returning, ways[len(drops) :], strict=True):
+        if way and free[agent] + way.time > instance.agents[agent].fuel:
+            way = instance.network.shortest_way(vertex[here[agent]], vertex[arrays.end[agent]])
+        fly(agent, way)
+    routes = zip(instance.agents, actions, strict=True)
+    return Plan(tuple(Route(agent.id, tuple(own)) for agent, own in routes))

@@ -1,0 +1,1 @@
+"""The planners, their bounds, and the adapters to other planning tools."""

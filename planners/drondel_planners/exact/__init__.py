@@ -1,0 +1,1 @@
+"""Upper bounds and the exact search."""

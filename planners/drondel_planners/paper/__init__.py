@@ -1,0 +1,1 @@
+"""The four planners of the paper."""

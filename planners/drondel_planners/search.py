@@ -1,0 +1,160 @@
+"""What a planner is given beside the problem: its budget, and a place to report."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from drondel_dp.errors import IllegalPlanError
+from drondel_dp.evaluation import evaluate, true_checks, worth
+from drondel_dp.plan import Plan
+from drondel_dp.reduction import Problem
+from drondel_dp.schedule import Drops, drop_times, to_plan
+from drondel_dp.solution import Progress
+
+TOLERANCE = 1e-9
+"""A value within this share of the bound is optimal; sums of floats are no more exact."""
+
+_SEARCH_CELLS = 2**18
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The limits of one search."""
+
+    time_limit: float = 10.0
+    """Seconds; infinite if only `iterations` limits the search."""
+    iterations: int | None = None
+    """A limit in the planner's own unit of work. With it, a seed always gives the same plan."""
+    seed: int = 0
+    threads: int = 1
+    memory_limit: int = 2048 * 2**20
+    """Bytes that the search's own tables, or an external planner's processes, may take."""
+    gap: float = 0.0
+    """Stop once 1 − value / bound is no more than this."""
+    log_folder: Path | None = None
+    """Where external planners keep their logs; by default a new temporary folder."""
+
+
+class Search:
+    """One run of a planner. Its methods may be called from any thread.
+
+    The planner offers plans and bounds. The evaluator scores each plan, and the best is kept.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        budget: Budget,
+        on_improvement: Callable[["Search"], None] | None = None,
+        started: float | None = None,
+    ) -> None:
+        self.problem, self.budget = problem, budget
+        self.value = 0.0
+        """The true value of the best plan, or the low end of its estimate."""
+        self.upper_bound: float | None = None
+        self.drops: Drops = ()
+        """The best order of drops offered so far."""
+        self.states = 0
+        self.details: dict[str, float | str] = {}
+        self.curve: list[Progress] = []
+        self.stopped = ""
+        """Why the search is ending; empty while it goes on."""
+        self.halt = np.zeros(1, np.uint8)
+        """``halt[0]`` turns 1 when the search must end. Long kernels watch it."""
+        self._plan: Plan | None = None
+        self._on_improvement = on_improvement
+        self._lock = threading.RLock()
+        self._started = time.perf_counter() if started is None else started
+        arrays = problem.arrays
+        self._chance, self._kits = arrays.chance.tolist(), arrays.kits.tolist()
+        self._expected = (arrays.chance * arrays.reward).tolist()
+
+    @property
+    def seconds(self) -> float:
+        """The time spent so far."""
+        return time.perf_counter() - self._started
+
+    @property
+    def remaining(self) -> float:
+        """The seconds left."""
+        return max(0.0, self.budget.time_limit - self.seconds)
+
+    @property
+    def plan(self) -> Plan:
+        """The best plan so far."""
+        with self._lock:
+            if self._plan is None:
+                self._plan = to_plan(self.problem, self.drops)
+            return self._plan
+
+    def running(self) -> bool:
+        """Whether to go on. Planners ask at least every few hundredths of a second."""
+        if not self.remaining:
+            self.stop("time limit")
+        return not self.stopped
+
+    def stop(self, reason: str) -> None:
+        """End the search. The first reason stands."""
+        self.stopped = self.stopped or reason
+        self.halt[0] = 1
+
+    def count(self, states: int) -> None:
+        """Add to the number of states expanded."""
+        with self._lock:
+            self.states += states
+
+    def offer(self, drops: Drops) -> float:
+        """Report an order of drops. Returns its true value, or -inf if it isn't legal."""
+        drops = [(int(agent), int(site)) for agent, site in drops]
+        if len(set(drops)) < len(drops):
+            return -math.inf
+        if drop_times(self.problem.arrays, drops) is None:
+            if not self.problem.ruler.slack:
+                return -math.inf
+            try:  # Times were rounded up, so the drops may fit after all.
+                return self.offer_plan(to_plan(self.problem, drops))
+            except IllegalPlanError:
+                return -math.inf
+        # Seed 1 keeps these samples apart from those of the final evaluation.
+        checks, error = true_checks(
+            drops, self._chance, self._expected, self._kits, seed=1, max_cells=_SEARCH_CELLS
+        )
+        value = worth(checks, self._expected) - error
+        self._keep(value, [drop for drop in drops if drop in checks], None)
+        return value
+
+    def offer_plan(self, plan: Plan) -> float:
+        """Report a whole plan. Returns its true value, or raises IllegalPlanError."""
+        evaluation = evaluate(self.problem.instance, plan, seed=1)
+        value = evaluation.value - evaluation.value_error
+        self._keep(value, self.drops, plan)
+        return value
+
+    def prove(self, bound: float) -> None:
+        """Report that no legal plan is worth more than `bound`."""
+        with self._lock:
+            if self.upper_bound is None or bound < self.upper_bound:
+                self.upper_bound = float(bound)
+                self._record()
+
+    def _keep(self, value: float, drops: Drops, plan: Plan | None) -> None:
+        with self._lock:
+            if value > self.value * (1 + 1e-13):
+                self.value, self.drops, self._plan = value, drops, plan
+                self._record()
+                if self._on_improvement:
+                    self._on_improvement(self)
+
+    def _record(self) -> None:
+        self.curve.append(Progress(self.seconds, self.value, self.upper_bound))
+        if self.upper_bound is None:
+            return
+        if self.value >= self.upper_bound * (1 - TOLERANCE):
+            self.stop("proved optimal")
+        elif self.value >= self.upper_bound * (1 - self.budget.gap):
+            self.stop("gap reached")

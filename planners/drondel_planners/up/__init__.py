@@ -1,0 +1,1 @@
+"""Unified Planning engines."""

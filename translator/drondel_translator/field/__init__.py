@@ -1,0 +1,1 @@
+"""Site lists and rasters in, mission files out."""

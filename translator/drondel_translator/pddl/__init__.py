@@ -1,0 +1,1 @@
+"""PDDL and Unified Planning problems and plans."""

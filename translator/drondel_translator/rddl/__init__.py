@@ -1,0 +1,1 @@
+"""RDDL, in and out."""
