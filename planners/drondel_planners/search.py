@@ -3,7 +3,8 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -70,6 +71,7 @@ class Search:
         self._on_improvement = on_improvement
         self._lock = threading.RLock()
         self._started = time.perf_counter() if started is None else started
+        self._paused_at: float | None = None
         arrays = problem.arrays
         self._chance, self._kits = arrays.chance.tolist(), arrays.kits.tolist()
         self._expected = (arrays.chance * arrays.reward).tolist()
@@ -77,7 +79,7 @@ class Search:
     @property
     def seconds(self) -> float:
         """The time spent so far."""
-        return time.perf_counter() - self._started
+        return (self._paused_at or time.perf_counter()) - self._started
 
     @property
     def remaining(self) -> float:
@@ -102,6 +104,16 @@ class Search:
         """End the search. The first reason stands."""
         self.stopped = self.stopped or reason
         self.halt[0] = 1
+
+    @contextmanager
+    def off_the_clock(self) -> Iterator[None]:
+        """Hold the clock while a worker process imports, as `prepare` does for our planners."""
+        self._paused_at = paused_at = time.perf_counter()
+        try:
+            yield
+        finally:
+            self._started += time.perf_counter() - paused_at
+            self._paused_at = None
 
     def count(self, states: int) -> None:
         """Add to the number of states expanded."""
