@@ -9,13 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drondel_dp.errors import InputError
+from drondel_dp.surface import Floats, Point, earth_centred, lengths
 
 if TYPE_CHECKING:
     from drondel_dp.instance import Travel, Vertex
-
-_EQUATOR_RADIUS = 6_378_137.0
-_ECCENTRICITY_SQUARED = 6.69437999014e-3
-_MEAN_RADIUS = 6_371_008.8
 
 
 class Airspace:
@@ -28,22 +25,25 @@ class Airspace:
             if first is None:
                 needed = "lat and lon" if self._geodesic else "x and y"
                 raise InputError(f"{travel.metric} travel needs {needed}", f"vertices[{number}]")
-        points = np.array(pairs, dtype=float).reshape(-1, 2).T
-        self._points = _earth_centred(points) if self._geodesic else points.copy()
+        positions = np.array(pairs, dtype=float).reshape(-1, 2).T
+        self._points = earth_centred(positions) if self._geodesic else positions.copy()
+        self._detours = None
+        if travel.no_fly and vertices:
+            from drondel_dp.no_fly.detours import Detours
+            from drondel_dp.no_fly.obstacles import Obstacles
 
-    def distances(self, source: int, targets: NDArray[np.int64]) -> NDArray[np.float64]:
+            obstacles = Obstacles(travel)
+            obstacles.check_connected(positions, [vertex.id for vertex in vertices])
+            self._detours = Detours(obstacles, positions)
+
+    def distances(self, source: int, targets: NDArray[np.int64]) -> Floats:
         """The length of the flight from `source` to each of `targets`."""
-        squares = sum((axis[targets] - axis[source]) ** 2 for axis in self._points)
-        chord: NDArray[np.float64] = np.sqrt(squares)
-        if not self._geodesic:
-            return chord
-        # The arc over the ellipsoid's chord is within 2 cm of the geodesic at 100 km.
-        return 2 * _MEAN_RADIUS * np.arcsin(np.minimum(1.0, chord / (2 * _MEAN_RADIUS)))
+        ends = [axis[targets] for axis in self._points]
+        flights = lengths(self._points[:, source], ends, self._geodesic)
+        if self._detours:
+            self._detours.lengthen(source, targets, flights)
+        return flights
 
-
-def _earth_centred(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
-    lon, lat = np.radians(degrees)
-    normal = _EQUATOR_RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(lat) ** 2)
-    from_axis = normal * np.cos(lat)
-    height = normal * (1 - _ECCENTRICITY_SQUARED) * np.sin(lat)
-    return np.array([from_axis * np.cos(lon), from_axis * np.sin(lon), height])
+    def bends(self, source: int, target: int) -> list[Point]:
+        """Where a leg turns to avoid no-fly zones, in order, as (lon, lat) or (x, y)."""
+        return self._detours.bends(source, target) if self._detours else []

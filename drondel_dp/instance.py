@@ -97,10 +97,14 @@ class Travel:
     """Straight-line travel between all vertices: distance / `speed`, rounded to 1e-6.
 
     `euclidean` uses the vertices' x and y. `geodesic` uses lat and lon, in metres on WGS 84.
+    Legs take the shortest way that stays `clearance` away from the `no_fly` polygons, whose
+    corners are (x, y) or (lon, lat).
     """
 
     metric: Annotated[Literal["euclidean", "geodesic"], BeforeValidator(to_keyword)]
     speed: Positive = 1.0
+    no_fly: tuple[Annotated[tuple[tuple[Number, Number], ...], Field(min_length=3)], ...] = ()
+    clearance: Amount = 0.0
 
 
 @dataclass(frozen=True, config=RECORD)

@@ -1,0 +1,1 @@
+"""Flights around no-fly zones. Loaded only for instances that have some."""

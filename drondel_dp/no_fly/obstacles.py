@@ -1,0 +1,117 @@
+"""No-fly zones grown by their clearance and joined, as shapes on a plane."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drondel_dp.errors import InputError
+from drondel_dp.surface import Chart, Floats, earth_centred, metres_from
+
+try:
+    import shapely
+except ImportError:
+    raise InputError('no-fly zones need the extra geo: pip install ".[geo]"') from None
+
+if TYPE_CHECKING:
+    from drondel_dp.instance import Travel
+
+MAX_CORNERS = 2000
+MAX_RADIUS = 1_000_000
+"""Metres from the middle of the zones within which one chart serves."""
+MIN_CLEARANCE = 1.0
+"""Metres. Mission files round positions, so a leg that touched a zone could enter it."""
+
+INSIDE = -1
+
+_PLACE = "travel.no_fly"
+
+
+class Obstacles:
+    """Where no leg may go. Legs may run along the outline of `shape`."""
+
+    def __init__(self, travel: Travel) -> None:
+        zones = [np.array(zone, float).T for zone in travel.no_fly]
+        if sum(zone.shape[1] for zone in zones) > MAX_CORNERS:
+            raise InputError(f"more than the limit of {MAX_CORNERS:,} corners", _PLACE)
+        self.geodesic = travel.metric == "geodesic"
+        self.clearance = max(travel.clearance, MIN_CLEARANCE if self.geodesic else 0)
+        self._chart = _chart_for(zones, self.clearance) if self.geodesic else None
+        drawn = [self._draw(zone, f"{_PLACE}[{number}]") for number, zone in enumerate(zones)]
+        grown = shapely.buffer(drawn, self.clearance, join_style="mitre", mitre_limit=1.5)
+        self.shape = shapely.union_all(grown)
+        if not 0 < shapely.get_num_coordinates(self.shape) <= 4 * MAX_CORNERS:
+            raise InputError("the zones' joint outline is too intricate or too small", _PLACE)
+        shapely.prepare(self.shape)
+
+    def _draw(self, zone: Floats, place: str) -> Any:
+        if self._chart:
+            # A border is straight in degrees, as in GeoJSON, so a long one curves on the chart.
+            lon = np.unwrap(zone[0], period=360)
+            ring = shapely.segmentize(
+                shapely.linestrings([*lon, lon[0]], [*zone[1], zone[1, 0]]), 0.01
+            )
+            flat = self._chart.flatten(shapely.get_coordinates(ring).T)
+            zone = shapely.get_coordinates(shapely.simplify(shapely.linestrings(flat.T), 0.05)).T
+        polygon = shapely.polygons(zone.T) if zone.shape[1] >= 3 else shapely.Polygon()
+        if not polygon.is_valid or not polygon.area:
+            raise InputError("the polygon crosses itself or has no area", place)
+        return polygon
+
+    def flatten(self, positions: Floats) -> Floats:
+        """From the instance's coordinates to the plane of `shape`."""
+        if not self._chart:
+            return positions
+        _check_near(self._chart, positions, "a vertex")
+        return self._chart.flatten(positions)
+
+    def positions(self, flat: Floats) -> Floats:
+        """The inverse of `flatten`."""
+        return self._chart.degrees(flat) if self._chart else flat
+
+    def in_space(self, positions: Floats) -> Floats:
+        """Positions as `surface.lengths` takes them."""
+        return earth_centred(positions) if self.geodesic else positions
+
+    def regions(self, positions: Floats) -> NDArray[np.int64]:
+        """For each position INSIDE, 0 in the open, or the number of the pocket that encloses it."""
+        x, y = self.flatten(positions)
+        regions = np.zeros(len(x), np.int64)
+        parts = shapely.get_parts(self.shape)
+        pockets = [shapely.Polygon(ring) for part in parts for ring in part.interiors]
+        for number, pocket in enumerate(sorted(pockets, key=lambda p: -p.area), start=1):
+            regions[shapely.intersects_xy(pocket, x, y)] = number
+        regions[shapely.contains_xy(self.shape, x, y)] = INSIDE
+        return regions
+
+    def check_connected(self, positions: Floats, names: Sequence[str]) -> None:
+        """Raise an InputError unless a drone can fly between every two positions."""
+        regions = self.regions(positions)
+        if (regions == INSIDE).any():
+            name = names[int(np.argmax(regions == INSIDE))]
+            unit = " m" if self.geodesic else ""
+            near = f" or within {self.clearance:g}{unit} of it" if self.clearance else ""
+            raise InputError(f"{name!r} lies in a no-fly zone{near}", _PLACE)
+        if (regions != regions[0]).any():
+            name = names[int(np.argmax(regions != regions[0]))]
+            raise InputError(f"no-fly zones cut {name!r} off from {names[0]!r}", _PLACE)
+
+
+def _chart_for(zones: Sequence[Floats], clearance: float) -> Chart:
+    for number, (lon, lat) in enumerate(zones):
+        if np.abs(lon).max() > 180 or np.abs(lat).max() > 90:
+            raise InputError("corners are [lon, lat] in degrees", f"{_PLACE}[{number}]")
+    if clearance > MAX_RADIUS / 10:
+        raise InputError(f"the limit is {MAX_RADIUS // 10:,} m", "travel.clearance")
+    chart = Chart(np.hstack(zones))
+    _check_near(chart, np.hstack(zones), "a corner")
+    return chart
+
+
+def _check_near(chart: Chart, positions: Floats, what: str) -> None:
+    if metres_from(chart.centre, positions).max(initial=0) > MAX_RADIUS:
+        cause = f"{what} lies over {MAX_RADIUS // 1000:,} km from the middle of the zones"
+        raise InputError(f"{cause}; are their corners [lon, lat]?", _PLACE)
