@@ -1,0 +1,83 @@
+"""``drondel bench``."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from drondel_dp.errors import InputError
+
+_PATHS_HELP = (
+    "Instances, folders of them, or the suites smoke, anytime and optimal. "
+    "With none, the report is rebuilt from the results in --output."
+)
+
+
+def command(
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder of results.")],
+    paths: Annotated[list[str] | None, typer.Argument(help=_PATHS_HELP)] = None,
+    planners: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B", help="Names, up:<engine> or module:function. By default, all built in."
+        ),
+    ] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(help="Seconds a run: 10, or 2 for the smoke suite alone.")
+    ] = None,
+    seeds: Annotated[
+        str, typer.Option(metavar="N|A,B|A-B", help="How many seeds from 0, or which ones.")
+    ] = "1",
+    threads: Annotated[int, typer.Option(help="Threads for a run of a parallel planner.")] = 1,
+    jobs: Annotated[
+        int | None, typer.Option(help="Runs at once. By default, as many as the cores allow.")
+    ] = None,
+    memory_limit: Annotated[float, typer.Option(help="MiB for all processes of a run.")] = 4096,
+    grace: Annotated[
+        float | None,
+        typer.Option(help="Seconds past the time limit until a run is killed: 5, plus 10% of it."),
+    ] = None,
+    reference: Annotated[
+        list[Path] | None, typer.Option(metavar="CSV", help="Best-known values. May be repeated.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    redo: Annotated[
+        str,
+        typer.Option(metavar="A,B", help="Run these planners again, or the runs that 'failed'."),
+    ] = "",
+) -> None:
+    """Run planners on instances, and report. The same command carries on after an interruption."""
+    from drondel.bench.benchmark import Benchmark, parse_seeds, rebuild
+    from drondel.bench.records import Settings
+    from drondel_planners.registry import built_in
+
+    if not paths:
+        if planners or redo or scheduler or time_limit is not None:
+            raise InputError("name the instances to run: files, folders or a suite such as smoke")
+        print(rebuild(output, reference or []))
+        return
+    if time_limit is None:
+        time_limit = 2.0 if paths == ["smoke"] else 10.0
+    benchmark = Benchmark(
+        paths=paths,
+        planners=built_in() if planners is None else _names(planners),
+        seeds=parse_seeds(seeds),
+        settings=Settings.chosen(time_limit, memory_limit, threads, grace),
+        output=output,
+        references=reference or [],
+        jobs=jobs,
+        scheduler=scheduler,
+        redo=_names(redo),
+    )
+    summary, complete = benchmark.run()
+    print(summary)
+    if not complete:
+        print("interrupted; the same command carries on from here", file=sys.stderr)
+        raise typer.Exit(130)
+
+
+def _names(text: str) -> list[str]:
+    return list(dict.fromkeys(filter(None, map(str.strip, text.split(",")))))
