@@ -1,1 +1,42 @@
 """Pictures and printable pages of one plan."""
+
+from pathlib import Path
+
+from drondel_dp.errors import InputError
+from drondel_dp.files import PathLike, write_file
+from drondel_dp.instance import Instance
+from drondel_dp.plan import Plan
+from drondel_dp.solution import Solution
+
+__all__ = ["write_report"]
+
+_FORMATS = {".html": "html", ".htm": "html", ".png": "png", ".svg": "svg"}
+
+
+def report_format(path: PathLike) -> str:
+    """The kind of report that a file name asks for."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in _FORMATS:
+        advice = "; for a PDF, print the .html page" if suffix == ".pdf" else ""
+        raise InputError(f"a report's name ends in .html, .png or .svg{advice}", file=str(path))
+    return _FORMATS[suffix]
+
+
+def write_report(
+    instance: Instance, result: Plan | Solution, path: PathLike, *, title: str = "", seed: int = 0
+) -> None:
+    """Write a page or a picture, as the suffix of `path` says. The plan is evaluated afresh."""
+    from drondel.report.briefing import brief
+    from drondel.report.chart import make_chart
+    from drondel.report.page import render_page
+    from drondel.report.picture import render_picture
+    from drondel.report.style import report_style
+
+    kind = report_format(path)
+    briefing = brief(instance, result, title, seed)
+    chart = make_chart(instance)
+    with report_style(warn_of_glyphs=kind == "png"):
+        if kind == "html":
+            write_file(path, render_page(briefing, chart))
+        else:
+            write_file(path, render_picture(briefing, chart, kind))

@@ -1,0 +1,35 @@
+"""``drondel report``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from drondel_dp.errors import DrondelError, IllegalPlanError
+
+
+def command(
+    instance: Annotated[Path, typer.Argument(help="An instance in any supported format.")],
+    plan: Annotated[Path, typer.Argument(help="A plan file, in JSON or PDDL.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="A page (.html) or a picture (.png, .svg).")
+    ],
+    title: Annotated[str | None, typer.Option(help="By default, the instance's name.")] = None,
+    seed: Annotated[int, typer.Option(help="Seeds the sampling of the spread.")] = 0,
+) -> None:
+    """Draw a plan: a picture, or an offline page to print."""
+    from drondel.report import report_format, write_report
+    from drondel_dp.files import check_output
+    from drondel_translator.loading import load, load_plan_file
+
+    report_format(output)
+    check_output(output, instance, plan)
+    problem = load(instance)
+    try:
+        stored = load_plan_file(plan, problem)
+        write_report(
+            problem, stored, output, title=title or problem.name or instance.stem, seed=seed
+        )
+    except IllegalPlanError as error:
+        raise DrondelError(f"{plan}: illegal plan: {error}") from None
+    print(f"wrote {output}")

@@ -1,0 +1,266 @@
+"""One map: the ground, the sites, the routes and their numbers."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.patches import Polygon, Rectangle
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from drondel.report.briefing import Team
+from drondel.report.chart import Chart
+from drondel.report.labels import Room
+from drondel.report.layout import Points
+from drondel.report.style import ALERT, CHANCE, INK, MUTED, PAPER, RULE, team_colour, team_dashes
+from drondel.report.views import View
+from drondel.report.wording import plain
+
+_MOST_VECTORS = 600
+"""A layer with more marks than this is stored as pixels, to keep the page small and quick."""
+_MOST_NAMES = 60
+_PAPER_A_PIN = 600
+_LONGEST_NAME = 26
+
+
+class Pin(NamedTuple):
+    """A number on a vertex."""
+
+    vertex: int
+    number: int
+    colour: str
+
+
+class Scene(NamedTuple):
+    """What a map and its close-ups show on the chart."""
+
+    chart: Chart
+    teams: Sequence[Team]
+    pins: Sequence[Pin]
+
+    @property
+    def pin_points(self) -> Points:
+        return self.chart.points[[pin.vertex for pin in self.pins]]
+
+
+def flights(chart: Chart, teams: Sequence[Team]) -> Scene:
+    """The routes of these teams, with their drops numbered."""
+    pins = [
+        Pin(drop.vertex, drop.number, team_colour(team.number))
+        for team in teams
+        for drop in team.drops
+    ]
+    return Scene(chart, teams, pins)
+
+
+def draw_map(axes: Axes, scene: Scene, view: View, close_ups: Sequence[View] = ()) -> bool:
+    """Draw a view, leaving the numbers in its `close_ups` to them. False if one found no room."""
+    drawing = _Drawing(axes, scene, view)
+    drawing.ground()
+    drawing.sites()
+    drawing.routes()
+    drawing.margin_notes()
+    for close_up in close_ups:
+        drawing.frame(close_up)
+    drawing.bases()
+    complete = drawing.pins(close_ups)
+    drawing.names()
+    return complete
+
+
+class _Drawing:
+    """The steps of one map, which share its paper."""
+
+    def __init__(self, axes: Axes, scene: Scene, view: View) -> None:
+        self.axes, self.scene, self.chart, self.view = axes, scene, scene.chart, view
+        self.spots = view.to_paper(self.chart.points)
+        self.visible = view.holds(self.chart.points)
+        self.radii = _radii(self.spots, self.visible, self.chart.expected)
+        self.room = Room(view.width, view.height)
+        self.named: set[int] = set()
+
+    def ground(self) -> None:
+        size = self.view.width, self.view.height
+        self.axes.add_artist(Rectangle((0, 0), *size, fc=PAPER, lw=0, zorder=0))
+        self.axes.add_artist(Rectangle((0, 0), *size, fill=False, ec=RULE, lw=1.5, zorder=9))
+        for zone in self.chart.zones:
+            corners = self.view.to_paper(zone)
+            self.axes.add_artist(Polygon(corners, fc=ALERT, alpha=0.06, lw=0))
+            self.axes.add_artist(
+                Polygon(corners, fill=False, ec=ALERT, lw=0.7, hatch="///", alpha=0.5)
+            )
+        edges = self.chart.edges[self.visible[self.chart.edges].any(axis=1)]
+        lines = np.full((len(edges), 3, 2), np.nan)
+        lines[:, :2] = self.spots[edges]
+        many = len(edges) > 4 * _MOST_VECTORS
+        for first in range(0, len(lines), 10_000):  # Agg refuses a much longer path.
+            x, y = lines[first : first + 10_000].reshape(-1, 2).T
+            self.axes.plot(x, y, color="#d9dde2", lw=0.8, zorder=1, rasterized=many)
+
+    def sites(self) -> None:
+        chances = self.chart.chances
+        empty = np.flatnonzero(self.visible & (chances == 0))
+        if len(empty) <= _MOST_VECTORS:
+            self.axes.plot(*self.spots[empty].T, "o", ms=2.2, mew=0, color="#aab2bb", zorder=2)
+        sites = np.flatnonzero(self.visible & (chances > 0))
+        sites = sites[np.argsort(chances[sites], kind="stable")]
+        self.axes.scatter(
+            *self.spots[sites].T,
+            s=(2 * self.radii[sites]) ** 2,
+            c=CHANCE(chances[sites]),
+            edgecolors="#6b3a1266",
+            linewidths=0.3,
+            zorder=4 if len(sites) <= _MOST_VECTORS else 2,
+            rasterized=len(sites) > _MOST_VECTORS,
+        )
+        if self.visible.sum() <= _MOST_NAMES:
+            self.room.reserve(self.spots[self.visible], 0.8 * self.radii[self.visible, None])
+
+    def routes(self) -> None:
+        teams = self.scene.teams
+        width = 1.5 if len(self.scene.pins) <= 60 else 1.0
+        for rank, team in enumerate(teams):
+            # Teams that follow the same edges fly side by side on paper.
+            lane = (rank - (len(teams) - 1) / 2) * min(2, 7 / len(teams))
+            shift = lane * np.array([1, 0.8]) * bool(len(self.chart.edges))
+            track = self.view.to_paper(self.chart.track(team.path)) + shift
+            colour, dashes = team_colour(team.number), team_dashes(team.number)
+            self.axes.plot(*track.T, color=colour, ls=dashes, lw=width, alpha=0.85, zorder=3)
+            heads = PolyCollection(list(_arrowheads(track)), fc=colour, lw=0, zorder=3)
+            self.axes.add_collection(heads, autolim=False)
+
+    def margin_notes(self) -> None:
+        view = self.view
+        if view.letter:
+            self._tag(np.array([10, view.height - 10]), view.letter)
+            self.room.reserve(np.array([10, view.height - 10]), np.array([9, 9]))
+        if self.chart.kind == "schematic":
+            return
+        length = _round_length(min(110, view.width / 4) / view.scale)
+        text = f"{length:g}"
+        if self.chart.kind == "geographic":
+            text = f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
+            text += "   ↑ N"
+        end = 8 + length * view.scale
+        self.axes.plot([8, 8, end, end], [10, 7, 7, 10], color=MUTED, lw=0.8, zorder=8)
+        self.axes.text(end + 4, 6, text, size=6.5, color=MUTED, zorder=8)
+        self.room.reserve(np.array([0, 0]), np.array([end + 4 + 4 * len(text), 13]))
+
+    def frame(self, close_up: View) -> None:
+        low, high = self.view.to_paper(close_up.corners)
+        centre, half = (low + high) / 2, np.maximum((high - low) / 2, 4)
+        corner = tuple(centre - half)
+        self.axes.add_artist(Rectangle(corner, *2 * half, fill=False, ec=INK, lw=0.8, zorder=6))
+        self.room.reserve(centre, half)
+        spot = self.room.claim(centre + half * [-1, 1], 0, np.array([7, 7]), 30)
+        self._tag(centre if spot is None else spot, close_up.letter)
+
+    def bases(self) -> None:
+        index = self.chart.instance.index
+        ends = [(team.agent.start, team.agent.end) for team in self.scene.teams]
+        bases = [index[name] for pair in ends for name in pair if name is not None]
+        bases = [base for base in dict.fromkeys(bases) if self.visible[base]]
+        self.axes.plot(*self.spots[bases].T, "^", ms=9, color=INK, mec="white", mew=0.8, zorder=6)
+        self.room.reserve(self.spots[bases], np.array([4, 4]))
+        self.radii[bases] = np.maximum(self.radii[bases], 4)
+        for base in bases[:_MOST_NAMES]:
+            self._name(base, "bold", reach=15)
+
+    def pins(self, close_ups: Sequence[View]) -> bool:
+        points = self.scene.pin_points
+        wanted = self.view.holds(points)
+        for close_up in close_ups:
+            wanted &= ~close_up.holds(points)
+        pins = [pin for pin, own in zip(self.scene.pins, wanted, strict=True) if own]
+        if len(pins) * _PAPER_A_PIN > self.view.width * self.view.height:
+            return False
+        vertices = [pin.vertex for pin in pins]
+        radii, colours = self.radii[vertices], [pin.colour for pin in pins]
+        self.axes.scatter(
+            *self.spots[vertices].T,
+            s=(2 * radii) ** 2,
+            c=CHANCE(self.chart.chances[vertices]),
+            edgecolors=colours,
+            linewidths=0.9,
+            zorder=5,
+        )
+        self.room.reserve(self.spots[vertices], 0.7 * radii[:, None])
+        return self._badges(pins)
+
+    def _badges(self, pins: list[Pin]) -> bool:
+        placed, leaders, sizes = [], [], []
+        for pin in pins:
+            radius = 5.2 if pin.number < 100 else 6.6
+            anchor, gap = self.spots[pin.vertex], self.radii[pin.vertex]
+            spot = self.room.claim(anchor, gap, np.full(2, radius), 45)
+            if spot is not None:
+                rim = anchor + (spot - anchor) * gap / np.linalg.norm(spot - anchor)
+                placed.append(pin)
+                leaders.append(np.array([rim, spot]))
+                sizes.append((2 * radius) ** 2)
+                self._text(spot, str(pin.number), size=6, colour="white", weight="bold")
+        colours = [pin.colour for pin in placed]
+        lines = LineCollection(leaders, colors=colours, lw=0.5, zorder=6)
+        self.axes.add_collection(lines, autolim=False)
+        x, y = np.array(leaders).reshape(-1, 2, 2)[:, 1].T
+        self.axes.scatter(x, y, s=sizes, c=colours, edgecolors="white", linewidths=0.5, zorder=7)
+        return len(placed) == len(pins)
+
+    def names(self) -> None:
+        """Name every place on a sparse map, the pinned and the most populous first."""
+        shown = np.flatnonzero(self.visible)
+        if len(shown) > min(_MOST_NAMES, self.view.width * self.view.height / 2500):
+            return
+        by_worth = shown[np.argsort(-self.chart.expected[shown], kind="stable")].tolist()
+        pinned = {pin.vertex for pin in self.scene.pins}
+        for vertex in sorted(by_worth, key=lambda vertex: vertex not in pinned):
+            if vertex not in self.named:
+                self._name(vertex, "normal", reach=5)
+
+    def _name(self, vertex: int, weight: str, reach: float) -> None:
+        self.named.add(vertex)
+        name = plain(self.chart.instance.vertices[vertex].id, _LONGEST_NAME)
+        half = np.array([len(name) * (2.15 if weight == "bold" else 1.85) + 1.5, 4.5])
+        spot = self.room.claim(self.spots[vertex], self.radii[vertex] + 0.5, half, reach)
+        if spot is not None:
+            box = Rectangle(tuple(spot - half), *2 * half, fc=PAPER, alpha=0.7, lw=0, zorder=3.5)
+            self.axes.add_artist(box)
+            self._text(spot, name, size=6.5, colour=INK, weight=weight)
+
+    def _tag(self, spot: Points, letter: str) -> None:
+        self.axes.add_artist(Rectangle(tuple(spot - 6.5), 13, 13, fc="white", ec=INK, zorder=7))
+        self._text(spot, letter, size=8.5, colour=INK, weight="bold")
+
+    def _text(self, spot: Points, text: str, size: float, colour: str, weight: str) -> None:
+        x, y = spot[0], spot[1] - 0.36 * size
+        self.axes.text(x, y, text, size=size, color=colour, weight=weight, ha="center", zorder=8)
+
+
+def _radii(
+    spots: Points, visible: NDArray[np.bool_], expected: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """A site's area grows with its expected survivors, as far as its neighbours leave room."""
+    sites = np.unique(spots[visible & (expected > 0)], axis=0)
+    spacing = np.median(KDTree(sites).query(sites, k=2)[0][:, 1]) if len(sites) > 1 else math.inf
+    largest = np.clip(0.5 * spacing, 2.6, 10)
+    shares = expected / (expected.max(initial=0) or 1)
+    return np.where(expected > 0, largest * (0.3 + 0.7 * np.sqrt(shares)), 1.5)
+
+
+def _arrowheads(track: Points) -> NDArray[np.float64]:
+    """A triangle on each leg that has room for one, off centre so that a way back has its own."""
+    legs = np.diff(track, axis=0)
+    lengths = np.hypot(*legs.T)
+    roomy = lengths > 22
+    tips = (track[:-1] + 0.62 * legs)[roomy]
+    ahead = legs[roomy] / lengths[roomy, None]
+    aside = ahead[:, ::-1] * [-2.4, 2.4]
+    return np.stack([tips + 3 * ahead, tips - 3 * ahead + aside, tips - 3 * ahead - aside], axis=1)
+
+
+def _round_length(most: float) -> float:
+    power = 10.0 ** math.floor(math.log10(most))
+    return max(step * power for step in (0.5, 1, 2, 5) if step * power <= most)

@@ -1,0 +1,123 @@
+"""The report as one HTML page that needs no network and no script."""
+
+import base64
+from functools import partial
+from typing import NamedTuple
+
+import jinja2
+import numpy as np
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+
+from drondel import __version__
+from drondel.report import wording
+from drondel.report.briefing import RUNS, Briefing, Team
+from drondel.report.chart import Chart
+from drondel.report.layout import Points
+from drondel.report.maps import Pin, Scene, draw_map, flights
+from drondel.report.spread import draw_spread
+from drondel.report.style import (
+    ALERT,
+    CHANCE,
+    add_panel,
+    encode,
+    new_figure,
+    team_colour,
+    team_dashes,
+)
+from drondel.report.views import close_ups, crowds, fit
+
+MOST_TEAM_MAPS = 24
+MOST_UNSERVED = 15
+
+_WIDTH, _HALF = 530, 261
+_LARGE_CROWD = 30
+
+
+class Image(NamedTuple):
+    """A map as a data URI. `letter` names a close-up; `complete` if every number found room."""
+
+    source: str
+    letter: str
+    wide: bool
+    complete: bool
+
+
+def render_page(briefing: Briefing, chart: Chart) -> str:
+    """The text of the page."""
+    instance = briefing.instance
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("drondel.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        plain=wording.plain,
+        amount=wording.amount,
+        percent=wording.percent,
+        counted=wording.counted,
+        position=wording.position,
+        clock=partial(wording.clock, instance),
+        colour=team_colour,
+        dashes=team_dashes,
+    )
+    flying = [team for team in briefing.teams if len(team.stops) > 1]
+    unserved = briefing.unserved[:MOST_UNSERVED]
+    pins = [Pin(site.vertex, rank, ALERT) for rank, site in enumerate(unserved, start=1)]
+    extent = np.concatenate([chart.points, *(chart.track(team.path) for team in flying)])
+    return environment.get_template("page.html.jinja").render(
+        briefing=briefing,
+        chart=chart,
+        vertices=instance.vertices,
+        overview=wording.overview(briefing),
+        headlines=wording.headlines(briefing),
+        in_seconds=wording.in_seconds(instance),
+        spread=_spread(briefing),
+        maps=_maps(flights(chart, briefing.teams), extent, height=370, most=4),
+        flying=flying,
+        team_maps={team.number: _team_maps(chart, team) for team in flying[:MOST_TEAM_MAPS]},
+        unserved=unserved,
+        unserved_maps=_maps(Scene(chart, (), pins), chart.points, 250, most=2) if pins else [],
+        ramp=[to_hex(CHANCE(step / 9)) for step in range(10)],
+        runs=RUNS,
+        version=__version__,
+    )
+
+
+def _team_maps(chart: Chart, team: Team) -> list[Image]:
+    track = chart.track(team.path)
+    extent = track if np.ptp(track, axis=0).any() else chart.points
+    return _maps(flights(chart, [team]), extent, height=230, most=4)
+
+
+def _maps(scene: Scene, extent: Points, height: float, most: int) -> list[Image]:
+    """A map of the `extent`, then at most `most` close-ups, the small ones two to a row."""
+    groups = crowds(fit(extent, _WIDTH, height), scene.pin_points, most)
+    paired = len(groups) == 1 and len(groups[0]) <= _LARGE_CROWD and len(scene.teams) <= 1
+    if not groups and len(scene.pins) > 2 * _LARGE_CROWD:
+        height = max(height, 420)
+    whole = fit(extent, _WIDTH, height, least_height=130)
+    sizes = [(_WIDTH, 380.0) if len(group) > _LARGE_CROWD else (_HALF, 190.0) for group in groups]
+    closer = close_ups(whole, groups, sizes)
+    if paired and closer:  # One row, which leaves the rest of the sheet to the table.
+        whole = fit(extent, _HALF, height)
+        closer = close_ups(whole, groups, [(_HALF, height)])
+    images = []
+    for view in (whole, *closer):
+        figure = new_figure(view.width, view.height)
+        panel = add_panel(figure, 0, 0, view.width, view.height)
+        complete = draw_map(panel, scene, view, () if view.letter else closer)
+        images.append(Image(_data_uri(figure), view.letter, view.width == _WIDTH, complete))
+    return images
+
+
+def _spread(briefing: Briefing) -> str:
+    figure = new_figure(150, 70)
+    draw_spread(add_panel(figure, 0, 0, 150, 70), briefing)
+    return _data_uri(figure)
+
+
+def _data_uri(figure: Figure) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(encode(figure, "svg")).decode()

@@ -1,0 +1,110 @@
+"""The report as one picture: headline figures, the map with its close-ups, and a key."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+
+from drondel.report.briefing import Briefing
+from drondel.report.chart import Chart
+from drondel.report.layout import Points
+from drondel.report.maps import draw_map, flights
+from drondel.report.spread import draw_spread
+from drondel.report.style import (
+    ALERT,
+    CHANCE,
+    INK,
+    MUTED,
+    add_panel,
+    encode,
+    new_figure,
+    team_colour,
+    team_dashes,
+)
+from drondel.report.views import View, close_ups, crowds, fit
+from drondel.report.wording import amount, counted, headlines, overview, plain
+
+_WIDTH, _MARGIN, _GUTTER = 760, 16, 8
+_INNER = _WIDTH - 2 * _MARGIN
+_HEADER, _MAP_HEIGHT, _ROW = 108, 440, 14
+_MOST_TEAMS = 39
+
+
+def render_picture(briefing: Briefing, chart: Chart, kind: str) -> bytes:
+    """The bytes of a PNG or an SVG."""
+    scene = flights(chart, briefing.teams)
+    extent = np.concatenate([chart.points, *(chart.track(team.path) for team in briefing.teams)])
+    whole, closer = _arrange(extent, scene.pin_points)
+    key_height = 34 + _ROW * math.ceil(min(len(briefing.teams), _MOST_TEAMS + 1) / 3)
+    figure = new_figure(_WIDTH, _HEADER + whole.height + key_height + _MARGIN / 2)
+    _draw_header(add_panel(figure, _MARGIN, 0, _INNER, _HEADER), briefing)
+    draw_spread(add_panel(figure, _WIDTH - _MARGIN - 190, 18, 190, 82), briefing)
+    panel = add_panel(figure, _MARGIN, _HEADER, whole.width, whole.height)
+    complete = draw_map(panel, scene, whole, closer)
+    top = float(_HEADER)
+    for view in closer:
+        panel = add_panel(figure, _WIDTH - _MARGIN - view.width, top, view.width, view.height)
+        complete &= draw_map(panel, scene, view)
+        top += view.height + _GUTTER
+    key = add_panel(figure, _MARGIN, _HEADER + whole.height, _INNER, key_height)
+    _draw_symbols(key, chart, key_height - 18, complete)
+    _draw_teams(key, briefing, key_height - 38)
+    return encode(figure, kind)
+
+
+def _arrange(extent: Points, pins: Points) -> tuple[View, list[View]]:
+    """The whole map across the picture or, if it has crowds, beside a column of close-ups."""
+    whole = fit(extent, _INNER, _MAP_HEIGHT, least_height=160)
+    narrow = fit(extent, (_INNER - _GUTTER) / 2, _MAP_HEIGHT)
+    groups = crowds(narrow, pins, most=3) if crowds(whole, pins, most=1) else []
+    if not groups:
+        return whole, []
+    shares = np.sqrt([len(group) + 10 for group in groups])
+    heights = shares / shares.sum() * (_MAP_HEIGHT + _GUTTER) - _GUTTER
+    closer = close_ups(narrow, groups, [(narrow.width, max(70, height)) for height in heights])
+    return (narrow, closer) if closer else (whole, [])
+
+
+def _draw_header(axes: Axes, briefing: Briefing) -> None:
+    axes.text(0, 80, plain(briefing.title, 48), size=15, weight="bold")
+    axes.text(0, 66, overview(briefing), color=MUTED)
+    for column, (heading, figure, remark) in enumerate(headlines(briefing)):
+        axes.text(175 * column, 45, heading, size=7.5, color=MUTED)
+        axes.text(175 * column, 26, figure, size=16, weight="bold")
+        axes.text(175 * column, 13, remark, size=7, color=MUTED)
+
+
+def _draw_symbols(axes: Axes, chart: Chart, y: float, complete: bool) -> None:
+    def note(x: float, text: str) -> None:
+        axes.text(x, y, text, size=7, color=MUTED)
+
+    note(0, "Somebody there: 0%")
+    for step in range(10):
+        axes.add_artist(Rectangle((78 + 6 * step, y - 1), 6, 7, fc=CHANCE(step / 9), lw=0))
+    note(142, "100%")
+    axes.scatter([180, 189], [y + 2.5] * 2, s=[14, 70], color=CHANCE(0.4), linewidths=0)
+    note(198, "more survivors expected")
+    axes.plot(302, y + 2.5, "^", ms=7, color=INK, mew=0)
+    note(310, "base")
+    axes.plot(346, y + 2.5, "o", ms=10, color=MUTED, mew=0)
+    axes.text(346, y + 0.3, "1", size=6, color="white", weight="bold", ha="center")
+    note(355, "drops in order" if complete else "drops in order, where there is room")
+    if chart.zones:
+        axes.add_artist(Rectangle((500, y - 1), 14, 8, fill=False, ec=ALERT, hatch="////", lw=0.6))
+        note(519, "no-fly zone")
+    if chart.kind == "schematic":
+        note(500, "Schematic: the instance has no coordinates")
+
+
+def _draw_teams(axes: Axes, briefing: Briefing, top: float) -> None:
+    for team in briefing.teams[: _MOST_TEAMS + 1]:
+        row, column = divmod(team.number, 3)
+        x, y = column * _INNER / 3, top - row * _ROW
+        if team.number == _MOST_TEAMS:
+            axes.text(x, y, f"and {len(briefing.teams) - _MOST_TEAMS:,} more", size=7.5)
+            return
+        colour, dashes = team_colour(team.number), team_dashes(team.number)
+        axes.plot([x + 1, x + 17], [y + 2.5] * 2, color=colour, ls=dashes, lw=2.2)
+        work = f"{counted(len(team.drops), 'drop')}, serves {amount(team.value)}"
+        axes.text(x + 23, y, f"{plain(team.agent.id, 22)}: {work}", size=7.5)

@@ -1,0 +1,75 @@
+"""The colours and the matplotlib settings that all parts of a report share."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import matplotlib as mpl
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+
+from drondel_dp.errors import InputWarning
+
+INK, MUTED, RULE, PAPER, ALERT = "#1c2530", "#5b6673", "#c9cfd6", "#fbfbf9", "#b3261e"
+CHANCE = LinearSegmentedColormap.from_list("chance", ["#fdf3cf", "#fbc65b", "#ee7d2b", "#a82a12"])
+
+# Sites are warm, so teams are cool, and dark enough to carry a white number.
+_TEAMS = (
+    *("#1565c0", "#1b8a3c", "#8e24aa", "#00899b", "#d81b78"),
+    *("#263238", "#7a7f00", "#6a6fe0", "#6d4c41", "#607d8b"),
+)
+_DASHES = ("solid", "dashed", "dotted", "dashdot")
+
+
+def team_colour(number: int) -> str:
+    return _TEAMS[number % len(_TEAMS)]
+
+
+def team_dashes(number: int) -> str:
+    """Once the colours are used up, they return in another kind of line."""
+    return _DASHES[number // len(_TEAMS) % len(_DASHES)]
+
+
+@contextmanager
+def report_style(warn_of_glyphs: bool) -> Iterator[None]:
+    """Ignore the user's matplotlibrc, and never read a name as maths."""
+    settings = {
+        "text.parse_math": False,
+        "text.color": INK,
+        "font.size": 8,
+        "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+        "svg.fonttype": "none",
+        "svg.hashsalt": "drondel",
+    }
+    with mpl.style.context(["default", settings]), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    # The viewer of an SVG or a page has fonts of its own.
+    if warn_of_glyphs and any("missing from" in str(warning.message) for warning in caught):
+        message = "the picture's font lacks some letters of the names; .svg and .html show them"
+        warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """A figure that is measured in points."""
+    return Figure(figsize=(width / 72, height / 72), dpi=72)
+
+
+def add_panel(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
+    """Bare axes, `left` and `top` points from the figure's corner, whose unit is the point."""
+    across, down = figure.get_size_inches() * 72
+    box = (left / across, 1 - (top + height) / down, width / across, height / down)
+    axes = figure.add_axes(box, xlim=(0, width), ylim=(0, height), autoscale_on=False)
+    axes.set_axis_off()
+    return axes
+
+
+def encode(figure: Figure, kind: str) -> bytes:
+    """A figure as PNG or SVG. The same figure gives the same bytes."""
+    stream = io.BytesIO()
+    metadata = dict.fromkeys(["Date", "Creator", "Format", "Type"] if kind == "svg" else [])
+    figure.savefig(stream, format=kind, dpi=160, metadata=metadata)
+    return stream.getvalue()

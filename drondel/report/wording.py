@@ -1,0 +1,91 @@
+"""Figures and names as a report prints them."""
+
+import math
+import unicodedata
+from fractions import Fraction
+
+from drondel.report.briefing import Briefing
+from drondel_dp.instance import Instance, Vertex
+
+
+def plain(text: str, most: int = 1000) -> str:
+    """A user's text on one line of at most `most` characters, without any that XML forbids."""
+    kept = "".join(
+        "\ufffd" if unicodedata.category(c) in ("Cc", "Cs") or c in "\ufffe\uffff" else c
+        for c in " ".join(text.split())
+    )
+    return kept if len(kept) <= most else kept[: most - 1] + "…"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def amount(number: float) -> str:
+    """A number of people, to four digits."""
+    return f"{number:,.0f}" if number >= 999.95 else f"{number:.4g}"
+
+
+def percent(share: float) -> str:
+    """A chance. Only a certainty reads as 0% or 100%."""
+    if 1e-12 < share < 0.01:
+        return "<1%"
+    return ">99%" if 0.99 < share < 1 - 1e-12 else f"{share:.0%}"
+
+
+def in_seconds(instance: Instance) -> bool:
+    return instance.travel is not None and instance.travel.metric == "geodesic"
+
+
+def clock(instance: Instance, time: Fraction) -> str:
+    """Minutes and seconds where times are seconds, else the instance's own unit."""
+    if not in_seconds(instance):
+        return f"{float(time):.{3 if instance.travel else 9}f}".rstrip("0").rstrip(".")
+    minutes, seconds = divmod(round(time), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes}:{seconds:02}"
+
+
+def position(vertex: Vertex) -> str:
+    if vertex.lat is not None:
+        return f"{vertex.lat:.5f}, {vertex.lon:.5f}"
+    return "" if vertex.x is None else f"{vertex.x:.9g}, {vertex.y:.9g}"
+
+
+def overview(briefing: Briefing) -> str:
+    """The size of the mission, in a line."""
+    teams = briefing.teams
+    kits = sum(team.agent.kits for team in teams)
+    drops = sum(len(team.drops) for team in teams)
+    return (
+        f"{counted(len(teams), 'team')} · {counted(kits, 'kit')} · {counted(drops, 'drop')} · "
+        f"{counted(len(briefing.sites), 'site')} with {amount(briefing.expected)} survivors expected"
+    )
+
+
+def headlines(briefing: Briefing) -> list[tuple[str, str, str]]:
+    """The value, the spread and the gap: each a heading, a figure and a remark."""
+    value, error = briefing.evaluation.value, briefing.evaluation.value_error
+    runs = briefing.simulation
+    exactness = f"sampled: ± {error:.2g} (99%)" if error else "exact"
+    share = f"{percent(value / briefing.expected)} of all expected; " if briefing.expected else ""
+    spread = f"{amount(runs.quantile(0.05))} to {amount(runs.quantile(0.95))}"
+    return [
+        ("Expected survivors served", amount(value), share + exactness),
+        ("In 9 sorties out of 10", spread, f"standard deviation {runs.deviation:,.1f}"),
+        ("Certified gap", *_gap(briefing)),
+    ]
+
+
+def _gap(briefing: Briefing) -> tuple[str, str]:
+    bound, optimal, doubt = briefing.certificate
+    if bound is None:
+        return "unknown", "the stated bound is in doubt" if doubt else "the plan came with no bound"
+    if optimal:
+        return "optimal", "no plan is expected to serve more"
+    # Both figures are promises, so both are rounded up.
+    least = max(0.0, briefing.evaluation.value - briefing.evaluation.value_error)
+    tenths = math.ceil(1000 * (1 - least / bound) - 1e-9) if bound > 0 else 0
+    digits = max(0, 3 - math.floor(math.log10(max(bound, 1e-9))))
+    ceiling = math.ceil(bound * 10**digits - 1e-9) / 10**digits
+    return f"{max(1, tenths) / 10:.1f}%", f"no plan is worth more than {amount(ceiling)}"
