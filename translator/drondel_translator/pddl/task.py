@@ -1,0 +1,167 @@
+"""An instance as the objects, facts and goals of the DRONDELDP domain, and back."""
+
+from collections import Counter
+from fractions import Fraction
+from importlib.resources import files
+from typing import NamedTuple
+
+from drondel_dp.errors import InputError
+from drondel_dp.instance import Agent, Edge, Instance, Outcome, Vertex
+from drondel_translator.names import AGENT, VERTEX, from_identifier, to_identifier
+
+Atom = tuple[str, ...]
+"""A predicate, a function or an action, followed by its objects."""
+
+MAX_MOVES = 1_000_000
+"""Each directed edge is two facts, and straight-line travel has an edge for every pair."""
+
+_MILLION = 10**6
+
+
+class Task(NamedTuple):
+    """A problem of the domain, in neither PDDL's syntax nor Unified Planning's classes."""
+
+    objects: dict[str, list[str]]
+    """By type, without the domain's constant ``k_1``."""
+    truths: list[Atom]
+    numbers: dict[Atom, Fraction | int]
+    goals: list[Atom]
+    threshold: Fraction | None
+    """The least ``served`` that the goal asks for. If None, the metric maximises it."""
+
+
+def domain_text() -> str:
+    """The PDDL domain."""
+    return files("drondel_domains").joinpath("drondeldp.pddl").read_text(encoding="utf-8")
+
+
+def spans(instance: Instance) -> dict[str, int]:
+    """The objects that a wait can last, with their ticks: the powers of two within the fuel."""
+    longest = max((agent.fuel // instance.tick for agent in instance.agents), default=0)
+    return {f"t_{2**power}": 2**power for power in range(max(1, longest.bit_length()))}
+
+
+def to_task(instance: Instance, threshold: Fraction | None = None) -> Task:
+    """Encode an instance. Raises InputError if it has more than MAX_MOVES directed edges."""
+    if threshold is not None and threshold < 0:
+        raise InputError("a threshold is a number of survivors, so it cannot be negative")
+    vertices = [to_identifier(VERTEX, vertex.id) for vertex in instance.vertices]
+    waits = spans(instance)
+    task = Task({"vertex": vertices, "span": list(waits)}, [], {}, [], threshold)
+    task.numbers[("served",)] = 0
+    task.numbers[("drop-time",)] = instance.drop_time // instance.tick
+    task.numbers[("earliest-drop",)] = instance.earliest_drop // instance.tick
+    task.numbers.update({("ticks", span): ticks for span, ticks in waits.items()})
+    _add_agents(task, instance)
+    for name, vertex in zip(vertices, instance.vertices, strict=True):
+        task.numbers["chance-ppm", name] = Fraction(repr(vertex.chance)) * _MILLION
+        task.numbers["reward", name] = Fraction(repr(vertex.reward))
+        task.numbers["unchecked", name] = 1
+        task.numbers["last-drop", name] = 0
+    _add_edges(task, instance)
+    return task
+
+
+def _add_agents(task: Task, instance: Instance) -> None:
+    plenty = _plenty(instance.vertices)
+    most = max((agent.kits for agent in instance.agents if agent.kits < plenty), default=0)
+    task.objects["stock"] = [f"k_{kits}" for kits in range(2, most + 2)]
+    task.objects["team"] = [to_identifier(AGENT, agent.id) for agent in instance.agents]
+    task.numbers[("teams",)] = len(instance.agents)
+    for rank, (name, agent) in enumerate(zip(task.objects["team"], instance.agents, strict=True)):
+        task.truths.append(("located", name, to_identifier(VERTEX, agent.start)))
+        if agent.end is not None:
+            task.goals.append(("located", name, to_identifier(VERTEX, agent.end)))
+        task.numbers["rank", name] = rank
+        task.numbers["clock", name] = 0
+        task.numbers["fuel", name] = agent.fuel // instance.tick
+        for kits in range(1, most + 2):
+            task.numbers["at-least", name, f"k_{kits}"] = int(kits <= agent.kits)
+            if kits <= agent.kits < plenty:
+                task.truths.append(("spends", name, f"k_{kits}", f"k_{kits + 1}"))
+
+
+def _plenty(vertices: tuple[Vertex, ...]) -> int:
+    """An agent with this many kits cannot run out."""
+    return max(1, sum(vertex.chance > 0 for vertex in vertices))
+
+
+def _add_edges(task: Task, instance: Instance) -> None:
+    names = task.objects["vertex"]
+    listed = len(instance.edges) * (1 if instance.directed else 2)
+    moves = len(names) * (len(names) - 1) if instance.travel else listed
+    if moves > MAX_MOVES:
+        raise InputError(f"the map has {moves:,} directed edges; PDDL is limited to {MAX_MOVES:,}")
+    for source, name in enumerate(names):
+        for target, cost in instance.network.moves(source):
+            task.truths.append(("edge", name, names[target]))
+            task.numbers["flight", name, names[target]] = cost // instance.tick
+
+
+def from_task(task: Task) -> Instance:
+    """An instance with the same plans and values, whose unit of time is the original's tick.
+
+    Raises InputError unless the task is what `to_task` makes of some instance.
+    """
+    try:
+        instance = _decode(task)
+    except KeyError as error:
+        raise InputError(f"the initial state lacks {error.args[0]}") from None
+    except ValueError as error:
+        raise InputError(f"the initial state is no instance: {error}") from None
+    if stray := _essentials(task) ^ _essentials(to_task(instance)):
+        raise InputError(f"the problem is no translated instance; see {min(map(str, stray))}")
+    return instance
+
+
+def _decode(task: Task) -> Instance:
+    numbers = task.numbers
+    ids = {name: from_identifier(VERTEX, name) for name in task.objects["vertex"]}
+    vertices = tuple(
+        Vertex(id_, (Outcome(float(numbers["reward", name]), float(chance / _MILLION)),))
+        for name, id_ in ids.items()
+        for chance in [numbers["chance-ppm", name]]
+    )
+    edges = tuple(
+        Edge(ids[atom[1]], ids[atom[2]], Fraction(numbers["flight", *atom[1:]]))
+        for atom in task.truths
+        if atom[0] == "edge"
+    )
+    starts, ends = (
+        {atom[1]: ids[atom[2]] for atom in atoms if atom[0] == "located"}
+        for atoms in (task.truths, task.goals)
+    )
+    kits = Counter(atom[1] for atom in task.truths if atom[0] == "spends")
+    agents = tuple(
+        Agent(
+            from_identifier(AGENT, name),
+            starts[name],
+            kits[name] or (_plenty(vertices) if numbers["at-least", name, "k_1"] else 0),
+            Fraction(numbers["fuel", name]),
+            ends.get(name),
+        )
+        for name in sorted(task.objects["team"], key=lambda name: numbers["rank", name])
+    )
+    drop_time, earliest = (Fraction(numbers[(name,)]) for name in ("drop-time", "earliest-drop"))
+    return Instance(
+        vertices, agents, edges, directed=True, drop_time=drop_time, earliest_drop=earliest
+    )
+
+
+def _essentials(task: Task) -> set[object]:
+    """All that `_decode` takes for granted or must reproduce exactly."""
+    free = ("chance-ppm", "reward", "ticks", "at-least", "flight")
+    edges = {atom[1:] for atom in task.truths if atom[0] == "edge"}
+    spent = {(atom[1], kits) for atom in task.truths if atom[0] == "spends" for kits in atom[2:]}
+    return {
+        *task.truths,
+        *(("goal", *atom) for atom in task.goals),
+        *(
+            (*atom, value)
+            for atom, value in task.numbers.items()
+            if atom[0] not in free
+            or (atom[0] == "at-least" and (atom[2] == "k_1" or atom[1:] in spent))
+            or (atom[0] == "flight" and atom[1:] in edges)
+            or (atom[0] == "ticks" and atom[1] != f"t_{value}")
+        ),
+    }

@@ -1,0 +1,132 @@
+"""Instances and plans as Unified Planning objects, and back. This module imports that library."""
+
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+from unified_planning.environment import Environment, get_environment
+from unified_planning.io import PDDLReader
+from unified_planning.model import MaximizeExpressionOnFinalState, Object, Problem
+from unified_planning.plans import ActionInstance, SequentialPlan
+
+from drondel_dp.errors import InputError
+from drondel_dp.instance import Instance
+from drondel_dp.numbers import to_time
+from drondel_dp.plan import Plan
+from drondel_translator.names import INSTANCE, to_identifier
+from drondel_translator.pddl.actions import PlanBuilder, ground_actions
+from drondel_translator.pddl.task import Atom, Task, domain_text, to_task
+
+
+@lru_cache(maxsize=4)
+def domain(environment: Environment) -> Problem:
+    """The PDDL domain as a problem without objects. It is shared, so clone it before a change."""
+    return PDDLReader(environment).parse_problem_string(domain_text())
+
+
+def to_problem(
+    instance: Instance,
+    threshold: Fraction | float | None = None,
+    environment: Environment | None = None,
+) -> Problem:
+    """DRONDELDP as a numeric problem that maximises the survivors served.
+
+    With a `threshold` it has no metric, and its goal asks for that many.
+    """
+    if threshold is not None and threshold >= 0:
+        threshold = to_time(threshold)
+    task = to_task(instance, None if threshold is None else Fraction(threshold))
+    problem = domain(get_environment(environment)).clone()
+    problem.name = to_identifier(INSTANCE, instance.name or "unnamed")
+    environment, make = problem.environment, problem.environment.expression_manager
+    for kind, names in task.objects.items():
+        problem.add_objects(Object(name, problem.user_type(kind), environment) for name in names)
+    fluents = {fluent.name: fluent for fluent in problem.fluents}
+    objects = {thing.name: make.ObjectExp(thing) for thing in problem.all_objects}
+
+    def ground(atom: Atom) -> Any:
+        return make.FluentExp(fluents[atom[0]], [objects[name] for name in atom[1:]])
+
+    # Unified Planning's validator refuses undefined numbers, even those of edges that don't exist.
+    problem.fluents_defaults[fluents["flight"]] = make.Int(0)
+    for atom in task.truths:
+        problem.set_initial_value(ground(atom), True)
+    for atom, value in task.numbers.items():
+        problem.set_initial_value(ground(atom), value)
+    problem.add_goal(make.GE(ground(("served",)), task.threshold or 0))
+    for atom in task.goals:
+        problem.add_goal(ground(atom))
+    if threshold is None:
+        problem.add_quality_metric(MaximizeExpressionOnFinalState(ground(("served",)), environment))
+    return problem
+
+
+def read_task(problem: Any) -> Task:
+    """Read a problem of our domain from its fluents. Raises InputError for any other problem."""
+    if type(problem) is not Problem:
+        raise InputError("not a problem of the DRONDELDP domain")
+    ours = domain(problem.environment)
+    if set(problem.fluents) != set(ours.fluents) or set(problem.actions) != set(ours.actions):
+        raise InputError("not a problem of the DRONDELDP domain: its fluents or actions differ")
+    timed = problem.timed_effects or problem.timed_goals or problem.processes or problem.events
+    if timed or problem.trajectory_constraints:
+        raise InputError("DRONDELDP has no timed effects, timed goals, events or constraints")
+    objects = {
+        kind.name: [thing.name for thing in problem.objects(kind)] for kind in ours.user_types
+    }
+    task = Task(objects, [], {}, [], None)
+    for fluent, value in problem.explicit_initial_values.items():
+        if value.is_true():
+            task.truths.append(_atom(fluent))
+        elif value.is_int_constant() or value.is_real_constant():
+            task.numbers[_atom(fluent)] = value.constant_value()
+    return _with_objective(task, problem)
+
+
+def _with_objective(task: Task, problem: Problem) -> Task:
+    served, threshold = problem.fluent("served")(), Fraction(0)
+    for goal in (
+        part for goal in problem.goals for part in (goal.args if goal.is_and() else [goal])
+    ):
+        if goal.is_fluent_exp():
+            task.goals.append(_atom(goal))
+        elif goal.is_le() and goal.arg(0).is_constant() and goal.arg(1) == served:
+            threshold = max(threshold, Fraction(goal.arg(0).constant_value()))
+        else:
+            raise InputError(f"the goal {goal} is neither an end nor a threshold")
+    for metric in problem.quality_metrics:
+        if not metric.is_maximize_expression_on_final_state() or metric.expression != served:
+            raise InputError("the only metric of DRONDELDP is to maximise served")
+    return task._replace(threshold=threshold if threshold or not problem.quality_metrics else None)
+
+
+def _atom(fluent: Any) -> Atom:
+    return (fluent.fluent().name, *map(str, fluent.args))
+
+
+def to_plan(instance: Instance, plan: SequentialPlan) -> Plan:
+    """A plan for ``to_problem(instance)`` as a drondel plan. `evaluate` checks and scores it."""
+    if not isinstance(plan, SequentialPlan):
+        raise InputError(f"expected a SequentialPlan, not {type(plan).__name__}")
+    builder = PlanBuilder(instance)
+    for step in plan.actions:
+        builder.add((step.action.name, *map(str, step.actual_parameters)))
+    return builder.plan()
+
+
+def from_plan(instance: Instance, plan: Plan, problem: Problem | None = None) -> SequentialPlan:
+    """A drondel plan as a plan for ``to_problem(instance)``.
+
+    Pass that `problem` if it is not in the global environment.
+    """
+    if problem is None:
+        problem = domain(get_environment())
+    steps = []
+    for verb, *names in ground_actions(instance, plan):
+        action = problem.action(verb)
+        objects = [
+            Object(name, parameter.type, problem.environment)
+            for name, parameter in zip(names, action.parameters, strict=True)
+        ]
+        steps.append(ActionInstance(action, objects))
+    return SequentialPlan(steps, problem.environment)
