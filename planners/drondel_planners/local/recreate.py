@@ -1,0 +1,233 @@
+"""Fill routes by repeated best insertion: most gain for the time, with noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from drondel_dp.compiling import kernel, subkernel
+from drondel_dp.distances import FAR, Numbers
+from drondel_dp.randomness import RandomState, uniform
+from drondel_planners.local.routes import OPEN, Records, Routes, Terrain, insert_stop, refresh
+
+OFFER = np.dtype(
+    [
+        ("listed", np.int32),
+        ("yields", np.int32),
+        ("weight", np.float64),  # Noise on the score.
+        ("score", np.float64),  # The best score seen; it may be outdated.
+        ("detour", np.int64),  # The least extra time seen.
+        ("unchecked", np.float64),  # The chance that the site's visitors all come without a kit.
+        ("claimed", np.float64),  # What the site is worth to them.
+        ("clock", np.int64),  # When the first of them drops, or -1.
+    ]
+)
+
+
+class Candidates(NamedTuple):
+    """The sites on offer. ``sites[-1]`` counts them."""
+
+    sites: Numbers
+    offers: Records
+
+
+class Style(NamedTuple):
+    """How one round of insertions chooses."""
+
+    free_time: float
+    """Added to each detour. A large one prefers rich sites, and a small one near sites."""
+    noise: float
+    least_gain: float
+    least_shared_gain: float
+    """Infinite if sites are not to be shared."""
+    spread: int
+    """How many neighbours of an inserted site join the candidates."""
+
+
+def no_candidates(terrain: Terrain) -> Candidates:
+    """An empty list."""
+    sites = len(terrain.chance)
+    return Candidates(np.zeros(sites + 1, np.int32), np.zeros(sites, OFFER))
+
+
+@subkernel
+def nominate(candidates: Candidates, site: int) -> None:
+    """Put a site on offer, once."""
+    if not candidates.offers[site].listed:
+        candidates.offers[site].listed = 1
+        candidates.sites[candidates.sites[-1]] = site
+        candidates.sites[-1] += 1
+
+
+@kernel
+def recreate(
+    terrain: Terrain, routes: Routes, candidates: Candidates, style: Style, random: RandomState
+) -> None:
+    """Insert candidates into the open routes while any fits and gains; then empty the list."""
+    sites, offers = candidates
+    appraised = live = rejected = 0  # The first `live` sites are still in the running.
+    while True:
+        fresh = appraised < sites[-1]
+        if fresh:
+            slot, appraised = live, appraised + 1
+            sites[live], sites[appraised - 1] = sites[appraised - 1], sites[live]
+            live += 1
+            offers[sites[slot]].weight = 1 + style.noise * uniform(random) ** 2
+            offers[sites[slot]].yields = routes.visitors[sites[slot]] and uniform(random) < 0.3
+        else:
+            slot = _most_promising(terrain, routes, candidates, live)
+            if slot < 0:
+                break
+        site = sites[slot]
+        promised = offers[site].score
+        agent, position = _appraise(terrain, routes, offers, site, style)
+        if fresh and (agent >= 0 or not routes.visitors[site]):
+            continue
+        if agent >= 0 and offers[site].score < 0.9 * promised and rejected < 12:
+            rejected += 1
+            continue
+        live -= 1
+        sites[slot], sites[live] = sites[live], site
+        if agent < 0:
+            continue
+        rejected = 0
+        _place(terrain, routes, offers, site, agent, position)
+        _offer_new_legs(terrain, routes, candidates, live, agent, position, style)
+        for rank in range(min(style.spread, terrain.nearest.shape[1])):
+            neighbour = terrain.nearest[site, rank]
+            if not routes.visitors[neighbour] or style.least_shared_gain < np.inf:
+                nominate(candidates, neighbour)
+    for slot in range(sites[-1]):
+        offers[sites[slot]].listed = 0
+    sites[-1] = 0
+
+
+@subkernel
+def _most_promising(terrain: Terrain, routes: Routes, candidates: Candidates, live: int) -> int:
+    spare = -1
+    for agent in range(len(routes.teams)):
+        if routes.teams[agent].touched == OPEN:
+            spare = max(spare, terrain.fuel[agent] - routes.teams[agent].used)
+    best, best_score = -1, 0.0
+    for slot in range(live):
+        offer = candidates.offers[candidates.sites[slot]]
+        score = offer.score if offer.detour <= spare else 0.0
+        if score > best_score:
+            best, best_score = slot, score
+    return best
+
+
+@subkernel
+def _appraise(
+    terrain: Terrain, routes: Routes, offers: Records, site: int, style: Style
+) -> tuple[int, int]:
+    """Score a site at every position of the open routes. Returns the best, or agent -1."""
+    offer = offers[site]
+    offer.score, offer.detour = 0.0, FAR
+    offer.unchecked, offer.claimed, offer.clock = 1.0, 0.0, -1
+    least = style.least_gain
+    if routes.visitors[site]:
+        least = style.least_shared_gain
+        if least == np.inf:
+            return -1, 0
+        _meet_visitors(terrain, routes, offers, site)
+        if offer.unchecked == 0 and (
+            offer.yields or offer.claimed >= terrain.chance[site] * terrain.reward[site]
+        ):
+            return -1, 0
+    chance, reward = terrain.chance[site], terrain.reward[site]
+    arriving, leaving = terrain.inbound[site], terrain.travel[site]
+    best_agent, best_position, best_gain, best_time = -1, 0, 0.0, 1.0
+    for agent in range(len(routes.teams)):
+        team, stops = routes.teams[agent], routes.stops[agent]
+        if team.touched != OPEN or routes.place[site, agent] or team.drops + 3 > len(stops):
+            continue
+        spare = terrain.fuel[agent] - team.used
+        lead = max(arriving[stops[0].node], terrain.earliest_drop) + terrain.drop_time
+        for position in range(1, team.drops + 2):
+            stop = stops[np.uint64(position)]
+            node = np.uint32(stop.node)
+            detour = lead + leaving[node] - stop.leg
+            if detour <= spare:
+                gain = chance * (reward * stop.armed - stop.last_kit)
+                if offer.clock >= 0:
+                    clock = stops[position - 1].clock + lead - terrain.drop_time * (position == 1)
+                    if offer.yields or clock > offer.clock:
+                        gain *= offer.unchecked
+                        detour += max(0, offer.clock + 1 - clock)
+                    else:
+                        gain -= stop.armed * offer.claimed
+                if gain > least and detour <= spare:
+                    offer.detour = min(offer.detour, detour)
+                    time = max(detour, 0) + style.free_time
+                    if gain * best_time > best_gain * time:
+                        best_agent, best_position, best_gain, best_time = (
+                            agent,
+                            position,
+                            gain,
+                            time,
+                        )
+            lead = arriving[node] + terrain.drop_time
+    offer.score = offer.weight * best_gain / best_time
+    return best_agent, best_position
+
+
+@subkernel
+def _meet_visitors(terrain: Terrain, routes: Routes, offers: Records, site: int) -> None:
+    offer = offers[site]
+    for agent in range(len(routes.teams)):
+        position = routes.place[site, agent]
+        if position:
+            stop, after = routes.stops[agent, position], routes.stops[agent, position + 1]
+            margin = terrain.reward[site] * stop.armed - after.last_kit
+            offer.claimed += terrain.chance[site] * stop.unchecked * margin
+            offer.unchecked *= 1 - stop.armed
+            offer.clock = stop.clock if offer.clock < 0 else min(offer.clock, stop.clock)
+
+
+@subkernel
+def _place(
+    terrain: Terrain, routes: Routes, offers: Records, site: int, agent: int, position: int
+) -> None:
+    offer, stops = offers[site], routes.stops[agent]
+    insert_stop(routes, agent, position, site)
+    if offer.clock >= 0:
+        stop, before = stops[position], stops[position - 1]
+        clock = (
+            before.clock + terrain.drop_time * (position > 1) + terrain.travel[before.node, site]
+        )
+        if offer.yields or clock > offer.clock:
+            stop.unchecked = offer.unchecked
+        if offer.yields and clock <= offer.clock:
+            stop.yields, stop.delay = 1, offer.clock + 1 - clock
+    refresh(terrain, routes, agent)
+
+
+@subkernel
+def _offer_new_legs(
+    terrain: Terrain,
+    routes: Routes,
+    candidates: Candidates,
+    live: int,
+    agent: int,
+    position: int,
+    style: Style,
+) -> None:
+    """An insertion makes two new legs, on which the other candidates may score better."""
+    stops = routes.stops[agent]
+    spare = terrain.fuel[agent] - routes.teams[agent].used
+    for leg in range(position, position + 2):
+        stop = stops[leg]
+        leaving = terrain.travel[stops[leg - 1].node]
+        is_end = stop.node == len(terrain.travel) - 1
+        arriving = terrain.inbound[stop.node]
+        for slot in range(live):
+            site = np.uint32(candidates.sites[slot])
+            detour = (
+                leaving[site] + (0 if is_end else arriving[site]) + terrain.drop_time - stop.leg
+            )
+            if detour <= spare:
+                offer = candidates.offers[site]
+                margin = terrain.reward[site] * stop.armed - stop.last_kit
+                gain = terrain.chance[site] * margin * offer.unchecked * offer.weight
+                offer.score = max(offer.score, gain / (max(detour, 0) + style.free_time))
+                offer.detour = min(offer.detour, detour)

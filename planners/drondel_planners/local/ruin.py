@@ -1,0 +1,248 @@
+"""The moves that disturb routes before they are filled again.
+
+Strings of neighbouring stops are removed as in SISR (Christiaens and Vanden Berghe, 2020). The
+other moves reshape routes regardless of fuel, and then shed stops until the routes fit again.
+"""
+
+from drondel_dp.compiling import subkernel
+from drondel_dp.randomness import RandomState, below, uniform
+from drondel_planners.local.recreate import Candidates, nominate
+from drondel_planners.local.routes import (
+    OPEN,
+    SAVED,
+    Routes,
+    Snapshot,
+    Terrain,
+    insert_stop,
+    net_worth,
+    refresh,
+    register,
+    remove_stops,
+    touch,
+)
+from drondel_dp.reduction import Floats
+
+
+@subkernel
+def ruin(
+    terrain: Terrain,
+    routes: Routes,
+    saved: Snapshot,
+    candidates: Candidates,
+    sharing: bool,
+    random: RandomState,
+    knobs: Floats,
+) -> None:
+    """Make one random move. The routes that it opens fit their fuel, and are refreshed."""
+    agent = below(random, len(routes.teams))
+    drops = routes.teams[agent].drops
+    position = below(random, drops + 1) if uniform(random) > 0.1 else drops
+    centre = routes.stops[agent, position].node
+    touch(routes, saved, agent, OPEN)
+    move, longest, strings = uniform(random), 1 + below(random, int(knobs[0])), 1 + below(random, 3)
+    near = terrain.nearest[centre, int(uniform(random) ** 2 * min(12, terrain.nearest.shape[1]))]
+    forced = -1
+    if move < knobs[1]:
+        _reconnect(routes, saved, agent, position, near, random)
+        longest, strings = min(longest, 4), below(random, 2)
+    elif move < knobs[1] + knobs[2]:
+        forced = below(random, len(terrain.chance))
+        if uniform(random) < 0.5:
+            forced = terrain.nearest[centre, below(random, terrain.nearest.shape[1])]
+        if uniform(random) < knobs[3]:
+            count = (
+                drops - position if uniform(random) < 0.5 else below(random, drops - position + 1)
+            )
+            _withdraw(routes, saved, candidates, agent, position + 1, count)
+        centre, strings = forced, below(random, 2)
+    elif move < knobs[1] + knobs[2] + knobs[4]:
+        for _ in range(min(drops, 1 + longest // 2)):
+            _withdraw(
+                routes, saved, candidates, agent, 1 + below(random, routes.teams[agent].drops), 1
+            )
+        strings = 0
+    elif move < knobs[1] + knobs[2] + knobs[4] + knobs[5]:
+        _withdraw(routes, saved, candidates, agent, position + 1, min(drops - position, 40))
+        strings = below(random, 2)
+    _remove_strings(terrain, routes, saved, candidates, centre, strings, longest, random)
+    if forced >= 0 and not routes.visitors[forced]:
+        _force(terrain, routes, agent, forced)
+    _nominate_around(terrain, routes, candidates, centre, int(knobs[6]), sharing)
+    for other in range(len(routes.teams)):
+        if routes.teams[other].touched == OPEN:
+            _shed(terrain, routes, saved, candidates, other, forced, random)
+            stops, drops = routes.stops[other], routes.teams[other].drops
+            for spot in (drops, below(random, drops + 1)):
+                _nominate_around(
+                    terrain, routes, candidates, stops[spot].node, int(knobs[7]), sharing
+                )
+
+
+@subkernel
+def _nominate_around(
+    terrain: Terrain, routes: Routes, candidates: Candidates, node: int, count: int, sharing: bool
+) -> None:
+    for rank in range(terrain.nearest.shape[1]):
+        site = terrain.nearest[node, rank]
+        if not routes.visitors[site]:
+            nominate(candidates, site)
+            count -= 1
+            if count <= 0:
+                return
+        elif sharing and rank < 2 * count:
+            nominate(candidates, site)
+
+
+@subkernel
+def _withdraw(
+    routes: Routes, saved: Snapshot, candidates: Candidates, agent: int, first: int, count: int
+) -> None:
+    """Remove stops and put their sites on offer."""
+    touch(routes, saved, agent, OPEN)
+    for position in range(first, first + count):
+        site = routes.stops[agent, position].node
+        nominate(candidates, site)
+        if routes.visitors[site] > 1:
+            for other in range(len(routes.teams)):
+                if routes.place[site, other]:
+                    touch(routes, saved, other, SAVED)
+    remove_stops(routes, agent, first, count)
+
+
+@subkernel
+def _remove_strings(
+    terrain: Terrain,
+    routes: Routes,
+    saved: Snapshot,
+    candidates: Candidates,
+    centre: int,
+    strings: int,
+    longest: int,
+    random: RandomState,
+) -> None:
+    """Remove a string through each of the first few stops near `centre`."""
+    for rank in range(min(terrain.nearest.shape[1], 40)):
+        site = terrain.nearest[centre, rank]
+        if not strings:
+            return
+        if routes.visitors[site] and not candidates.offers[site].listed:
+            agent = _some_visitor(routes, site, random)
+            drops = routes.teams[agent].drops
+            count = 1 + below(random, min(drops, longest))
+            first = routes.place[site, agent] - below(random, count)
+            _withdraw(
+                routes, saved, candidates, agent, max(1, min(first, drops - count + 1)), count
+            )
+            strings -= 1
+
+
+@subkernel
+def _some_visitor(routes: Routes, site: int, random: RandomState) -> int:
+    agent = below(random, len(routes.teams))
+    while not routes.place[site, agent]:
+        agent = agent + 1 if agent + 1 < len(routes.teams) else 0
+    return agent
+
+
+@subkernel
+def _reconnect(
+    routes: Routes, saved: Snapshot, agent: int, position: int, site: int, random: RandomState
+) -> None:
+    """Make `site` follow the stop at `position`, by a reversal or by trading tails."""
+    if not routes.visitors[site] or uniform(random) < 0.1:
+        other, cut = below(random, len(routes.teams)), 0
+        position = 0 if other != agent or uniform(random) < 0.5 else position
+        cut = routes.teams[agent].drops if other == agent else 1
+    else:
+        other = _some_visitor(routes, site, random)
+        cut = routes.place[site, other]
+    touch(routes, saved, other, OPEN)
+    if other == agent:
+        _reverse(routes, agent, min(position, cut) + 1, max(position, cut))
+    elif not routes.teams[agent].shares and not routes.teams[other].shares:
+        if uniform(random) < 0.2:  # The other's head comes over instead, backwards.
+            _reverse(routes, other, 1, routes.teams[other].drops)
+            cut = max(1, routes.teams[other].drops + 1 - cut)
+        _trade_tails(routes, agent, position + 1, other, cut)
+
+
+@subkernel
+def _reverse(routes: Routes, agent: int, first: int, last: int) -> None:
+    stops = routes.stops[agent]
+    while first < last:
+        stops[first].node, stops[last].node = stops[last].node, stops[first].node
+        for position in (first, last):
+            stops[position].yields, stops[position].delay = 0, 0
+            routes.place[stops[position].node, agent] = position
+        first, last = first + 1, last - 1
+
+
+@subkernel
+def _trade_tails(routes: Routes, one: int, one_cut: int, two: int, two_cut: int) -> None:
+    """Swap the stops from each cut on, between two routes that share no site."""
+    first, second = routes.stops[one], routes.stops[two]
+    one_tail = routes.teams[one].drops + 1 - one_cut
+    two_tail = routes.teams[two].drops + 1 - two_cut
+    longer = max(one_tail, two_tail)
+    if max(one_cut, two_cut) + longer >= len(first):
+        return
+    one_end, two_end = first[one_cut + one_tail].node, second[two_cut + two_tail].node
+    register(routes, one, False)
+    register(routes, two, False)
+    for step in range(longer):
+        left, right = first[one_cut + step], second[two_cut + step]
+        left.node, right.node = right.node, left.node
+    first[one_cut + two_tail].node, second[two_cut + one_tail].node = one_end, two_end
+    routes.teams[one].drops += two_tail - one_tail
+    routes.teams[two].drops += one_tail - two_tail
+    register(routes, one, True)
+    register(routes, two, True)
+
+
+@subkernel
+def _force(terrain: Terrain, routes: Routes, agent: int, site: int) -> None:
+    """Insert a site where it takes least time, fuel or no fuel."""
+    stops, drops = routes.stops[agent], routes.teams[agent].drops
+    direct = terrain.travel[stops[0].node, site] + terrain.travel[site, stops[drops + 1].node]
+    if direct > terrain.fuel[agent] or drops + 3 > len(stops) or not terrain.kits[agent]:
+        return
+    best, least = 0, 0
+    for position in range(1, drops + 2):
+        before, after = stops[position - 1].node, stops[position].node
+        detour = terrain.inbound[site, before] + terrain.travel[site, after]
+        detour -= terrain.travel[before, after]
+        if not best or detour < least:
+            best, least = position, detour
+    insert_stop(routes, agent, best, site)
+
+
+@subkernel
+def _shed(
+    terrain: Terrain,
+    routes: Routes,
+    saved: Snapshot,
+    candidates: Candidates,
+    agent: int,
+    kept: int,
+    random: RandomState,
+) -> None:
+    """Remove the stops that give least for their time until the route fits, and any that harm."""
+    stops, team = routes.stops[agent], routes.teams[agent]
+    while True:
+        refresh(terrain, routes, agent)
+        over = team.used > terrain.fuel[agent]
+        if not over and team.drops <= terrain.kits[agent]:
+            return
+        worst, least = 0, 1e300 if over else 1e-300
+        for position in range(1, team.drops + 1):
+            rate = net_worth(terrain, stops, position)
+            if over:
+                bypass = terrain.travel[stops[position - 1].node, stops[position + 1].node]
+                saving = stops[position].leg + stops[position + 1].leg + terrain.drop_time - bypass
+                rate *= (1 + uniform(random)) / (max(saving, 0) + 0.02 * terrain.pace)
+                rate = 1e299 if stops[position].node == kept else rate
+            if rate < least:
+                worst, least = position, rate
+        if not worst:
+            return
+        _withdraw(routes, saved, candidates, agent, worst, 1)
