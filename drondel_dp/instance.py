@@ -28,6 +28,8 @@ from drondel_dp.numbers import common_divisor, show_time
 
 MAX_AGENTS = 1000
 
+Zone = Annotated[tuple[tuple[Number, Number], ...], Field(min_length=3, fail_fast=True)]
+
 
 @dataclass(frozen=True, slots=True, config=RECORD)
 class Outcome:
@@ -42,7 +44,7 @@ class Vertex:
     """A place. Probability that `survivors` leaves over means that nobody is there."""
 
     id: Id
-    survivors: tuple[Outcome, ...] = ()
+    survivors: Annotated[tuple[Outcome, ...], Field(fail_fast=True)] = ()
     x: Number | None = None
     y: Number | None = None
     lat: Latitude | None = None
@@ -103,7 +105,7 @@ class Travel:
 
     metric: Annotated[Literal["euclidean", "geodesic"], BeforeValidator(to_keyword)]
     speed: Positive = 1.0
-    no_fly: tuple[Annotated[tuple[tuple[Number, Number], ...], Field(min_length=3)], ...] = ()
+    no_fly: Annotated[tuple[Zone, ...], Field(fail_fast=True)] = ()
     clearance: Amount = 0.0
 
 
