@@ -46,7 +46,7 @@ def describe_routes(instance: Instance, plan: Plan, most: int | None = _SITES_SH
         used = f"{float(steps[-1].end) if steps else 0:g} / {float(agent.fuel):g}"
         listed = ", ".join(sites[:most]) + (", …" if most and len(sites) > most else "")
         rows.append((agent.id, str(agent.kits), used, str(waits), str(len(sites)), listed))
-    return _table(rows)
+    return format_table(rows)
 
 
 def describe_simulation(instance: Instance, simulation: Simulation) -> str:
@@ -60,11 +60,12 @@ def describe_simulation(instance: Instance, simulation: Simulation) -> str:
     return (
         f"{len(simulation.outcomes):,} simulated runs: mean {simulation.mean:.6g} "
         f"± {simulation.error:.2g} (99%), standard deviation {simulation.deviation:.4g}\n"
-        f"served in one run: {spread}\n\n{_table(rows)}"
+        f"served in one run: {spread}\n\n{format_table(rows)}"
     )
 
 
-def _table(rows: Sequence[Sequence[str]]) -> str:
+def format_table(rows: Sequence[Sequence[str]]) -> str:
+    """Rows in aligned columns."""
     cells = [[cell if cell.isprintable() else repr(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
