@@ -1,0 +1,123 @@
+"""``drondel import``."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+Value = TypeVar("Value")
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text)
+
+
+def _column(holding: str) -> Any:
+    return _option("NAME", f"Lists: the column with {holding}.")
+
+
+def command(
+    file: Annotated[Path, typer.Argument(help="Sites as CSV or GeoJSON, or a GeoTIFF.")],
+    output: Annotated[Path, _option("FILE", "The instance file.", "--output", "-o")],
+    speed: Annotated[str, _option("M/S", "Ground speed, such as 15 or 54km/h.")],
+    base: Annotated[str | None, _option("LAT,LON", "Where the teams start.")] = None,
+    teams: Annotated[int | None, _option("K", "How many equal teams; by default 1.")] = None,
+    kits: Annotated[str | None, _option("U", "The kits of each team.")] = None,
+    endurance: Annotated[str | None, _option("TIME", "Time in the air, such as 25min.")] = None,
+    team_file: Annotated[
+        Path | None, _option("FILE", "A team a row: id, lat, lon, kits, endurance, return.")
+    ] = None,
+    drop_time: Annotated[str, _option("TIME", "The hold over a site, such as 30s.")] = "0s",
+    reserve: Annotated[str, _option("SHARE|TIME", "Battery left unused: 20% or 3min.")] = "0%",
+    returns: Annotated[
+        bool, typer.Option("--return/--no-return", help="Whether teams must end at their base.")
+    ] = True,
+    no_fly: Annotated[
+        list[Path] | None, _option("FILE", "GeoJSON polygons to fly around. Repeatable.")
+    ] = None,
+    clearance: Annotated[str, _option("METRES", "How far legs stay from no-fly zones.")] = "15",
+    merge: Annotated[str, _option("METRES", "Join the sites within this radius of a scan.")] = "0",
+    crs: Annotated[
+        str | None, _option("CODE", "FILE's coordinate system, such as EPSG:32633.", "--crs")
+    ] = None,
+    name: Annotated[str | None, _option("TEXT", "The instance's name; by default FILE's.")] = None,
+    id_column: Annotated[str | None, _column("ids")] = None,
+    lat_column: Annotated[str | None, _column("latitudes or northings")] = None,
+    lon_column: Annotated[str | None, _column("longitudes or eastings")] = None,
+    probability_column: Annotated[str | None, _column("the chance that anybody is there")] = None,
+    count_column: Annotated[str | None, _column("head counts")] = None,
+    category_column: Annotated[str | None, _column("categories, such as damage grades")] = None,
+    category: Annotated[
+        list[str] | None,
+        _option("NAME=P", "Lists: a category's probability; * is all others. Repeatable."),
+    ] = None,
+    probability: Annotated[str | None, _option("P", "Lists: for sites that have none.")] = None,
+    count: Annotated[str | None, _option("N", "Lists: for sites with no head count.")] = None,
+    scale: Annotated[
+        str | None, _option("FACTOR", "Rasters: a value times this is the expected survivors.")
+    ] = None,
+    as_probability: Annotated[
+        bool, typer.Option("--as-probability", help="Rasters: it is a probability instead.")
+    ] = False,
+    cell: Annotated[
+        str | None, _option("METRES", "Rasters: join pixels into larger cells.")
+    ] = None,
+    band: Annotated[int | None, _option("N", "Rasters: the band, if there are several.")] = None,
+) -> None:
+    """Make an instance from a list of sites or a population raster."""
+    from drondel_dp.errors import InputError
+    from drondel_dp.files import check_output
+    from drondel_dp.instance_json import save_instance
+    from drondel_translator.field import quantities as typed
+    from drondel_translator.field import teams as crew
+    from drondel_translator.field.account import describe_import
+    from drondel_translator.field.importing import Sortie, import_sites
+    from drondel_translator.field.raster import RasterOptions
+    from drondel_translator.field.site_list import ListOptions, parse_categories
+
+    check_output(output, *filter(Path.exists, [file, team_file or file, *(no_fly or ())]))
+    if team_file and teams is not None:
+        raise InputError("give --teams or --team-file, not both")
+    defaults = crew.TeamDefaults(
+        _optional("--base", typed.parse_position, base),
+        _optional("--kits", typed.parse_whole, kits),
+        _optional("--endurance", crew.parse_endurance, endurance),
+        returns,
+    )
+    sortie = Sortie(
+        crew.load_teams(team_file, defaults)
+        if team_file
+        else crew.equal_teams(1 if teams is None else teams, defaults),
+        speed=typed.parse_flag("--speed", typed.parse_speed, speed),
+        drop_time=typed.parse_flag("--drop-time", typed.parse_duration, drop_time),
+        reserve=typed.parse_flag("--reserve", crew.parse_reserve, reserve),
+        no_fly=no_fly or (),
+        clearance=typed.parse_flag("--clearance", typed.parse_length, clearance),
+        merge=typed.parse_flag("--merge", typed.parse_length, merge),
+    )
+    for_list = ListOptions(
+        *(id_column, lat_column, lon_column, probability_column, count_column, category_column),
+        categories=typed.parse_flag("--category", parse_categories, category or []),
+        probability=_optional("--probability", typed.parse_probability, probability),
+        count=_optional("--count", typed.parse_amount, count),
+    )
+    for_raster = RasterOptions(
+        _optional("--scale", typed.parse_amount, scale),
+        as_probability,
+        _optional("--cell", typed.parse_length, cell),
+        band,
+    )
+    given: list[ListOptions | RasterOptions] = [for_list, for_raster]
+    given = [options for options in given if options != type(options)()]
+    if len(given) > 1:
+        raise InputError("flags for lists and flags for rasters do not go together; see --help")
+    instance, survey = import_sites(file, sortie, *given, crs=crs, name=name)
+    save_instance(instance, output)
+    print(f"{describe_import(instance, survey, sortie)}\nwrote     {output}")
+
+
+def _optional(flag: str, parse: Callable[[str], Value], text: str | None) -> Value | None:
+    from drondel_translator.field.quantities import parse_flag
+
+    return None if text is None else parse_flag(flag, parse, text)

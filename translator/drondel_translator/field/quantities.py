@@ -1,0 +1,158 @@
+"""Durations, lengths, speeds, shares and positions, as people type them."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import TypeVar
+
+from drondel_dp.errors import InputError, shown
+from drondel_dp.numbers import parse_decimal, to_float, to_time
+from drondel_dp.surface import Point
+
+Given = TypeVar("Given")
+Value = TypeVar("Value")
+
+SECONDS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
+}
+_METRES = {"": 1, "m": 1, "km": 1000, "ft": 0.3048}
+_SPEEDS = {"": 1, "m/s": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600, "kt": 1852 / 3600, "mph": 0.44704}
+_TERM = re.compile(r"([-−+]?[\d.,]{1,40})\s{0,9}([a-z/]{0,9})\s{0,9}")
+_PART = r"(\d{1,3}(?:[.,]\d{1,20})?)"
+_ANGLE = re.compile(rf"""{_PART}(?:[°º](?:{_PART}['′’](?:{_PART}(?:"|″|”|'')?)?)?)?""")
+
+
+@contextmanager
+def at(place: str) -> Iterator[None]:
+    """Put `place`, such as a flag or a line, before the place of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        places = ", ".join(filter(None, (place, error.place)))
+        raise InputError(error.cause, places, error.file) from None
+
+
+def parse_flag(flag: str, parse: Callable[[Given], Value], given: Given) -> Value:
+    """Parse what was given for a flag, naming the flag in any error."""
+    with at(flag):
+        return parse(given)
+
+
+def parse_duration(text: str, unit: str = "") -> Fraction:
+    """Seconds, from ``90s``, ``25 min`` or ``1h30min``. A bare number is in `unit`."""
+    body = text.strip().lower()
+    terms = _TERM.findall(body) if len(body) < 100 and not _TERM.sub("", body) else []
+    if len(terms) == 1 and not terms[0][1]:
+        if not unit and to_time(body):
+            raise InputError(f"{shown(text)} needs a unit: write {body}s or {body}min")
+        terms = [(body, unit or "s")]
+    if not terms or any(name not in SECONDS for _, name in terms):
+        raise InputError(f"{shown(text)} is not a duration such as 30s, 25min or 1h30min")
+    return to_time(sum(to_time(number) * SECONDS[name] for number, name in terms))
+
+
+def parse_length(text: str) -> float:
+    """Metres, from ``50``, ``50m``, ``1.5km`` or ``400ft``."""
+    return _measure(text, _METRES, "a length such as 50, 50m or 1.5km")
+
+
+def parse_speed(text: str) -> float:
+    """Metres a second, from ``15``, ``54km/h``, ``30kn`` or ``35mph``."""
+    speed = _measure(text, _SPEEDS, "a speed such as 15 (m/s), 54km/h or 30kn")
+    if not 0.01 <= speed <= 1000:
+        raise InputError(f"a speed is from 0.01 to 1,000 m/s, but this is {shown(text)}")
+    return speed
+
+
+def _measure(text: str, units: Mapping[str, float], expected: str) -> float:
+    term = _TERM.fullmatch(text.strip().lower())
+    if not term or term[2] not in units:
+        raise InputError(f"{shown(text)} is not {expected}")
+    return round(parse_amount(term[1]) * units[term[2]], 9)
+
+
+def parse_amount(text: str) -> float:
+    """A number that is not negative."""
+    amount = to_float(text)
+    if amount < 0:
+        raise InputError(f"cannot be negative, but this is {shown(text)}")
+    return amount
+
+
+def parse_whole(text: str) -> int:
+    """A whole number that is not negative."""
+    amount = parse_amount(text)
+    if not amount.is_integer():
+        raise InputError(f"expected a whole number, not {shown(text)}")
+    return int(amount)
+
+
+def parse_probability(text: str, *, percent: bool = False) -> float:
+    """From ``0.25``, ``0,25`` or ``25%``. With `percent`, a bare ``25`` is 25% too."""
+    number = parse_decimal(text, decimal_comma=True)
+    if percent and "%" not in text:
+        number = number.scaleb(-2)
+    if not 0 <= number <= 1:
+        hint = (
+            "; if it is a percentage, add a % sign" if 1 < number <= 100 and "%" not in text else ""
+        )
+        raise InputError(f"a probability is from 0 to 1, but this is {shown(text)}{hint}")
+    return float(number)
+
+
+def parse_coordinate(text: str, hemispheres: str) -> float:
+    """From ``-25.5``, ``25,5 W`` or ``25°30'W``. `hemispheres` is ``"NS"`` or ``"EW"``."""
+    body = text.strip().upper().replace("−", "-")
+    letter = next((end for end in (body[:1], body[-1:]) if end and end in "NSEW"), "")
+    if letter or "°" in body or "º" in body:
+        sign = letter or ("-" if body.startswith("-") else "")
+        rest = body.removeprefix(sign) if body.startswith(sign) else body.removesuffix(sign)
+        if angle := _ANGLE.fullmatch(rest.replace(" ", "")):
+            if letter not in hemispheres:
+                raise InputError(f"{shown(text)} is on the other axis; are lat and lon swapped?")
+            degrees, minutes, seconds = (float(p.replace(",", ".")) for p in angle.groups("0"))
+            if max(minutes, seconds) <= 60:
+                size = degrees + minutes / 60 + seconds / 3600
+                return -size if sign in ("-", hemispheres[1]) else size
+    if "%" in body:
+        raise InputError(f"{shown(text)} is not a number")
+    return to_float(parse_decimal(text, decimal_comma=True))
+
+
+def parse_position(text: str) -> Point:
+    """(lon, lat) from ``LAT,LON``. With decimal commas, a semicolon or a space parts the two."""
+    body = text.strip().strip("()[]").strip()
+    for parts in (body.split(";"), body.split(", "), body.split(), body.split(",")):
+        if len(parts) == 2:
+            lat, lon = (part.strip(" ,") for part in parts)
+            return on_earth(parse_coordinate(lon, "EW"), parse_coordinate(lat, "NS"))
+    raise InputError(f"{shown(text)} is not a position; write LAT,LON such as 42.63,13.29")
+
+
+def on_earth(lon: float, lat: float) -> Point:
+    """Check a position in degrees. Longitudes from 180 to 360 count as west."""
+    if abs(lat) <= 90 and -180 <= lon <= 360:
+        return (lon - 360 if lon > 180 else lon), lat
+    if abs(lat) <= 180 and abs(lon) <= 90:
+        raise InputError(
+            f"a latitude of {lat:g} is impossible; are latitude and longitude swapped?"
+        )
+    raise InputError(
+        f"latitude {lat:.10g}, longitude {lon:.10g} is no position in degrees; "
+        "for a file in projected coordinates, give --crs"
+    )
+
+
+def show_duration(seconds: Fraction | float) -> str:
+    """Such as ``45 s`` or ``12 min 30 s``."""
+    minutes, rest = divmod(round(float(seconds), 1), 60)
+    parts = [f"{minutes:.0f} min" if minutes else "", f"{rest:g} s" if rest or not minutes else ""]
+    return " ".join(filter(None, parts))
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as ``1 site`` or ``1,867 sites``."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
