@@ -1,5 +1,6 @@
 """The checked field types that instances and plans are made of."""
 
+import unicodedata
 from fractions import Fraction
 from typing import Annotated
 
@@ -15,6 +16,8 @@ from pydantic import (
 from drondel_dp.errors import InputError, shown
 from drondel_dp.numbers import time_to_json, to_float, to_time
 
+_LONGEST_ID = 1000
+
 RECORD = ConfigDict(
     extra="forbid", coerce_numbers_to_str=True, str_strip_whitespace=True, validate_by_name=True
 )
@@ -25,6 +28,13 @@ def _to_count(value: object) -> int:
     if not number.is_integer():
         raise InputError(f"expected a whole number, not {shown(value)}")
     return int(number)
+
+
+def _to_text(value: object) -> object:
+    """One spelling for each name: accents are composed, as in a file, and 7.0 is 7."""
+    if isinstance(value, str):
+        return unicodedata.normalize("NFC", value) if len(value) <= 4 * _LONGEST_ID else value
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def to_keyword(value: object) -> object:
@@ -38,9 +48,11 @@ _TIME_SCHEMA = {
 
 Id = Annotated[
     str,
-    Field(min_length=1, max_length=1000),
-    WithJsonSchema({"type": ["string", "number"], "minLength": 1, "maxLength": 1000}),
+    Field(min_length=1, max_length=_LONGEST_ID),
+    BeforeValidator(_to_text),
+    WithJsonSchema({"type": ["string", "number"], "minLength": 1, "maxLength": _LONGEST_ID}),
 ]
+Name = Annotated[str, BeforeValidator(_to_text)]
 Time = Annotated[
     Fraction, PlainValidator(to_time), PlainSerializer(time_to_json), WithJsonSchema(_TIME_SCHEMA)
 ]

@@ -58,8 +58,10 @@ def _decode(data: bytes, file: str) -> str:
         return data.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
         place = f"byte {error.start}"
-    if marked:
-        raise InputError(f"not valid {marked.upper()}; is the file cut short?", place, file)
+        cut = error.reason == "unexpected end of data" and not data[: error.start].isascii()
+    if marked or cut:
+        encoding = (marked or "utf-8").upper()
+        raise InputError(f"not valid {encoding}; is the file cut short?", place, file)
     try:
         text = data.decode("cp1252")
     except UnicodeDecodeError:
@@ -79,10 +81,10 @@ def check_output(path: PathLike, *inputs: PathLike) -> None:
     try:
         if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
             raise InputError("cannot write it: it is a folder", file=str(path))
-        if any(target.is_file() and target.samefile(source) for source in inputs):
+        if target.is_file() and any(map(target.samefile, filter(os.path.exists, inputs))):
             raise InputError("cannot write it: it is also an input", file=str(path))
         if not _is_stream(target):
-            probe = _scratch_beside(target.resolve())
+            probe = _scratch_beside(_followed(path))
             probe.touch()
             probe.unlink()
     except OSError as error:
@@ -108,7 +110,7 @@ def write_file(path: PathLike, content: str | bytes) -> None:
         if _is_stream(Path(path)):
             Path(path).write_bytes(data)
         else:
-            _replace(Path(path).resolve(), data)
+            _replace(_followed(path), data)
     except OSError as error:
         raise _unwritable(path, error) from None
 
@@ -125,6 +127,11 @@ def _replace(target: Path, data: bytes) -> None:
         os.replace(scratch, target)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def _followed(path: PathLike) -> Path:
+    """The file behind any links. Unlike `Path.resolve`, this doesn't raise on a loop of them."""
+    return Path(os.path.realpath(path))
 
 
 def _is_stream(path: Path) -> bool:

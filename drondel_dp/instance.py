@@ -17,6 +17,7 @@ from drondel_dp.fields import (
     Id,
     Latitude,
     Longitude,
+    Name,
     Number,
     Positive,
     Probability,
@@ -117,7 +118,7 @@ class Instance:
     agents: Annotated[tuple[Agent, ...], Field(fail_fast=True, max_length=MAX_AGENTS)]
     edges: Annotated[tuple[Edge, ...], Field(fail_fast=True)] = ()
     travel: Travel | None = None
-    name: str = ""
+    name: Name = ""
     directed: bool = False
     drop_time: Time = Fraction(0)
     earliest_drop: Time = Fraction(0)

@@ -41,9 +41,20 @@ def body_of(document: object, expected: str) -> dict[str, Any]:
     return {key: value for key, value in document.items() if key not in ("format", "$schema")}
 
 
+def _without_nulls(body: dict[str, Any]) -> dict[str, Any]:
+    """Programs write null for no name or an empty list. A null number stays a mistake."""
+    body = {k: v for k, v in body.items() if v is not None or k not in ("name", "edges")}
+    if isinstance(body.get("vertices"), list):
+        body["vertices"] = [
+            v | {"survivors": ()} if isinstance(v, dict) and v.get("survivors", ()) is None else v
+            for v in body["vertices"]
+        ]
+    return body
+
+
 def instance_from_dict(document: object) -> Instance:
     """Validate parsed JSON."""
-    return validate(_ADAPTER, body_of(document, INSTANCE_FORMAT), _KEYS)
+    return validate(_ADAPTER, _without_nulls(body_of(document, INSTANCE_FORMAT)), _KEYS)
 
 
 def parse_instance(text: str) -> Instance:

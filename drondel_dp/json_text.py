@@ -2,16 +2,20 @@
 
 import gc
 import json
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any, TypeVar
 
+import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from drondel_dp.errors import InputError, shown, suggestion
 
 MAX_JSON_ITEMS = 4_000_000
+MAX_JSON_KEYS = 10_000
+MAX_JSON_DEPTH = 64
 
 Record = TypeVar("Record")
 
@@ -20,7 +24,18 @@ _PLAIN_WORDS = {
     "model_attributes_type": "expected an object",
     "tuple_type": "expected a list",
     "string_too_short": "an id cannot be empty",
+    "string_unicode": "expected valid Unicode text",
 }
+_HABITS = (  # What people type where the parser stops, and what to tell them.
+    (re.compile(r"//|/\*|#"), "JSON allows no comments"),
+    (re.compile(r"['“”‘’„]"), 'JSON needs straight double quotes, "like this"'),
+    (re.compile(r"True|False|None"), "JSON spells these true, false and null"),
+    (re.compile(r"%"), 'a percentage needs quotes, as in "50%"'),
+    (re.compile(r"(?<=\d,)\d"), "a decimal comma needs quotes; or write a decimal point"),
+    (re.compile(r"\.\d"), "a number needs a digit before its decimal point"),
+)
+_ACTION_TAG = re.compile(r"(actions\[\d+\])\.(move|wait|drop)\b")
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
 
 @contextmanager
@@ -39,19 +54,38 @@ def parse_json(text: str) -> Any:
     """Parse JSON. Keys are trimmed and lower-cased, and long decimals stay exact."""
     if text.count(",") + text.count("[") + text.count("{") > MAX_JSON_ITEMS:
         raise InputError(f"more than the limit of {MAX_JSON_ITEMS:,} JSON items")
+    _check_depth(text)
     try:
         return json.loads(text, object_pairs_hook=_object, parse_float=_float)
     except json.JSONDecodeError as error:
-        cut = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
-        cause = "the JSON ends too early; is the file cut short?" if cut else error.msg
-        place = f"line {error.lineno}, column {error.colno}"
-        raise InputError(cause if cut else f"not valid JSON: {cause}", place) from None
-    except RecursionError:
-        raise InputError("the JSON is nested too deeply") from None
+        raise InputError(_fault(error), f"line {error.lineno}, column {error.colno}") from None
     except InputError:
         raise
     except (ValueError, ArithmeticError):
         raise InputError("the JSON holds a number that is too long") from None
+
+
+def _check_depth(text: str) -> None:
+    unescaped = text.encode(errors="replace").replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), np.uint8)
+    quotes = marks == ord('"')
+    brackets = marks[~(quotes | np.logical_xor.accumulate(quotes))]
+    opening = (brackets == ord("[")) | (brackets == ord("{"))
+    depths = np.where(opening, np.int8(1), np.int8(-1)).cumsum(dtype=np.int32)
+    if depths.max(initial=0) > MAX_JSON_DEPTH:
+        raise InputError(f"the JSON is nested deeper than the limit of {MAX_JSON_DEPTH} levels")
+
+
+def _fault(error: json.JSONDecodeError) -> str:
+    before, rest = error.doc[: error.pos].rstrip(), error.doc[error.pos :].strip()
+    if error.msg == "Extra data":
+        return "not valid JSON: more text follows the closing bracket"
+    if error.msg.startswith("Unterminated") or re.fullmatch(r"[\w.+\\-]{0,12}", rest):
+        return "the JSON ends too early; is the file cut short?"
+    if "trailing comma" in error.msg or (before.endswith(",") and rest.startswith(("]", "}"))):
+        return "not valid JSON: remove the comma before the closing bracket"
+    advice = (advice for habit, advice in _HABITS if habit.match(error.doc, error.pos))
+    return f"not valid JSON: {next(advice, error.msg.removesuffix(' at'))}"
 
 
 def _float(text: str) -> float | Decimal:
@@ -59,6 +93,8 @@ def _float(text: str) -> float | Decimal:
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(pairs) > MAX_JSON_KEYS:
+        raise InputError(f"an object has more than the limit of {MAX_JSON_KEYS:,} keys")
     record = {key.strip().lower(): value for key, value in pairs}
     if len(record) < len(pairs):
         seen = set()
@@ -90,7 +126,8 @@ def validate(
         hint = suggestion(key, known) or f"; the keys here are {', '.join(known)}"
         cause = f"unknown key {shown(key)}{hint}"
     elif kind == "missing":
-        cause = f"the key {path.pop()!r} is missing"
+        absent = path.pop()
+        cause = f"the key {absent!r} is missing" if isinstance(absent, str) else "too few items"
     else:
         rule = _PLAIN_WORDS.get(kind) or error["msg"].replace("Input should be", "should be")
         cause = rule if kind == "too_long" else f"{rule}, but this is {shown(error['input'])}"
@@ -98,7 +135,8 @@ def validate(
 
 
 def _place(path: Iterable[int | str]) -> str:
-    return "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in path).lstrip(".")
+    place = "".join(f"[{p}]" if isinstance(p, int) else f".{shown(p)[1:-1]}" for p in path)
+    return _ACTION_TAG.sub(r"\1", place).lstrip(".")  # Pydantic adds the kind of an action.
 
 
 def format_json(document: Mapping[str, Any]) -> str:

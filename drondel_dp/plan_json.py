@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, TypeAdapter
 from pydantic.dataclasses import dataclass
 
 from drondel_dp.errors import InputError, shown, suggestion
-from drondel_dp.fields import RECORD, Number, to_keyword
+from drondel_dp.fields import RECORD, Name, Number, to_keyword
 from drondel_dp.files import PathLike, write_file
 from drondel_dp.instance import Instance
 from drondel_dp.instance_json import body_of
@@ -22,7 +22,7 @@ PLAN_FORMAT = "drondel-plan/1"
 class PlanFile(Plan):
     """A plan, and what its file claims about it. Only `agents` is needed."""
 
-    instance: str | None = None
+    instance: Name | None = None
     planner: str | None = None
     status: Annotated[Status, BeforeValidator(to_keyword)] | None = None
     value: Number | None = None
@@ -45,10 +45,14 @@ def parse_plan_file(text: str, instance: Instance | None = None) -> PlanFile:
         body = {k: v for k, v in body.items() if k in _KEYS[""] or _is_misspelt(k, body)}
         _normalise_verbs(body)
         stored = validate(_ADAPTER, body, _KEYS)
-    if instance and instance.name and stored.instance and stored.instance != instance.name:
+    if instance and _names_differ(stored.instance, instance.name):
         cause = f"this plan is for {shown(stored.instance)}, not for {shown(instance.name)}"
         raise InputError(cause, "instance")
     return stored
+
+
+def _names_differ(*names: str | None) -> bool:
+    return len({name.casefold() for name in names if name}) > 1
 
 
 def _is_misspelt(key: str, body: dict[str, Any]) -> bool:

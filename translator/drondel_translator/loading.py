@@ -14,6 +14,7 @@ from drondel_translator.authors import is_authors_format, parse_authors
 from drondel_translator.orienteering import is_orienteering_format, parse_orienteering
 
 _JSON = re.compile(r"\s*[{\[]")
+_WRAPPED_JSON = re.compile(r'^[ \t]*\{\s*"', re.MULTILINE)
 _RDDL = re.compile(r"^[ \t]*(non-fluents|instance|domain)[ \t]+\S+\s*\{", re.MULTILINE)
 
 
@@ -35,8 +36,17 @@ def load(path: PathLike) -> Instance:
             from drondel_translator.rddl.reader import parse_rddl
 
             return parse_rddl(text)
+        _refuse_wrapped_json(text)
     cause = "not an instance in drondel's JSON or RDDL, the authors' format or team orienteering"
     raise UnknownFormatError(cause, "line 1", str(Path(path)))
+
+
+def _refuse_wrapped_json(text: str) -> None:
+    start = _WRAPPED_JSON.search(text[:2000])
+    if start and '"agents"' in text.lower():
+        line = text.count("\n", 0, start.start()) + 1
+        cause = f"JSON allows no title, comment or code fence; remove what is above line {line}"
+        raise InputError(cause, "line 1")
 
 
 def load_plan_file(path: PathLike, instance: Instance | None = None) -> PlanFile:
@@ -49,6 +59,7 @@ def load_plan_file(path: PathLike, instance: Instance | None = None) -> PlanFile
         if instance is None or _JSON.match(text):
             stored = parse_plan_file(text, instance)
         else:
+            _refuse_wrapped_json(text)
             from drondel_translator.pddl.plan_text import parse_pddl_plan
 
             stored = PlanFile(parse_pddl_plan(text, instance).agents)

@@ -29,12 +29,16 @@ def parse_orienteering(text: str, name: str = "") -> Instance:
     header: dict[str, Fraction] = {}
     rows = []
     for number, line in numbered_lines(text):
+        if not line.strip(";, \t"):  # A spreadsheet's empty row.
+            continue
         try:
             if len(header) == 3:
                 rows.append(_row(line))
                 if len(rows) > header["n"]:
                     raise InputError(f"more rows than the {header['n']} that n announces")
             elif entry := _header(line):
+                if entry[0] in header:
+                    raise InputError(f"{entry[0]} is given twice")
                 header[entry[0]] = _header_value(*entry)
             elif header:  # Lines above the header are a title.
                 raise InputError(f"expected 'n N', 'm M' or 'tmax T', not {shown(line)}")
@@ -54,7 +58,7 @@ def parse_orienteering(text: str, name: str = "") -> Instance:
 
 
 def _header_value(key: str, text: str) -> Fraction:
-    value = to_time(parse_decimal(text, decimal_comma=True))
+    value = to_time(parse_decimal(text))
     limit = {"n": MAX_ROWS, "m": MAX_AGENTS}.get(key)
     if limit and (value.denominator > 1 or not 1 <= value <= limit):
         raise InputError(f"{key} must be a whole number from 1 to {limit:,}, not {shown(text)}")
@@ -67,7 +71,9 @@ def _row(line: str) -> tuple[float, float, float]:
         fields = line.split(",", maxsplit=3)
     if len(fields) != 3:
         raise InputError(f"expected 'x y score', not {shown(line)}")
-    x, y, score = (to_float(parse_decimal(field, decimal_comma=True)) for field in fields)
+    # Coordinates have three decimals in this format, so only a score of 1,250 is ambiguous.
+    x, y = (to_float(parse_decimal(field, decimal_comma=True)) for field in fields[:2])
+    score = to_float(parse_decimal(fields[2]))
     if score < 0:
         raise InputError(f"a score cannot be negative, but this is {score:g}")
     return x, y, score
