@@ -9,6 +9,7 @@ from drondel_dp.plan_json import plan_to_dict, save_plan
 from drondel_dp.reduction import Problem
 from drondel_dp.simulation import Simulation, simulate
 from drondel_dp.solution import Progress, Solution
+from drondel_dp.state_space import State, StateSpace, Stop
 from drondel_planners.outcomes import Interrupted, PlannerError
 from drondel_planners.registry import PLANNERS
 from drondel_planners.search import Search
@@ -37,6 +38,9 @@ __all__ = [
     "Search",
     "Simulation",
     "Solution",
+    "State",
+    "StateSpace",
+    "Stop",
     "Travel",
     "Vertex",
     "Wait",
