@@ -110,7 +110,7 @@ def sanity_check(terrain: Terrain, recipe: Recipe, random: Random) -> Layout:
     """
     start = recipe.start or 0
     steps = terrain.distances(start, diagonals=False)[0] // MICROS
-    survivors = {}
+    survivors: Survivors = {}
     for pick in (min, max):
         cell = int(steps.argmax())
         while steps[cell] > 1:

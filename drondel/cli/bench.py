@@ -2,11 +2,14 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from drondel_dp.errors import InputError
+
+if TYPE_CHECKING:
+    from drondel.bench.scores import Scores
 
 _PATHS_HELP = (
     "Instances, folders of them, or the suites smoke, anytime and optimal. "
@@ -57,7 +60,7 @@ def command(
     if not paths:
         if planners or redo or scheduler or time_limit is not None:
             raise InputError("name the instances to run: files, folders or a suite such as smoke")
-        print(rebuild(output, reference or []))
+        _summarise(rebuild(output, reference or []), output)
         return
     if time_limit is None:
         time_limit = 2.0 if paths == ["smoke"] else 10.0
@@ -72,8 +75,8 @@ def command(
         scheduler=scheduler,
         redo=_names(redo),
     )
-    summary, complete = benchmark.run()
-    print(summary)
+    scores, complete = benchmark.run()
+    _summarise(scores, output)
     if not complete:
         print("interrupted; the same command carries on from here", file=sys.stderr)
         raise typer.Exit(130)
@@ -81,3 +84,16 @@ def command(
 
 def _names(text: str) -> list[str]:
     return list(dict.fromkeys(filter(None, map(str.strip, text.split(",")))))
+
+
+def _summarise(scores: "Scores", output: Path) -> None:
+    from drondel.bench.tables import standings_table
+    from drondel.cli.summary import format_table
+
+    if not scores.runs:
+        print("no run has finished yet", file=sys.stderr)
+        return
+    print(format_table(standings_table(scores, scores.instances)))
+    for caution in scores.cautions():
+        print(f"warning: {caution}", file=sys.stderr)
+    print(f"wrote results.csv, report.html and plots/ in {output}", file=sys.stderr)

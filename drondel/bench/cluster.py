@@ -1,0 +1,126 @@
+"""Run jobs on the workers of a Dask scheduler. Nothing relies on a shared file system."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from drondel.bench.jobs import Job, Result
+from drondel.bench.launcher import execute, release
+from drondel.bench.local import usable_cores
+from drondel_dp.errors import DrondelError, InputError
+
+CORES = "cores"
+"""The Dask resource by which a worker says how many threads its runs may take together."""
+
+_CONNECT_SECONDS = 10
+_AHEAD = 256
+"""Jobs carry their instance, so only this many wait at the scheduler."""
+
+log = logging.getLogger("drondel")
+
+
+def module_source(planner: str) -> tuple[str, bytes] | None:
+    """A user's planner module, if it is one file under the working directory."""
+    module, _, function = planner.partition(":")
+    parts = module.split(".")
+    if not function or module == "up" or not all(map(str.isidentifier, parts)):
+        return None
+    path = Path(*parts).with_suffix(".py")
+    if not path.is_file() or path.with_name("__init__.py").exists():
+        return None
+    return path.as_posix(), path.read_bytes()
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Any]:
+    """A Dask client."""
+    try:
+        from distributed import Client
+    except ImportError:
+        remedy = 'in a clone of drondel, run: pip install ".[dask]"'
+        raise InputError(f"needs Dask distributed; {remedy}", "--scheduler") from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"cannot reach {address}: {error}", "--scheduler") from None
+    with client:
+        yield client
+
+
+def run_on_cluster(
+    client: Any, jobs: Sequence[Job], at_once: int | None, keep: Callable[[Result], None]
+) -> None:
+    """Run the jobs, and pass each result to `keep`. Dask repeats a job whose worker dies."""
+    from distributed import as_completed
+
+    workers, counted = _survey(client, max(job.setup.threads for job in jobs))
+    waiting, running, finishing = iter(enumerate(jobs)), {}, as_completed(loop=client.loop)
+
+    def submit(count: int) -> None:
+        for number, job in islice(waiting, count):
+            resources = {CORES: job.setup.threads} if counted else None
+            key = f"drondel-{job.setup.token}-{number}"
+            future = client.submit(execute, job, key=key, priority=-number, resources=resources)
+            running[future] = job
+            finishing.add(future)
+
+    try:
+        submit(at_once or max(_AHEAD, 2 * workers))
+        for future in finishing:
+            keep(_result(future, running.pop(future)))
+            submit(1)
+    finally:
+        with suppress(Exception):
+            if client.status == "running":
+                client.cancel(list(running))
+                client.run(release, jobs[0].setup.token, on_error="ignore")
+
+
+def _result(future: Any, job: Job) -> Result:
+    from distributed import KilledWorker
+
+    try:
+        result: Result = future.result()
+    except KilledWorker:
+        return job.failure("crash", "each worker that took this run died")
+    except (CancelledError, OSError) as error:
+        cause = f"the cluster failed ({type(error).__name__}: {error})"
+        raise DrondelError(f"{cause}; the same command carries on from here") from None
+    return result
+
+
+def _survey(client: Any, threads: int) -> tuple[int, bool]:
+    """The workers' threads in all, and whether every worker declares its cores."""
+    if not client.nthreads():
+        log.warning("waiting for a worker to join the scheduler")
+        client.wait_for_workers(1)
+    try:
+        cores = client.run(usable_cores)
+    except Exception as error:
+        cause = f"every worker needs drondel installed, but one says {error!r}"
+        raise InputError(cause, "--scheduler") from None
+    workers = client.run_on_scheduler(
+        lambda dask_scheduler: [
+            (address, worker.host, worker.nthreads, dict(worker.resources))
+            for address, worker in dask_scheduler.workers.items()
+        ]
+    )
+    counted = all(CORES in resources for *_, resources in workers)
+    if threads > 1 and not (counted and any(r[CORES] >= threads for *_, r in workers)):
+        cause = f"start the workers with --resources {CORES}=N, where N is at least {threads}"
+        raise InputError(cause, "--threads")
+    offered: Counter[str] = Counter()
+    present: dict[str, set[int]] = {}
+    for address, host, slots, resources in workers:
+        offered[host] += int(resources[CORES]) if counted else slots
+        present.setdefault(host, set()).update(cores.get(address, ()))
+    for host, count in offered.items():
+        if count > len(present[host]) > 0:
+            crowded = "warning: the workers on %s run %d threads on %d cores, which skews timings"
+            log.warning(crowded, host, count, len(present[host]))
+    return offered.total(), counted

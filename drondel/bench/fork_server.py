@@ -1,0 +1,79 @@
+"""The process that runs are forked from, so that none pays for imports or compilation.
+
+It prepares one planner and never runs it. For each job it forks a warden (see `warden`), and it
+ends when its connection closes, however the other side died.
+"""
+
+import gc
+import os
+import platform
+import shutil
+import sys
+import warnings
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+
+from drondel import __version__
+from drondel.bench.jobs import Setup
+from drondel.bench.warden import Channel, forked, serve_job
+from drondel_dp.errors import DrondelError, InputWarning
+from drondel_planners.solving import available_cores, prepare
+
+_LIBRARIES = ("numba", "numpy", "scipy", "highspy")
+_EXTERNAL_LIBRARIES = {
+    "pyvrp": ("pyvrp",),
+    "jaxplan": ("pyRDDLGym-jax", "jax"),
+    "up": ("unified-planning", "up-enhsp", "up-tamer"),
+}
+
+
+def serve(channel: Channel, scratch: Path) -> None:
+    """Answer a Setup with None, or with why it failed. Then answer each Job with a Result."""
+    warnings.simplefilter("ignore", InputWarning)  # The command has shown them once.
+    setup: Setup = channel.recv()
+    if setup.source:
+        module = scratch / "planner" / setup.source[0]
+        module.parent.mkdir(parents=True)
+        module.write_bytes(setup.source[1])
+        sys.path.insert(0, str(scratch / "planner"))
+    try:
+        prepare(setup.planner)
+    except Exception as error:
+        channel.send(str(error) if isinstance(error, DrondelError) else repr(error))
+        return
+    origin = {"machine": _machine(), "versions": _versions(setup.planner)}
+    gc.freeze()  # A collection in a child would otherwise copy most pages.
+    channel.send(None)
+    while channel.poll(None):
+        warden = forked(lambda: serve_job(channel, scratch, origin))
+        if os.waitpid(warden, 0)[1]:
+            return
+
+
+def _machine() -> str:
+    processor = platform.machine()
+    with suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                processor = line.partition(":")[2].strip()
+                break
+    return f"{processor}, {available_cores()} cores, {platform.system()}"
+
+
+def _versions(planner: str) -> str:
+    versions = [f"drondel {__version__}", f"Python {platform.python_version()}"]
+    for library in (*_LIBRARIES, *_EXTERNAL_LIBRARIES.get(planner.partition(":")[0], ())):
+        with suppress(metadata.PackageNotFoundError):
+            versions.append(f"{library} {metadata.version(library)}")
+    return ", ".join(versions)
+
+
+if __name__ == "__main__":
+    from multiprocessing.connection import Connection
+
+    try:
+        with suppress(EOFError, ConnectionError):
+            serve(Connection(int(sys.argv[1])), Path(sys.argv[2]))
+    finally:
+        shutil.rmtree(sys.argv[2], ignore_errors=True)

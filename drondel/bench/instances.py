@@ -1,0 +1,136 @@
+"""Find a benchmark's instances in files, folders and built-in suites."""
+
+import hashlib
+import logging
+import os
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from drondel.bench.records import InstanceFacts
+from drondel.bench.store import MANIFEST_FILE
+from drondel_domains.suites import SUITES
+from drondel_dp.errors import InputError, InputWarning, suggestion
+from drondel_dp.files import read_text
+from drondel_dp.instance import Instance
+from drondel_dp.instance_json import format_instance
+from drondel_dp.json_text import parse_json
+from drondel_translator.loading import UnknownFormatError, load
+
+FAMILY_MARKS = {
+    "mountain-top": re.compile(r"(?i:mountain.?top)|_MT_"),
+    "full-random": re.compile(r"(?i:full.?random)|_FR_"),
+    "sanity-check": re.compile(r"(?i:sanity.?check)|_SC_"),
+    "anti-greedy": re.compile(r"(?i:anti.?greedy)|_AG\d*_"),
+}
+"""The report groups instances by these marks in their names, and the others by their folder."""
+
+_INSTANCE_SUFFIXES = (".json", ".txt", ".rddl")
+_NAMES_SHOWN = 5
+
+log = logging.getLogger("drondel")
+
+
+class Entry(NamedTuple):
+    """An instance as text, which is how it reaches its runs."""
+
+    facts: InstanceFacts
+    text: str
+    origin: str
+
+
+def gather(paths: Sequence[str], output: Path) -> list[Entry]:
+    """Read and check every instance. Two with one name must be the same."""
+    entries: dict[str, Entry] = {}
+    for path in paths:
+        for entry in _entries(path, output):
+            first = entries.setdefault(entry.facts.name, entry)
+            if first.facts.digest != entry.facts.digest:
+                cause = f"results go by file name, and {first.origin} has this one too; rename one"
+                raise InputError(cause, file=entry.origin)
+    return list(entries.values())
+
+
+def _entries(path: str, output: Path) -> list[Entry]:
+    place = Path(path)
+    holds_results = place.resolve() == output.resolve() or (place / MANIFEST_FILE).exists()
+    if path in SUITES and (holds_results or not place.exists()):
+        return [_entry(i.name, path, i, format_instance(i), path) for i in SUITES[path]()]
+    if not place.exists():
+        raise InputError(f"no such file, folder or suite{suggestion(path, SUITES)}", file=path)
+    return _folder(place) if place.is_dir() else [_file(place)]
+
+
+def _folder(folder: Path) -> list[Entry]:
+    entries, skipped = [], []
+    for path in _files(folder):
+        try:
+            entries.append(_file(path))
+        except InputError as error:
+            if not isinstance(error, UnknownFormatError) and _meant_as_instance(path):
+                raise
+            skipped.append(str(path.relative_to(folder)))
+    if skipped:
+        more = len(skipped) - _NAMES_SHOWN
+        names = ", ".join(skipped[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+        log.warning("note: %s: skipped, as not instances: %s", folder, names)
+    if not entries:
+        raise InputError("the folder holds no instance", file=str(folder))
+    return entries
+
+
+def _files(folder: Path) -> Iterator[Path]:
+    """In and below `folder`, but for hidden files and folders of results."""
+    for parent, folders, files in os.walk(folder):
+        folders[:] = sorted(
+            name
+            for name in folders
+            if not name.startswith(".") and not Path(parent, name, MANIFEST_FILE).exists()
+        )
+        paths = (Path(parent, name) for name in sorted(files) if not name.startswith("."))
+        yield from filter(Path.is_file, paths)
+
+
+def _meant_as_instance(path: Path) -> bool:
+    """Whether a file that failed to load is a broken instance, rather than something else."""
+    suffix = path.suffix.lower()
+    try:
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            text = read_text(path)
+    except InputError:
+        return suffix in _INSTANCE_SUFFIXES
+    if suffix == ".rddl":
+        return bool(re.search(r"^\s*(instance|non-fluents)\s+\S+\s*\{", text, re.MULTILINE))
+    if not text.lstrip().startswith(("{", "[")):
+        return suffix in (*_INSTANCE_SUFFIXES, "")
+    try:
+        document = parse_json(text)
+    except InputError:
+        return suffix == ".json" and "drondel-plan" not in text[:200]
+    if not isinstance(document, dict):
+        return False
+    stated = str(document.get("format", "")).lower()
+    return "instance" in stated or any(key in document for key in ("vertices", "edges", "travel"))
+
+
+def _file(path: Path) -> Entry:
+    instance = load(path)
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        text = read_text(path)
+    folder = _as_text(path.absolute().parent.name) or "other"
+    return _entry(_as_text(path.stem), folder, instance, text, str(path))
+
+
+def _as_text(file_name: str) -> str:
+    return unicodedata.normalize("NFC", os.fsencode(file_name).decode(errors="replace")).strip()
+
+
+def _entry(name: str, folder: str, instance: Instance, text: str, origin: str) -> Entry:
+    family = next((family for family, mark in FAMILY_MARKS.items() if mark.search(name)), folder)
+    sites = sum(vertex.expected > 0 for vertex in instance.vertices)
+    digest = hashlib.sha256(text.encode()).hexdigest()
+    facts = InstanceFacts(name, family, digest, len(instance.vertices), sites, len(instance.agents))
+    return Entry(facts, text, origin)

@@ -1,0 +1,139 @@
+"""What a benchmark stores, in the format ``drondel-bench/1``."""
+
+import hashlib
+import re
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import ConfigDict, Field
+from pydantic.dataclasses import dataclass
+
+from drondel import __version__
+from drondel_dp.errors import InputError
+
+BENCH_FORMAT = "drondel-bench/1"
+
+MAX_SECONDS = 10**7
+
+# Later releases may add keys to this format, so unknown ones are ignored.
+_STORED = ConfigDict(extra="ignore", allow_inf_nan=False)
+
+Amount = Annotated[float, Field(ge=0, le=1e30)]
+Outcome = Literal["ok", "crash", "timeout", "memory", "illegal", "missing", "failed"]
+
+
+class RunKey(NamedTuple):
+    """A benchmark holds one run for each key."""
+
+    instance: str
+    planner: str
+    seed: int
+
+    @property
+    def file_stem(self) -> str:
+        """A readable name that is safe on any file system, and differs between keys."""
+        words = (re.sub(r"[^\w.-]+", "_", text, flags=re.ASCII)[:80] for text in self[:2])
+        digest = hashlib.sha256(ascii(tuple(self)).encode()).hexdigest()[:10]
+        return f"{'--'.join(words).lstrip('.-')}--{self.seed}--{digest}"
+
+
+@dataclass(frozen=True, config=_STORED)
+class Settings:
+    """What all runs in one folder share."""
+
+    time_limit: Annotated[float, Field(ge=0.001, le=MAX_SECONDS)]
+    memory_limit: Amount
+    threads: int
+    grace: Amount
+    version: str
+
+    @classmethod
+    def chosen(
+        cls, time_limit: float, memory_limit: float, threads: int, grace: float | None
+    ) -> Self:
+        """Check a user's choices."""
+        grace = round(5 + time_limit / 10, 3) if grace is None else grace
+        for holds, flag, rule in (
+            (0.001 <= time_limit <= MAX_SECONDS, "--time-limit", "from 0.001 to 1e7 seconds"),
+            (256 <= memory_limit < 2**30, "--memory-limit", "from 256 MiB, which Python needs, up"),
+            (1 <= threads <= 1024, "--threads", "from 1 to 1024"),
+            (0.1 <= grace <= MAX_SECONDS, "--grace", "from 0.1 to 1e7 seconds"),
+        ):
+            if not holds:
+                raise InputError(f"must be {rule}", flag)
+        return cls(time_limit, memory_limit, threads, grace, __version__)
+
+
+@dataclass(frozen=True, config=_STORED)
+class InstanceFacts:
+    """What the report needs to know of an instance. `digest` tells whether it has changed."""
+
+    name: str
+    family: str
+    digest: str
+    vertices: int
+    sites: int
+    agents: int
+
+
+@dataclass(frozen=True, config=_STORED)
+class Figure:
+    """One cell of a reference table."""
+
+    instance: str
+    column: str
+    value: Amount
+
+
+@dataclass(frozen=True, config=_STORED)
+class Manifest:
+    """``bench.json``: everything but the runs."""
+
+    settings: Settings
+    planners: tuple[str, ...] = ()
+    seeds: tuple[int, ...] = ()
+    instances: tuple[InstanceFacts, ...] = ()
+    reference: tuple[Figure, ...] = ()
+
+
+@dataclass(frozen=True, config=_STORED)
+class Run:
+    """One planner on one instance. Unless `outcome` is ok, there is a `cause` and no value."""
+
+    instance: str
+    planner: str
+    seed: int
+    outcome: Outcome
+    cause: str = ""
+    value: Amount | None = None
+    value_error: Amount = 0.0
+    upper_bound: Amount | None = None
+    status: Literal["optimal", "feasible"] | None = None
+    stopped: str = ""
+    seconds: Amount | None = None
+    """On the planner's clock."""
+    wall_seconds: Amount | None = None
+    """From handing the run out to having its result; without starting the planner's process."""
+    cpu_seconds: Amount | None = None
+    states: int | None = None
+    peak_memory: Amount | None = None
+    """MiB."""
+    threads: int = 1
+    machine: str = ""
+    versions: str = ""
+    curve: tuple[tuple[Amount, Amount, Amount | None], ...] = ()
+    """Seconds, value and bound."""
+
+    @property
+    def key(self) -> RunKey:
+        return RunKey(self.instance, self.planner, self.seed)
+
+    @property
+    def proved(self) -> bool:
+        return self.status == "optimal"
+
+    @property
+    def gap(self) -> float | None:
+        """The gap that this run certifies: 1 − value / bound."""
+        if self.value is None or self.upper_bound is None:
+            return None
+        return max(0.0, 1 - self.value / self.upper_bound) if self.upper_bound else 0.0

@@ -1,0 +1,197 @@
+"""From stored runs to the paper's measures: normalised value and proofs, against time."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drondel.bench.instances import FAMILY_MARKS
+from drondel.bench.records import Manifest, Run
+from drondel.bench.reference import PUBLISHED_PROVED, REFERENCE
+
+Floats = NDArray[np.float64]
+
+_ROUNDING = 1e-5
+"""Reference tables are rounded, so a bound this little under a value doesn't contradict it."""
+
+
+class Standing(NamedTuple):
+    """One planner over a set of instances. Seeds are averaged within an instance first."""
+
+    planner: str
+    instances: int
+    mean_score: float
+    least_score: float
+    of_reference: float | None
+    proved: float | None = None
+    mean_gap: float | None = None
+    runs: int = 0
+    bounded: int = 0
+    failed: int = 0
+
+
+class Scores:
+    """A score is a run's value over the best known for its instance. A failed run scores 0."""
+
+    def __init__(self, manifest: Manifest, runs: Iterable[Run]) -> None:
+        self.manifest, self.settings = manifest, manifest.settings
+        self.facts = {facts.name: facts for facts in manifest.instances}
+        rank = {name: n for n, name in enumerate(self.facts)}
+        planners = manifest.planners
+        self.runs = sorted(
+            runs, key=lambda r: (rank[r.instance], planners.index(r.planner), r.seed)
+        )
+        self.by_planner: dict[str, dict[str, list[Run]]] = {}
+        for run in sorted(self.runs, key=lambda run: planners.index(run.planner)):
+            self.by_planner.setdefault(run.planner, {}).setdefault(run.instance, []).append(run)
+        self.instances = list(dict.fromkeys(run.instance for run in self.runs))
+        self.best = dict.fromkeys(self.instances, 0.0)
+        self.published: dict[str, dict[str, float]] = defaultdict(dict)
+        for figure in manifest.reference:
+            if figure.instance in self.best:
+                self.published[figure.column][figure.instance] = figure.value
+        self.reference = self.published.pop(REFERENCE, {})
+        self.published_proved = self.published.pop(PUBLISHED_PROVED, {})
+        self.best |= self.reference
+        for run in self.runs:
+            self.best[run.instance] = max(self.best[run.instance], run.value or 0)
+
+    @property
+    def families(self) -> dict[str, list[str]]:
+        """The instances of each family, the paper's four first."""
+        members: dict[str, list[str]] = {family: [] for family in FAMILY_MARKS}
+        for name in self.instances:
+            members.setdefault(self.facts[name].family, []).append(name)
+        return {family: names for family, names in members.items() if names}
+
+    @property
+    def absent(self) -> int:
+        """How many runs of instances × planners × seeds have not been made."""
+        manifest = self.manifest
+        return max(
+            0, len(self.facts) * len(manifest.planners) * len(manifest.seeds) - len(self.runs)
+        )
+
+    def score(self, run: Run) -> float:
+        return 0.0 if run.value is None else _share(run.value, self.best[run.instance])
+
+    def of_reference(self, run: Run) -> float | None:
+        """The value over the reference value; above 1 if it beats that."""
+        reference = self.reference.get(run.instance)
+        return (run.value or 0) / reference if reference else None
+
+    def standings(self, instances: Sequence[str]) -> list[Standing]:
+        """A row for each planner, then one for each published column."""
+        rows = [self._standing(planner, instances) for planner in self.by_planner]
+        rows += [self._published(column, instances) for column in self.published]
+        return [row for row in rows if row]
+
+    def score_curve(self, planner: str, instances: Sequence[str], times: Floats) -> Floats | None:
+        """The mean score at each time."""
+        curves = self._per_instance(planner, instances, lambda run: self._progress(run, times))
+        return np.mean(curves, axis=0) if curves else None
+
+    def proof_curve(self, planner: str, instances: Sequence[str], times: Floats) -> Floats | None:
+        """The number of instances proved by each time; None if the planner gives no bounds."""
+        own = self.by_planner[planner].values()
+        if not any(run.upper_bound for runs in own for run in runs):
+            return None
+        curves = self._per_instance(
+            planner,
+            instances,
+            lambda run: np.where(times >= self._on_clock(run.seconds), float(run.proved), 0.0),
+        )
+        return np.sum(curves, axis=0) if curves else None
+
+    def cautions(self) -> list[str]:
+        """What a reader must know before trusting the figures."""
+        notes = []
+        if self.absent:
+            notes.append(f"{self.absent} runs are not made yet, so means cover unequal sets.")
+        limit = self.settings.time_limit
+        for planner, own in self.by_planner.items():
+            ends = [_last_gain(run) for runs in own.values() for run in runs]
+            if late := sum(end > 1.1 * limit + 0.1 for end in ends):
+                notes.append(f"{planner}: {late} results came late, after up to {max(ends):.2f} s.")
+        known = dict(self.reference)
+        for run in self.runs:
+            certain = (run.value or 0) - 2 * run.value_error
+            known[run.instance] = max(known.get(run.instance, 0), certain)
+        return notes + [
+            f"{run.planner} on {run.instance} claims a bound of {run.upper_bound:.8g}, "
+            f"but {known[run.instance]:.8g} is known."
+            for run in self.runs
+            if run.upper_bound is not None
+            and run.upper_bound < known[run.instance] * (1 - _ROUNDING) - _ROUNDING
+        ]
+
+    def _on_clock(self, seconds: float | None) -> float:
+        """What is handed in as the time runs out counts at the limit."""
+        return min(seconds or 0, self.settings.time_limit)
+
+    def _progress(self, run: Run, times: Floats) -> Floats:
+        if run.value is None:
+            return np.zeros_like(times)
+        moments = [self._on_clock(seconds) for seconds, _, _ in run.curve]
+        values = [0.0, *(min(value, run.value) for _, value, _ in run.curve)]
+        scores = np.array([_share(value, self.best[run.instance]) for value in values])
+        reached = scores[np.searchsorted(moments, times, side="right")]
+        return np.where(times >= self._on_clock(run.seconds), self.score(run), reached)
+
+    def _per_instance(
+        self, planner: str, instances: Sequence[str], measure: Callable[[Run], Floats]
+    ) -> list[Floats]:
+        own = self.by_planner[planner]
+        return [np.mean([measure(r) for r in own[name]], 0) for name in instances if name in own]
+
+    def _standing(self, planner: str, instances: Sequence[str]) -> Standing | None:
+        own = self.by_planner[planner]
+        groups = [own[name] for name in instances if name in own]
+        runs = [run for group in groups for run in group]
+        if not runs:
+            return None
+
+        def mean(measure: Callable[[Run], float | None]) -> float | None:
+            return _mean(_mean(map(measure, group)) for group in groups)
+
+        return Standing(
+            planner,
+            instances=len(groups),
+            mean_score=mean(self.score) or 0.0,
+            least_score=min(map(self.score, runs)),
+            of_reference=mean(self.of_reference),
+            proved=sum(fmean(run.proved for run in group) for group in groups),
+            mean_gap=mean(lambda run: run.gap),
+            runs=len(runs),
+            bounded=sum(run.gap is not None for run in runs),
+            failed=sum(run.outcome != "ok" for run in runs),
+        )
+
+    def _published(self, column: str, instances: Sequence[str]) -> Standing | None:
+        values = {n: self.published[column][n] for n in instances if n in self.published[column]}
+        if not values:
+            return None
+        scores = [_share(value, self.best[name]) for name, value in values.items()]
+        shares = (
+            v / self.reference[name] for name, v in values.items() if self.reference.get(name)
+        )
+        return Standing(column, len(values), fmean(scores), min(scores), _mean(shares))
+
+
+def _last_gain(run: Run) -> float:
+    """When a run made its proof, or else found its best plan."""
+    if run.proved and run.curve:
+        return run.curve[-1][0]
+    return next((seconds for seconds, value, _ in run.curve if value == run.curve[-1][1]), 0.0)
+
+
+def _share(value: float, best: float) -> float:
+    return value / best if best else 1.0
+
+
+def _mean(numbers: Iterable[float | None]) -> float | None:
+    known = [number for number in numbers if number is not None]
+    return fmean(known) if known else None
