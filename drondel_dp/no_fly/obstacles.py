@@ -27,6 +27,7 @@ MIN_CLEARANCE = 1.0
 
 INSIDE = -1
 
+_MAX_DEGREES = 2000
 _PLACE = "travel.no_fly"
 
 
@@ -104,6 +105,9 @@ def _chart_for(zones: Sequence[Floats], clearance: float) -> Chart:
     for number, (lon, lat) in enumerate(zones):
         if np.abs(lon).max() > 180 or np.abs(lat).max() > 90:
             raise InputError("corners are [lon, lat] in degrees", f"{_PLACE}[{number}]")
+    steps = np.hstack([np.diff(np.unwrap(zone, period=360)) for zone in zones])
+    if np.hypot(*steps).sum() > _MAX_DEGREES:
+        raise InputError(f"the borders are over {_MAX_DEGREES:,}° long in all", _PLACE)
     if clearance > MAX_RADIUS / 10:
         raise InputError(f"the limit is {MAX_RADIUS // 10:,} m", "travel.clearance")
     chart = Chart(np.hstack(zones))

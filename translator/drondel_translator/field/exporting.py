@@ -100,7 +100,7 @@ def _warn_of_limits(missions: Sequence[Mission], max_items: int) -> None:
         if (items := len(mission_items(mission)) + 1) > max_items:
             _warn(
                 f"{shown(mission.team.id)} has {items:,} mission items with its home row, over "
-                f"the autopilot's limit of {max_items:,} (--max-items); import with a larger --merge"
+                f"the autopilot's limit of {max_items:,} (--max-items); try a larger --merge"
             )
     if (top := max((mission.altitude for mission in missions), default=0)) > USUAL_CEILING:
         _warn(

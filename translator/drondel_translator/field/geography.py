@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drondel_dp.errors import InputError, shown
-from drondel_dp.surface import Floats, Point
+from drondel_dp.surface import Floats, Point, metres_from
 from drondel_translator.field.quantities import on_earth
 
 WGS84 = "EPSG:4326"
@@ -29,7 +29,11 @@ class Circle(NamedTuple):
         earth = geo_package("pyproj", "ranges").Geod(ellps="WGS84")
         radius = min(self.radius * 1.001, 1e7)
         lons, lats, _ = earth.fwd(lon * ones, lat * ones, np.arange(360), radius * ones)
-        return np.array([lon + (lons - lon + 180) % 360 - 180, lats])
+        outline = np.array([lon + (lons - lon + 180) % 360 - 180, lats])
+        for pole in (-90, 90):
+            if metres_from(self.centre, np.array([0, pole])) <= radius:
+                outline = np.hstack([outline, [[lon - 180, lon + 180], [pole, pole]]])
+        return outline
 
 
 def geo_package(name: str, purpose: str) -> Any:

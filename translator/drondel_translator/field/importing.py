@@ -77,7 +77,7 @@ def import_sites(
         _drop_unreachable(survey, sortie, travel)
         if not survey.sites:
             losses = ", ".join(f"{loss.sites:,} {why}" for why, loss in survey.dropped.items())
-            raise InputError(f"nothing to serve is in range of the base; dropped: {losses}")
+            raise InputError(f"nothing to serve is in range ({losses}); {_base_as_read(ranges)}")
         if sortie.merge:
             _merge(survey, sortie.merge)
         if len(survey.sites) > MAX_SITES:
@@ -109,15 +109,19 @@ def _in_range(positions: Floats, ranges: Sequence[Circle]) -> NDArray[np.bool_]:
     return near
 
 
+def _base_as_read(ranges: Sequence[Circle]) -> str:
+    lon, lat = ranges[0].centre
+    return f"the base was read as latitude {lat:g}, longitude {lon:g}"
+
+
 def _drop_distant(survey: Survey, ranges: Sequence[Circle]) -> None:
     positions = survey.positions
     if survey.sites and not _in_range(positions, ranges).any():
         swapped = [Circle(centre[::-1], radius) for centre, radius in ranges]
         if _in_range(positions, swapped).any() or _in_range(positions[::-1], ranges).any():
-            lon, lat = ranges[0].centre
             raise InputError(
                 "nothing is in range, but would be if latitude and longitude were swapped in the "
-                f"base or in the file; the base was read as latitude {lat:g}, longitude {lon:g}"
+                f"base or in the file; {_base_as_read(ranges)}"
             )
         nearest, radius = min((metres_from(c, positions).min(), r) for c, r in ranges)
         raise InputError(

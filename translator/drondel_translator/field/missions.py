@@ -63,7 +63,7 @@ def check_geographic(instance: Instance) -> None:
     """Only geodesic travel gives positions on Earth, and times in seconds."""
     if not instance.travel or instance.travel.metric != "geodesic":
         raise InputError(
-            "missions need vertices with lat and lon and geodesic travel, as `drondel import` writes"
+            "missions need lat, lon and geodesic travel, as `drondel import` writes them"
         )
 
 
@@ -155,8 +155,8 @@ def _warn_of_close_drops(missions: list[Mission]) -> None:
     }
     if close:
         warnings.warn(
-            f"at {counted(len(close), 'site')}, such as {shown(next(iter(close)))}, two teams start "
-            f"their drops within {CLOSE_SECONDS} s, so their order may change in flight",
+            f"at {counted(len(close), 'site')}, such as {shown(next(iter(close)))}, two teams "
+            f"start their drops within {CLOSE_SECONDS} s, so their order may change in flight",
             InputWarning,
             stacklevel=3,
         )

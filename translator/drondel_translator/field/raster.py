@@ -141,9 +141,6 @@ class _Grid:
     def _outlines(self, circle: Circle) -> Iterator[Floats]:
         """A circle in the raster's coordinates, in pieces if it crosses the map's edge."""
         outline = circle.outline()
-        for pole in (-90.0, 90.0):
-            if metres_from(circle.centre, np.array([0, pole])) <= circle.radius:
-                outline = np.hstack([outline, [[-180, 180], [pole, pole]]])
         if self.inward.target_crs.is_geographic:
             x, y = self.inward.transform(*outline)
             yield from (np.array([x + turn, y]) for turn in (-360, 0, 360))
@@ -166,7 +163,7 @@ class _Grid:
     def _why_out_of_range(self) -> str:
         swapped = [Circle(c.centre[::-1], c.radius) for c in self.ranges if abs(c.centre[0]) <= 90]
         if self._windows(swapped):
-            return "nothing is in range, but would be if the base's latitude and longitude were swapped"
+            return "nothing is in range; the base's latitude and longitude seem swapped"
         lon, lat = self._degrees(self.dataset.width / 2, self.dataset.height / 2)
         return f"nothing is in range of the base; the raster's middle is at {lat:.4f},{lon:.4f}"
 
@@ -188,7 +185,7 @@ class _Grid:
             else "the expected survivors (Poisson)"
         )
         survey.notes += [
-            f"cells of {wide * self.wide:,.0f} m × {high * self.high:,.0f} m, around the bases only",
+            f"cells of {wide * self.wide:,.0f} m × {high * self.high:,.0f} m, around the bases",
             f"a pixel's value × {self.scale:g} is {meaning}",
         ]
         if self.options.scale is None and not self.options.as_probability:
@@ -203,7 +200,9 @@ class _Grid:
         bottom = min(tile.rows.stop * self.high, dataset.height)
         right = min(tile.columns.stop * self.wide, dataset.width)
         stored = dataset.read(band, window=((top, bottom), (left, right)), masked=True)
-        values = np.full((len(tile.rows) * self.high, len(tile.columns) * self.wide), np.nan)
+        values: Floats = np.full(
+            (len(tile.rows) * self.high, len(tile.columns) * self.wide), np.nan
+        )
         with np.errstate(all="ignore"):
             values[: bottom - top, : right - left] = stored.astype(float).filled(np.nan)
             values = (values * dataset.scales[band - 1] + dataset.offsets[band - 1]) * self.scale

@@ -85,9 +85,10 @@ def _simplified(shapely: Any, polygons: list[Any]) -> list[Any]:
         grown = shapely.buffer(
             shapely.simplify(polygons, step), 2 * step, join_style="mitre", mitre_limit=1.5
         )
-        simple = _areas(shapely, [shapely.simplify(shapely.union_all(grown), step / 2)])
+        smooth = shapely.simplify(shapely.union_all(grown), step / 2)
+        simple = _areas(shapely, [shapely.union_all([smooth, *polygons])])
     if metres:
-        message = f"the no-fly zones were simplified, and grew by up to {5 * metres} m"
+        message = f"the no-fly zones were simplified, and grew by up to {6 * metres} m"
         warnings.warn(message, InputWarning, stacklevel=2)
     return simple
 
