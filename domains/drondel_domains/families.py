@@ -78,7 +78,7 @@ def mountain_top(terrain: Terrain, recipe: Recipe, random: Random) -> Layout:
                     height[cell] = max(height.get(cell, 0), level)
             ring = sorted({near for cell in ring for near in terrain.neighbours[cell]} - seen)
             seen.update(ring)
-            if not ring:
+            if not ring or len(height) == wanted:
                 break
     survivors: Survivors = {c: (Outcome(1, level / recipe.radius),) for c, level in height.items()}
     return _scattered(terrain, recipe, survivors)

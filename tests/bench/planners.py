@@ -1,0 +1,62 @@
+"""Users' planners that behave, and that fail in each way. Tests copy this file to their folder."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+
+def first_site(problem, search):
+    print("hello from the planner")
+    search.offer([(0, 0)])
+    search.count(7)
+    search.details["cores"] = len(os.sched_getaffinity(0)) if sys.platform == "linux" else 1
+    search.details["threads"] = search.budget.threads
+    search.details["undefined"] = float("nan")
+
+
+def gated(problem, search):
+    """Writes down each start, and from seed 2 on waits for the file `gate`."""
+    folder = Path(os.environ["BENCH_TEST_FOLDER"])
+    with (folder / "starts").open("a") as starts:
+        print(search.budget.seed, os.getpid(), file=starts)
+    while search.budget.seed >= 2 and not (folder / "gate").exists():
+        time.sleep(0.02)
+    search.offer([(0, 0)])
+
+
+def unruly(problem, search):
+    """Each seed fails in its own way, but for the last."""
+    from drondel import Move, Plan, Route
+
+    seed = search.budget.seed
+    if seed == 0:
+        raise ValueError("<script>=1+1</script>")
+    if seed == 1:
+        os.kill(os.getpid(), signal.SIGKILL)
+    if seed == 2:
+        os._exit(0)
+    if seed == 3:
+        return Plan((Route(problem.instance.agents[0].id, (Move("1_0"), Move("0_0")) * 50),))
+    if seed == 4:
+        import drondel_planners.solving as solving
+
+        honest = solving.evaluate
+        solving.evaluate = lambda *a: type(honest(*a))(99.0, 0.0, 99.0)
+    search.offer([(0, 0)])
+    return None
+
+
+def endless(problem, search):
+    time.sleep(600)
+
+
+def hungry_children(problem, search):
+    """No one process passes 400 MiB, but two detached ones do together."""
+    script = "import os, time\nif not os.fork():\n os.setsid(); x = b'x' * 2**28; time.sleep(600)"
+    marker = os.environ["BENCH_TEST_FOLDER"]
+    for _ in range(2):
+        subprocess.run([sys.executable, "-S", "-c", script, marker], check=True)
+    time.sleep(600)

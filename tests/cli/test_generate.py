@@ -1,0 +1,72 @@
+"""``drondel generate``."""
+
+import json
+from fractions import Fraction
+
+import pytest
+import typer
+
+import drondel
+from drondel.cli.generate import command
+from drondel_domains.suites import smoke
+from tests.helpers import run
+
+
+def generate(*arguments):
+    application = typer.Typer()
+    application.command()(command)
+    typer.main.get_command(application)(list(map(str, arguments)), standalone_mode=False)
+
+
+def test_sites_on_a_map(tmp_path):
+    (tmp_path / "yard.map").write_text("type octile\nheight 3\nwidth 4\nmap\n....\n..@.\n....\n")
+    options = "--neighbours 8 --sites 5 --teams 3 --fuel 4,5 --kits 2 --start 3,1 --drop-time 0.5"
+    done = run("generate", "full-random", "--map", tmp_path / "yard.map", *options.split())
+    instance = drondel.instance_from_dict(json.loads(done.stdout))
+    assert (instance.name, instance.drop_time) == ("full-random-yard-seed0", 0.5)
+    assert sum(vertex.expected > 0 for vertex in instance.vertices) == 5
+    assert [(a.start, a.kits, a.fuel) for a in instance.agents] == [("3_1", 2, 4.5)] * 3
+    assert {edge.cost for edge in instance.edges} == {1, Fraction("1.414214")}
+
+
+@pytest.mark.parametrize("family", ["mountain-top", "full-random"])
+def test_the_grid_grows_to_fit_the_sites(tmp_path, family):
+    generate(family, "--sites", 400, "--start", "centre", "-o", tmp_path / "a.json")
+    assert sum(vertex.expected > 0 for vertex in drondel.load(tmp_path / "a.json").vertices) == 400
+
+
+def test_a_suite_is_written_to_a_folder(tmp_path):
+    generate("smoke", "-o", tmp_path)
+    assert [drondel.load(tmp_path / f"{i.name}.json") for i in smoke()] == smoke()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("mountaintop", "did you mean 'mountain-top'"),
+        ("full-random --size 0", "--size: expected a size"),
+        ("full-random --size 9999", "more than the limit"),
+        ("full-random --sites 999999999999", "more than the limit"),
+        ("full-random --size 3 --sites 10", "sites must be from 1 to the 9 open cells"),
+        ("full-random --sites 0", "sites must be from 1"),
+        ("full-random --teams 0", "teams must be from 1"),
+        ("full-random --fuel 9-3", "--fuel: a range goes from low to high"),
+        ("full-random --fuel -3", "--fuel: a time cannot be negative"),
+        ("full-random --kits 1.5", "--kits: expected a whole number"),
+        ("full-random --start 50,50", "--start: 50,50 is not an open cell"),
+        ("full-random --neighbours 6", "4 or 8"),
+        ("full-random --coarsen 2", "only a --map"),
+        ("full-random --map absent.map", "absent.map: cannot read it"),
+        ("full-random -o absent/a.json", "its folder does not exist"),
+        ("sanity-check --sites 5", "--sites: does not apply to sanity-check"),
+        ("anti-greedy --size 1", "at least 3 cells"),
+        ("anti-greedy --chance nan", "the chance must be"),
+        ("smoke --seed 3 -o folder", "--seed: does not apply to smoke"),
+        ("smoke", "a suite needs a folder"),
+    ],
+)
+def test_bad_options_name_the_cause(arguments, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(drondel.InputError, match=message):
+        generate(*arguments.split())
+    assert not list(tmp_path.iterdir())
