@@ -13,7 +13,7 @@ from tests.helpers import run
 
 
 def generate(*arguments):
-    application = typer.Typer()
+    application = typer.Typer(add_completion=False)
     application.command()(command)
     typer.main.get_command(application)(list(map(str, arguments)), standalone_mode=False)
 
