@@ -24,8 +24,9 @@ def command(
     max_items: Annotated[int, typer.Option(min=1, help="Warn of longer missions.")] = 700,
 ) -> None:
     """Write a plan as mission files, one for each team."""
+    from drondel.cli.summary import format_table
     from drondel_dp.errors import reading
-    from drondel_translator.field.exporting import describe_missions, export_missions, parse_formats
+    from drondel_translator.field.exporting import export_missions, mission_rows, parse_formats
     from drondel_translator.field.missions import check_geographic, plan_missions
     from drondel_translator.field.quantities import counted, parse_flag, parse_length
     from drondel_translator.loading import load, load_plan
@@ -40,4 +41,6 @@ def command(
     written = export_missions(
         problem, missions, output, formats, max_items=max_items, inputs=(instance, plan)
     )
-    print(f"{describe_missions(missions)}\nwrote {counted(len(written), 'file')} to {output}")
+    print(
+        f"{format_table(mission_rows(missions))}\nwrote {counted(len(written), 'file')} to {output}"
+    )

@@ -16,7 +16,7 @@ from drondel_translator.field.mission_files import (
 )
 from drondel_translator.field.missions import Mission
 from drondel_translator.field.places import Names
-from drondel_translator.field.quantities import counted, show_duration
+from drondel_translator.field.quantities import show_duration
 from drondel_translator.field.table import fold
 
 FORMATS = ("qgc", "wpl", "geojson")
@@ -76,19 +76,23 @@ def file_stems(missions: Sequence[Mission]) -> list[str]:
     return stems
 
 
-def describe_missions(missions: Sequence[Mission]) -> str:
-    """A line for each team."""
-    width = max((len(mission.team.id) for mission in missions), default=0)
-    lines = []
+def mission_rows(missions: Sequence[Mission]) -> list[list[str]]:
+    """A header, and a row of facts for each team."""
+    rows = [["team", "altitude", "drops", "distance", "time", "items"]]
     for mission in missions:
-        facts = (
-            f"at {mission.altitude:g} m: {counted(len(mission.drops), 'drop')}, "
-            f"{mission.metres / 1000:,.1f} km, {show_duration(round(mission.duration))}, "
-            f"{len(mission_items(mission))} items"
-        )
-        idle = "" if mission.waypoints else "; it need not launch"
-        lines.append(f"{mission.team.id:<{width}}  {facts}{idle}")
-    return "\n".join(lines)
+        time = show_duration(round(mission.duration)) if mission.waypoints else "need not launch"
+        facts = [
+            f"{mission.altitude:g} m",
+            str(len(mission.drops)),
+            f"{mission.metres / 1000:,.1f} km",
+        ]
+        rows.append([mission.team.id, *facts, time, str(_stored_items(mission))])
+    return rows
+
+
+def _stored_items(mission: Mission) -> int:
+    """An autopilot may store the home position as an item too."""
+    return len(mission_items(mission)) + 1
 
 
 def _warn(message: str) -> None:
@@ -97,7 +101,7 @@ def _warn(message: str) -> None:
 
 def _warn_of_limits(missions: Sequence[Mission], max_items: int) -> None:
     for mission in missions:
-        if (items := len(mission_items(mission)) + 1) > max_items:
+        if (items := _stored_items(mission)) > max_items:
             _warn(
                 f"{shown(mission.team.id)} has {items:,} mission items with its home row, over "
                 f"the autopilot's limit of {max_items:,} (--max-items); try a larger --merge"
