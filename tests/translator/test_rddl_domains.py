@@ -1,0 +1,211 @@
+"""The RDDL domains, run in pyRDDLGym, against the evaluator and the plain reference."""
+
+import itertools
+import math
+import random
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import drondel
+from drondel_translator.rddl.encoding import Encoding
+from drondel_translator.rddl.episode import Episode
+from drondel_translator.rddl.gym import (
+    actions_from_plan,
+    ground_name,
+    make_environment,
+    plan_from_actions,
+)
+from drondel_translator.rddl.writer import Fact, objects_of, rddl_files
+from tests import reference
+from tests.helpers import plan_from
+
+pytest.importorskip("pyRDDLGym")
+pytestmark = pytest.mark.filterwarnings("ignore::drondel.InputWarning")
+
+SEEDS = range(24)
+
+
+def document_for(seed):
+    """Every other one has no edge of cost 0, so that its agents may act at once."""
+    document = reference.random_document(seed, fuel=7)
+    if seed % 2:
+        step = float(reference.tick(document))
+        for edge in document["edges"]:
+            edge["cost"] = edge["cost"] or step
+        for agent in document["agents"]:
+            if "end" in agent:
+                way = reference.distances(document)[agent["start"], agent["end"]]
+                agent["fuel"] = max(agent["fuel"], float(way))
+    return document
+
+
+def total_reward(environment, actions, chances=None):
+    environment.reset(seed=0)
+    if chances is not None:
+        environment.sampler.subs["PROB"] = np.array(chances, float)
+    return sum(environment.step(step)[1] for step in actions)
+
+
+def exact_reward(environment, instance, actions):
+    """The mean over all worlds. In each, every draw is certain, so one run gives its reward."""
+    outcomes = [[(1, v.chance), (0, 1 - v.chance)] for v in instance.vertices]
+    worlds = itertools.product(*([o for o in own if o[1] > 0] for own in outcomes))
+    return sum(
+        math.prod(p for _, p in world) * total_reward(environment, actions, [c for c, _ in world])
+        for world in worlds
+    )
+
+
+def random_steps(encoding, seed):
+    """Actions that heed no precondition."""
+    rng, names = random.Random(seed), objects_of(encoding)
+    drops = [Fact("drop", (agent,)) for agent in names.agent]
+    moves = [Fact("move", pair) for pair in itertools.product(names.agent, names.slot)]
+    return [
+        [drop for drop in drops if rng.random() < 0.7]
+        + [move for move in moves if rng.random() < 1 / len(names.slot)]
+        for _ in range(encoding.horizon)
+    ]
+
+
+def as_actions(steps):
+    return [dict.fromkeys(map(ground_name, step), True) for step in steps]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_replayed_plan_earns_exactly_its_true_value(seed):
+    document = document_for(seed)
+    instance = drondel.instance_from_dict(document)
+    encoding = Encoding(instance, turns=seed % 6 == 1)
+    environment = make_environment(encoding, enforce_action_constraints=True)
+    for trial in range(2):
+        flown = reference.random_plan(document, seed * 10 + trial)
+        value = reference.value_over_worlds(document, reference.drops_of(document, flown))
+        actions = actions_from_plan(encoding, plan_from(flown))
+        assert exact_reward(environment, instance, actions) == pytest.approx(value, abs=1e-9)
+        again = plan_from_actions(encoding, actions)
+        assert drondel.evaluate(instance, again).value == pytest.approx(value, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_any_actions_at_all_are_a_legal_plan_of_the_same_value(seed):
+    instance = drondel.instance_from_dict(document_for(100 + seed))
+    try:
+        step = 2 * instance.tick if seed % 4 == 3 else None
+        encoding = Encoding(instance, turns=seed % 6 == 1, time_step=step)
+    except drondel.InputError:  # That step leaves some agent short of its end.
+        encoding = Encoding(instance)
+    actions = as_actions(random_steps(encoding, seed))
+    value = drondel.evaluate(instance, plan_from_actions(encoding, actions)).value
+    reward = exact_reward(make_environment(encoding), instance, actions)
+    assert reward == pytest.approx(value, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_determinized_domain_earns_the_recurrence(seed):
+    document = document_for(200 + seed)
+    instance = drondel.instance_from_dict(document)
+    encoding = Encoding(instance, turns=seed % 6 == 1, determinized=True)
+    environment = make_environment(encoding)
+    for trial in range(2):
+        plan = plan_from(reference.random_plan(document, trial))
+        wild = as_actions(random_steps(encoding, trial))
+        for own, actions in (
+            (plan, actions_from_plan(encoding, plan)),
+            (plan_from_actions(encoding, wild), wild),
+        ):
+            value = drondel.evaluate(instance, own).recurrence_value
+            assert total_reward(environment, actions) == pytest.approx(value, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_our_simulator_passes_through_the_same_states(seed):
+    document = document_for(300 + seed)
+    for vertex in document["vertices"]:
+        vertex["survivors"] = [{"count": 2, "probability": 1}][: len(vertex["survivors"])]
+    encoding = Encoding(drondel.instance_from_dict(document), turns=seed % 6 == 1)
+    environment, episode = make_environment(encoding), Episode(encoding)
+    state, _ = environment.reset(seed=0)
+    for step in random_steps(encoding, seed):
+        assert {ground_name(fact): fact.value for fact in episode.state()} == state
+        state, reward, *_ = environment.step(as_actions([step])[0])
+        assert episode.step(step) == reward
+
+
+def convoy():
+    """Two one-kit agents drop at the same three vertices at the same times."""
+    site = [{"count": 1, "probability": 0.5}]
+    instance = drondel.instance_from_dict(
+        {
+            "vertices": [{"id": name, "survivors": site} for name in "xyz"],
+            "edges": [{"from": u, "to": v, "cost": 1} for u, v in ("xy", "yz")],
+            "agents": [{"id": name, "start": "x", "kits": 1, "fuel": 2} for name in "ab"],
+        }
+    )
+    drop = drondel.Drop()
+    route = (drop, drondel.Move("y"), drop, drondel.Move("z"), drop)
+    return instance, drondel.Plan(tuple(drondel.Route(name, route) for name in "ab"))
+
+
+@pytest.mark.parametrize("turns", [False, True])
+def test_the_convoy_serves_11_8_and_its_determinization_45_32(turns):
+    instance, plan = convoy()
+    encoding = Encoding(instance, turns=turns)
+    environment, actions = make_environment(encoding), actions_from_plan(encoding, plan)
+    assert exact_reward(environment, instance, actions) == pytest.approx(11 / 8)
+    environment.reset(seed=1)
+    rewards = []
+    for _ in range(300):
+        environment.reset()
+        rewards.append(sum(environment.step(step)[1] for step in actions))
+    assert np.mean(rewards) == pytest.approx(11 / 8, abs=0.05)
+    determinized = make_environment(Encoding(instance, turns=turns, determinized=True))
+    assert total_reward(determinized, actions) == pytest.approx(45 / 32)
+
+
+def test_straight_lines_translate_with_a_time_step():
+    places = {"base": (0, 0), "twin": (0, 0), "near": (1, 1), "far": (2, 0.5)}
+    site = [{"count": 3, "probability": 0.5}]
+    instance = drondel.instance_from_dict(
+        {
+            "vertices": [
+                {"id": n, "x": x, "y": y, "survivors": site} for n, (x, y) in places.items()
+            ],
+            "travel": {"metric": "euclidean"},
+            "agents": [{"id": "a", "start": "base", "end": "base", "kits": 2, "fuel": 5.5}],
+        }
+    )
+    with pytest.raises(drondel.InputError, match=r"5,500,000 ticks .* --time-step 0\.06"):
+        Encoding(instance)
+    encoding = Encoding(instance, time_step=Fraction(1, 2))
+    drop, move = drondel.Drop(), drondel.Move
+    route = (drop, move("twin"), drop, move("near"), drop, move("far"), drop, move("base"))
+    plan = drondel.Plan((drondel.Route("a", route),))
+    reward = exact_reward(make_environment(encoding), instance, actions_from_plan(encoding, plan))
+    assert reward == pytest.approx(drondel.evaluate(instance, plan).value) == 1.5 * (2 + 0.75 + 0.5)
+
+
+@pytest.mark.parametrize("options", [{}, {"turns": True}, {"determinized": True}])
+def test_pyrddl_and_pyrddlgym_take_awkward_names_and_numbers(options, capsys):
+    parser = pytest.importorskip("pyrddl.parser").RDDLParser()
+    parser.build()
+    names = ["sum", "1o", "o.1", "a__b", "Level", "level", "São Miguel", "};//\n{", "t0"]
+    sites = [[{"count": 1e15, "probability": 1e-7}], [{"count": 1e-9, "probability": 0.5}]]
+    instance = drondel.instance_from_dict(
+        {
+            "name": "instance { ü",
+            "vertices": [{"id": n, "survivors": sites[i % 2]} for i, n in enumerate(names)],
+            "edges": [{"from": "sum", "to": n, "cost": 1e14 if n == "t0" else 1} for n in names],
+            "agents": [{"id": "sum", "start": "sum", "kits": 1e15, "fuel": 2}],
+        }
+    )
+    capsys.readouterr()
+    parsed = parser.parse("".join(rddl_files(instance, **options).values()))
+    assert capsys.readouterr().out == ""  # pyrddl only prints its syntax errors.
+    assert len(dict(parsed.non_fluents.objects)["vertex"]) == len(names)
+    encoding = Encoding(instance, **options)
+    plan = drondel.Plan((drondel.Route("sum", (drondel.Drop(),)),))
+    reward = total_reward(make_environment(encoding), actions_from_plan(encoding, plan))
+    assert reward == pytest.approx(1e8)

@@ -1,0 +1,48 @@
+"""Fly plans in pyRDDLGym, and turn what a policy did there into a plan."""
+
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from drondel_dp.errors import DrondelError
+from drondel_dp.plan import Plan
+from drondel_translator.rddl.encoding import Encoding
+from drondel_translator.rddl.episode import plan_from_steps, steps_from_plan
+from drondel_translator.rddl.writer import Fact, files_of
+
+
+def make_environment(encoding: Encoding, **options: Any) -> Any:
+    """A pyRDDLGym environment. The options are those of ``pyRDDLGym.make``."""
+    try:
+        import pyRDDLGym
+    except ImportError:
+        remedy = 'in a clone of drondel, run: pip install ".[rddl]"'
+        raise DrondelError(f"this needs the package pyRDDLGym; {remedy}") from None
+    with tempfile.TemporaryDirectory() as folder:
+        paths = []
+        for name, text in files_of(encoding).items():
+            paths.append(Path(folder) / name)
+            paths[-1].write_text(text, "utf-8")
+        return pyRDDLGym.make(*map(str, paths), **options)
+
+
+def actions_from_plan(encoding: Encoding, plan: Plan) -> list[dict[str, bool]]:
+    """What to pass to the environment's `step`, up to the horizon."""
+    return [dict.fromkeys(map(ground_name, step), True) for step in steps_from_plan(encoding, plan)]
+
+
+def plan_from_actions(encoding: Encoding, actions: Iterable[Mapping[str, object]]) -> Plan:
+    """The legal plan for the original instance that these calls of `step` amount to."""
+    steps = ([_fact(name) for name, chosen in step.items() if chosen] for step in actions)
+    return plan_from_steps(encoding, steps)
+
+
+def ground_name(fact: Fact) -> str:
+    """pyRDDLGym's name for a fluent with objects."""
+    return f"{fact.name}___{'__'.join(fact.objects)}"
+
+
+def _fact(ground: str) -> Fact:
+    name, _, objects = ground.partition("___")
+    return Fact(name, tuple(objects.split("__")))
