@@ -96,8 +96,8 @@ class Detours:
         margin = self._tolerance * np.abs(headings)
         before = (headings.conj() * self._before[corners]).imag
         after = (headings.conj() * self._after[corners]).imag
-        left: NDArray[np.bool_] = np.minimum(before, after) >= -margin
-        return left | (np.maximum(before, after) <= margin)
+        left, right = np.minimum(before, after) >= -margin, np.maximum(before, after) <= margin
+        return np.asarray(left | right)
 
 
 def _rings(shape: Any) -> list[Spots]:

@@ -252,3 +252,12 @@ def test_mutated_files_are_read_or_refused():
             except InputError:
                 refused += 1
     assert 0 < refused < 1200
+
+
+def test_half_a_character_in_an_id_is_replaced():
+    assert sites(collection(({"id": "Caf\ud800", "p": 1}, point(0, 0))))[0][0] == "Caf?"
+
+
+def test_signs_tell_categories_apart():
+    found = sites("lat,lon,grade\n1,1,-1\n1,1,1", categories=parse_categories(["-1=0,1=0.5"]))
+    assert [groups for *_, groups in found] == [((1, 0),), ((1, 0.5),)]

@@ -20,7 +20,7 @@ def as_dict(survivors):
 
 
 def test_a_sum_of_groups_matches_enumeration():
-    groups = ((1, 0.5), (2, 0.25), (3, 0.1), (0.5, 0.9), (1, 0.3))
+    groups = ((1, 0.5), (2, 0.25), (3, 0.1), (0.5, 0.9), (1, 0.3), (20, 1e-12))
     expected = defaultdict(float)
     for world in product(*(((count, p), (0, 1 - p)) for count, p in groups)):
         expected[sum(count for count, _ in world)] += math.prod(p for _, p in world)

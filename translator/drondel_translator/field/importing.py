@@ -21,6 +21,7 @@ from drondel_translator.field.raster import RasterOptions, is_tiff, load_raster
 from drondel_translator.field.site_list import ListOptions, parse_site_list
 from drondel_translator.field.survey import MAX_PEOPLE, NOBODY, OUT_OF_RANGE, Survey
 from drondel_translator.field.survivors import MAX_OUTCOMES
+from drondel_translator.field.table import writable
 from drondel_translator.field.teams import Reserve, Team
 from drondel_translator.field.zones import load_zones
 
@@ -82,8 +83,8 @@ def import_sites(
             _merge(survey, sortie.merge)
         if len(survey.sites) > MAX_SITES:
             raise InputError(f"over {MAX_SITES:,} sites are in range; use --merge or --cell")
-        stem = Path(path).stem.encode(errors="replace").decode()
-        return _assemble(survey, sortie, travel, stem if name is None else name), survey
+        title = writable(Path(path).stem if name is None else name)
+        return _assemble(survey, sortie, travel, title), survey
 
 
 def _read(

@@ -1,8 +1,10 @@
 """Sites from the cells of a GeoTIFF. Only the windows within the teams' range are read."""
 
+import io
 import math
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import redirect_stderr
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -59,7 +61,8 @@ def load_raster(
     """A site for each cell within `ranges` where somebody is expected."""
     rasterio = geo_package("rasterio", "rasters")
     try:
-        with warnings.catch_warnings():
+        # rasterio prints a traceback, and goes on, when GDAL's remark on a bad tag is not UTF-8.
+        with warnings.catch_warnings(), redirect_stderr(io.StringIO()):
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             dataset = rasterio.open(Path(path).resolve(), driver="GTiff")
         with dataset, rasterio.Env(GDAL_CACHEMAX=64):
@@ -215,7 +218,7 @@ class _Grid:
                 "check --scale and the file's nodata value",
                 f"row {top + row}, column {left + column}",
             )
-        return values.reshape(len(tile.rows), self.high, len(tile.columns), self.wide)
+        return np.reshape(values, (len(tile.rows), self.high, len(tile.columns), self.wide))
 
     def _read(self, tile: _Window, survey: Survey) -> None:
         values = self._values(tile)

@@ -47,7 +47,8 @@ class Survivors:
             )
             if len(total[0]) > _WORKING_OUTCOMES:
                 total = _shorten(total, _WORKING_OUTCOMES // 2)
-        counts, shares = _shorten(total, limit)
+        whole = not self.poisson_mean and np.count_nonzero(total[0]) <= limit
+        counts, shares = total if whole else _shorten(total, limit)
         return tuple(
             Outcome(float(f"{count:.12g}"), float(f"{share:.12g}"))
             for count, share in zip(counts.tolist(), shares.tolist(), strict=True)

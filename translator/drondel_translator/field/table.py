@@ -18,6 +18,7 @@ MAX_COLUMNS = 1000
 
 _SEPARATORS = ",;\t|"
 _TITLE_LINES = 50
+_JOINER = re.compile(r"_|(?<=[a-z])-(?=[a-z])")
 _BLANK = {"", "-", "n/a", "na", "null"}
 
 
@@ -75,7 +76,7 @@ def fold(text: str) -> str:
     """Text without case, accents, or differences in spacing, underscores and hyphens."""
     letters = unicodedata.normalize("NFKD", text.casefold())
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return " ".join(re.sub(r"[_-]", " ", plain).split())
+    return " ".join(_JOINER.sub(" ", plain).split())
 
 
 def bare_name(column: str) -> str:
@@ -104,7 +105,12 @@ def table_of(records: Sequence[tuple[str, Any]]) -> Table:
 def _cell(value: object) -> str:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    return "" if value is None else str(value).strip()
+    return "" if value is None else writable(str(value).strip())
+
+
+def writable(text: str) -> str:
+    """Replace the half characters that JSON escapes and file names can hold."""
+    return text if text.isascii() else text.encode(errors="replace").decode()
 
 
 def parse_csv(text: str, is_header: Callable[[Sequence[str]], bool]) -> Table:
