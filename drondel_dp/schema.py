@@ -17,7 +17,8 @@ from drondel_dp.plan_json import PLAN_FORMAT, PlanFile
 
 def schemas() -> dict[str, dict[str, Any]]:
     """Each schema by its file name. They describe clean files; the readers forgive more."""
-    plan = _schema(PlanFile, PLAN_FORMAT) | {"additionalProperties": True}
+    plan = _schema(PlanFile, PLAN_FORMAT)
+    plan["additionalProperties"] = True
     for action in ("Move", "Wait", "Drop"):
         plan["$defs"][action].setdefault("required", []).insert(0, "do")
         del plan["$defs"][action]["properties"]["do"]["default"]

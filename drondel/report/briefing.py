@@ -14,10 +14,12 @@ from drondel_dp.plan_json import PlanFile
 from drondel_dp.simulation import Simulation, simulate
 from drondel_dp.solution import Solution
 from drondel_dp.timetable import Step, Visit, timetable, visits_in_order
-from drondel_planners.search import TOLERANCE
 
 RUNS = 20_000
 _ROUNDING = 1e-7
+"""A stated figure may be off by this share before it is doubted."""
+_PROVED = 1e-9
+"""A value within this share of its bound is optimal, as in a search."""
 
 
 class Stop(NamedTuple):
@@ -121,7 +123,7 @@ def _certify(claims: Solution | PlanFile, evaluation: Evaluation) -> Certificate
     if claims.value is not None and abs(claims.value - value) > slack:
         doubt = f"the plan is worth {value:.8g}, not its stated {claims.value:.8g}; {cause}"
         return Certificate(doubt=doubt)
-    return Certificate(bound, optimal=not error and value >= bound * (1 - TOLERANCE))
+    return Certificate(bound, optimal=not error and value >= bound * (1 - _PROVED))
 
 
 def _teams(instance: Instance, plan: Plan, evaluation: Evaluation) -> list[Team]:

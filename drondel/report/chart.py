@@ -38,7 +38,7 @@ class Chart:
     @cached_property
     def zones(self) -> list[Points]:
         travel = self.instance.travel
-        return [self.project(zone) for zone in getattr(travel, "no_fly", ())]
+        return [self.project(zone) for zone in travel.no_fly] if travel else []
 
     def bends(self, source: int, target: int) -> Points:
         """Where a leg turns to avoid the no-fly zones."""
@@ -81,4 +81,4 @@ def _metres_from(longitude: float, latitude: float, degrees: ArrayLike) -> Point
     """A local projection with north up, which doesn't tear at the date line."""
     lon, lat = _pairs(degrees).T
     east = ((lon - longitude + 180) % 360 - 180) * math.cos(math.radians(latitude))
-    return np.column_stack([east, lat - latitude]) * _METRES_A_DEGREE
+    return np.column_stack([east * _METRES_A_DEGREE, (lat - latitude) * _METRES_A_DEGREE])

@@ -69,7 +69,7 @@ def _relaxed(points: Points, distances: NDArray[np.float64]) -> Points:
 
 def _upright(points: Points, tails: NDArray[np.int32], heads: NDArray[np.int32]) -> Points:
     """Turn a drawing so that its edges run along the page, and its long side across."""
-    spots = points @ [1, 1j]
+    spots = points[:, 0] + 1j * points[:, 1]
     spots *= np.exp(-1j * np.angle(np.sum((spots[heads] - spots[tails]) ** 4)) / 4)
     if np.ptp(spots.imag) > np.ptp(spots.real):
         spots *= 1j

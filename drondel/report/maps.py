@@ -19,10 +19,12 @@ from drondel.report.style import ALERT, CHANCE, INK, MUTED, PAPER, RULE, team_co
 from drondel.report.views import View
 from drondel.report.wording import plain
 
-_MOST_VECTORS = 600
+_MOST_VECTORS = 200
 """A layer with more marks than this is stored as pixels, to keep the page small and quick."""
 _MOST_NAMES = 60
-_PAPER_A_PIN = 600
+_MOST_PINS = 400
+_ELBOW_ROOM, _MOST_RIVALS = 20, 10
+"""Among several teams, a pin gets no number if more rivals than this lie so many points near."""
 _LONGEST_NAME = 26
 
 
@@ -40,6 +42,8 @@ class Scene(NamedTuple):
     chart: Chart
     teams: Sequence[Team]
     pins: Sequence[Pin]
+    focused: bool = False
+    """Whether the sites without a pin are pale."""
 
     @property
     def pin_points(self) -> Points:
@@ -57,15 +61,16 @@ def flights(chart: Chart, teams: Sequence[Team]) -> Scene:
 
 
 def draw_map(axes: Axes, scene: Scene, view: View, close_ups: Sequence[View] = ()) -> bool:
-    """Draw a view, leaving the numbers in its `close_ups` to them. False if one found no room."""
+    """Draw a view, leaving numbers to the `close_ups` inside it. False if one found no room."""
+    close_ups = [c for c in close_ups if c.scale > view.scale and view.holds(c.centre[None])[0]]
     drawing = _Drawing(axes, scene, view)
     drawing.ground()
     drawing.sites()
     drawing.routes()
     drawing.margin_notes()
+    drawing.bases()
     for close_up in close_ups:
         drawing.frame(close_up)
-    drawing.bases()
     complete = drawing.pins(close_ups)
     drawing.names()
     return complete
@@ -85,7 +90,8 @@ class _Drawing:
     def ground(self) -> None:
         size = self.view.width, self.view.height
         self.axes.add_artist(Rectangle((0, 0), *size, fc=PAPER, lw=0, zorder=0))
-        self.axes.add_artist(Rectangle((0, 0), *size, fill=False, ec=RULE, lw=1.5, zorder=9))
+        border = Rectangle((0.5, 0.5), size[0] - 1, size[1] - 1, fill=False, ec=RULE, zorder=9)
+        self.axes.add_artist(border)
         for zone in self.chart.zones:
             corners = self.view.to_paper(zone)
             self.axes.add_artist(Polygon(corners, fc=ALERT, alpha=0.06, lw=0))
@@ -95,7 +101,7 @@ class _Drawing:
         edges = self.chart.edges[self.visible[self.chart.edges].any(axis=1)]
         lines = np.full((len(edges), 3, 2), np.nan)
         lines[:, :2] = self.spots[edges]
-        many = len(edges) > 4 * _MOST_VECTORS
+        many = len(edges) > 10 * _MOST_VECTORS
         for first in range(0, len(lines), 10_000):  # Agg refuses a much longer path.
             x, y = lines[first : first + 10_000].reshape(-1, 2).T
             self.axes.plot(x, y, color="#d9dde2", lw=0.8, zorder=1, rasterized=many)
@@ -103,21 +109,23 @@ class _Drawing:
     def sites(self) -> None:
         chances = self.chart.chances
         empty = np.flatnonzero(self.visible & (chances == 0))
-        if len(empty) <= _MOST_VECTORS:
+        if len(empty) <= 3 * _MOST_VECTORS:
             self.axes.plot(*self.spots[empty].T, "o", ms=2.2, mew=0, color="#aab2bb", zorder=2)
         sites = np.flatnonzero(self.visible & (chances > 0))
         sites = sites[np.argsort(chances[sites], kind="stable")]
         self.axes.scatter(
-            *self.spots[sites].T,
+            self.spots[sites, 0],
+            self.spots[sites, 1],
             s=(2 * self.radii[sites]) ** 2,
             c=CHANCE(chances[sites]),
-            edgecolors="#6b3a1266",
+            edgecolors="#b08a5e",
             linewidths=0.3,
-            zorder=4 if len(sites) <= _MOST_VECTORS else 2,
+            alpha=0.5 if self.scene.focused else None,
+            zorder=4 if len(self.chart.edges) and not self.scene.focused else 2,
             rasterized=len(sites) > _MOST_VECTORS,
         )
         if self.visible.sum() <= _MOST_NAMES:
-            self.room.reserve(self.spots[self.visible], 0.8 * self.radii[self.visible, None])
+            self.room.reserve(self.spots[self.visible], 0.7 * self.radii[self.visible, None])
 
     def routes(self) -> None:
         teams = self.scene.teams
@@ -175,27 +183,34 @@ class _Drawing:
         for close_up in close_ups:
             wanted &= ~close_up.holds(points)
         pins = [pin for pin, own in zip(self.scene.pins, wanted, strict=True) if own]
-        if len(pins) * _PAPER_A_PIN > self.view.width * self.view.height:
-            return False
         vertices = [pin.vertex for pin in pins]
         radii, colours = self.radii[vertices], [pin.colour for pin in pins]
         self.axes.scatter(
-            *self.spots[vertices].T,
+            self.spots[vertices, 0],
+            self.spots[vertices, 1],
             s=(2 * radii) ** 2,
             c=CHANCE(self.chart.chances[vertices]),
             edgecolors=colours,
             linewidths=0.9,
             zorder=5,
+            rasterized=len(pins) > _MOST_VECTORS,
         )
-        self.room.reserve(self.spots[vertices], 0.7 * radii[:, None])
-        return self._badges(pins)
+        if len(pins) > _MOST_PINS:
+            return False
+        spots = self.spots[vertices]
+        self.room.reserve(spots, 0.7 * radii[:, None])
+        rivals = KDTree(spots).query_ball_point(spots, _ELBOW_ROOM, return_length=True)
+        most = _MOST_RIVALS if len(self.scene.teams) > 1 else len(pins)
+        roomy = [pin for pin, near in zip(pins, rivals, strict=True) if near <= most]
+        return self._badges(roomy) == len(pins)
 
-    def _badges(self, pins: list[Pin]) -> bool:
+    def _badges(self, pins: list[Pin]) -> int:
+        reach = 15 if len(self.scene.teams) > 1 else 45
         placed, leaders, sizes = [], [], []
         for pin in pins:
             radius = 5.2 if pin.number < 100 else 6.6
             anchor, gap = self.spots[pin.vertex], self.radii[pin.vertex]
-            spot = self.room.claim(anchor, gap, np.full(2, radius), 45)
+            spot = self.room.claim(anchor, gap, np.full(2, radius), reach)
             if spot is not None:
                 rim = anchor + (spot - anchor) * gap / np.linalg.norm(spot - anchor)
                 placed.append(pin)
@@ -207,7 +222,7 @@ class _Drawing:
         self.axes.add_collection(lines, autolim=False)
         x, y = np.array(leaders).reshape(-1, 2, 2)[:, 1].T
         self.axes.scatter(x, y, s=sizes, c=colours, edgecolors="white", linewidths=0.5, zorder=7)
-        return len(placed) == len(pins)
+        return len(placed)
 
     def names(self) -> None:
         """Name every place on a sparse map, the pinned and the most populous first."""
@@ -245,7 +260,7 @@ def _radii(
     """A site's area grows with its expected survivors, as far as its neighbours leave room."""
     sites = np.unique(spots[visible & (expected > 0)], axis=0)
     spacing = np.median(KDTree(sites).query(sites, k=2)[0][:, 1]) if len(sites) > 1 else math.inf
-    largest = np.clip(0.5 * spacing, 2.6, 10)
+    largest = np.clip(0.4 * spacing, 2.6, 10)
     shares = expected / (expected.max(initial=0) or 1)
     return np.where(expected > 0, largest * (0.3 + 0.7 * np.sqrt(shares)), 1.5)
 

@@ -30,8 +30,8 @@ from drondel.report.views import close_ups, crowds, fit
 MOST_TEAM_MAPS = 24
 MOST_UNSERVED = 15
 
-_WIDTH, _HALF = 530, 261
-_LARGE_CROWD = 30
+_WIDTH, _HALF = 530.0, 261.0
+_LARGE_CROWD = 22
 
 
 class Image(NamedTuple):
@@ -75,10 +75,12 @@ def render_page(briefing: Briefing, chart: Chart) -> str:
         headlines=wording.headlines(briefing),
         in_seconds=wording.in_seconds(instance),
         spread=_spread(briefing),
-        maps=_maps(flights(chart, briefing.teams), extent, height=370, most=4),
+        maps=_maps(flights(chart, briefing.teams), extent, height=400, most=4),
         flying=flying,
         team_maps={team.number: _team_maps(chart, team) for team in flying[:MOST_TEAM_MAPS]},
         unserved=unserved,
+        visited={drop.vertex for team in flying for drop in team.drops},
+        tied=sum(site.left == unserved[-1].left for site in briefing.unserved[MOST_UNSERVED:]),
         unserved_maps=_maps(Scene(chart, (), pins), chart.points, 250, most=2) if pins else [],
         ramp=[to_hex(CHANCE(step / 9)) for step in range(10)],
         runs=RUNS,
@@ -89,17 +91,15 @@ def render_page(briefing: Briefing, chart: Chart) -> str:
 def _team_maps(chart: Chart, team: Team) -> list[Image]:
     track = chart.track(team.path)
     extent = track if np.ptp(track, axis=0).any() else chart.points
-    return _maps(flights(chart, [team]), extent, height=230, most=4)
+    return _maps(flights(chart, [team])._replace(focused=True), extent, height=260, most=4)
 
 
 def _maps(scene: Scene, extent: Points, height: float, most: int) -> list[Image]:
     """A map of the `extent`, then at most `most` close-ups, the small ones two to a row."""
     groups = crowds(fit(extent, _WIDTH, height), scene.pin_points, most)
     paired = len(groups) == 1 and len(groups[0]) <= _LARGE_CROWD and len(scene.teams) <= 1
-    if not groups and len(scene.pins) > 2 * _LARGE_CROWD:
-        height = max(height, 420)
     whole = fit(extent, _WIDTH, height, least_height=130)
-    sizes = [(_WIDTH, 380.0) if len(group) > _LARGE_CROWD else (_HALF, 190.0) for group in groups]
+    sizes = [(_WIDTH, 360.0) if len(group) > _LARGE_CROWD else (_HALF, 180.0) for group in groups]
     closer = close_ups(whole, groups, sizes)
     if paired and closer:  # One row, which leaves the rest of the sheet to the table.
         whole = fit(extent, _HALF, height)
@@ -108,7 +108,7 @@ def _maps(scene: Scene, extent: Points, height: float, most: int) -> list[Image]
     for view in (whole, *closer):
         figure = new_figure(view.width, view.height)
         panel = add_panel(figure, 0, 0, view.width, view.height)
-        complete = draw_map(panel, scene, view, () if view.letter else closer)
+        complete = draw_map(panel, scene, view, closer)
         images.append(Image(_data_uri(figure), view.letter, view.width == _WIDTH, complete))
     return images
 

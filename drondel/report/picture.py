@@ -45,7 +45,7 @@ def render_picture(briefing: Briefing, chart: Chart, kind: str) -> bytes:
     top = float(_HEADER)
     for view in closer:
         panel = add_panel(figure, _WIDTH - _MARGIN - view.width, top, view.width, view.height)
-        complete &= draw_map(panel, scene, view)
+        complete &= draw_map(panel, scene, view, closer)
         top += view.height + _GUTTER
     key = add_panel(figure, _MARGIN, _HEADER + whole.height, _INNER, key_height)
     _draw_symbols(key, chart, key_height - 18, complete)
@@ -56,14 +56,20 @@ def render_picture(briefing: Briefing, chart: Chart, kind: str) -> bytes:
 def _arrange(extent: Points, pins: Points) -> tuple[View, list[View]]:
     """The whole map across the picture or, if it has crowds, beside a column of close-ups."""
     whole = fit(extent, _INNER, _MAP_HEIGHT, least_height=160)
-    narrow = fit(extent, (_INNER - _GUTTER) / 2, _MAP_HEIGHT)
-    groups = crowds(narrow, pins, most=3) if crowds(whole, pins, most=1) else []
-    if not groups:
+    if not crowds(whole, pins, most=1):
         return whole, []
-    shares = np.sqrt([len(group) + 10 for group in groups])
-    heights = shares / shares.sum() * (_MAP_HEIGHT + _GUTTER) - _GUTTER
-    closer = close_ups(narrow, groups, [(narrow.width, max(70, height)) for height in heights])
-    return (narrow, closer) if closer else (whole, [])
+    height = _MAP_HEIGHT + min(160, len(pins))
+    narrow = fit(extent, 0.4 * _INNER, height)
+    width = _INNER - _GUTTER - narrow.width
+    groups = crowds(narrow, pins, most=3)
+    while groups:  # Until each close-up is worth its share of the column.
+        shares = np.sqrt([min(len(group), 150) + 10 for group in groups])
+        heights = shares / shares.sum() * (height + _GUTTER) - _GUTTER
+        closer = close_ups(narrow, groups, [(width, own) for own in heights])
+        if len(closer) == len(groups):
+            return narrow, closer
+        groups.pop()
+    return whole, []
 
 
 def _draw_header(axes: Axes, briefing: Briefing) -> None:

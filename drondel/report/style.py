@@ -18,8 +18,8 @@ CHANCE = LinearSegmentedColormap.from_list("chance", ["#fdf3cf", "#fbc65b", "#ee
 
 # Sites are warm, so teams are cool, and dark enough to carry a white number.
 _TEAMS = (
-    *("#1565c0", "#1b8a3c", "#8e24aa", "#00899b", "#d81b78"),
-    *("#263238", "#7a7f00", "#6a6fe0", "#6d4c41", "#607d8b"),
+    *("#1565c0", "#1b8a3c", "#8e24aa", "#263238", "#d81b78"),
+    *("#0097a7", "#7a7f00", "#6a6fe0", "#6d4c41", "#607d8b"),
 )
 _DASHES = ("solid", "dashed", "dotted", "dashdot")
 
@@ -71,5 +71,5 @@ def encode(figure: Figure, kind: str) -> bytes:
     """A figure as PNG or SVG. The same figure gives the same bytes."""
     stream = io.BytesIO()
     metadata = dict.fromkeys(["Date", "Creator", "Format", "Type"] if kind == "svg" else [])
-    figure.savefig(stream, format=kind, dpi=160, metadata=metadata)
+    figure.savefig(stream, format=kind, dpi=180, metadata=metadata)
     return stream.getvalue()

@@ -28,10 +28,11 @@ class View(NamedTuple):
     letter: str = ""
 
     def to_paper(self, points: Points) -> Points:
-        return (points - self.centre) * self.scale + np.array([self.width, self.height]) / 2
+        middle: Points = np.array([self.width, self.height]) / 2
+        return (points - self.centre) * self.scale + middle
 
-    def holds(self, points: Points, margin: float = 0) -> NDArray[np.bool_]:
-        reach = np.array([self.width, self.height]) / 2 + margin
+    def holds(self, points: Points) -> NDArray[np.bool_]:
+        reach = np.array([self.width, self.height]) / 2
         return np.asarray((np.abs(points - self.centre) * self.scale <= reach).all(axis=1))
 
     @property
@@ -61,7 +62,15 @@ def crowds(view: View, pins: Points, most: int) -> list[Points]:
     count, group_of = connected_components(links, directed=False)
     groups = [pins[group_of == group] for group in range(count)]
     crowded = [group for group in groups if len(np.unique(group, axis=0)) >= _LEAST_CROWD]
-    return sorted(crowded, key=len, reverse=True)[:most]
+    return [_core(group) for group in sorted(crowded, key=len, reverse=True)[:most]]
+
+
+def _core(group: Points) -> Points:
+    """A crowd without its few stragglers, if they would cost its close-up much of its scale."""
+    distances = np.linalg.norm(group - np.median(group, axis=0), axis=1)
+    core = group[distances <= 1.3 * np.quantile(distances, 0.85, method="higher")]
+    worthwhile = 0 < 1.3 * np.ptp(core, axis=0).max() < np.ptp(group, axis=0).max()
+    return core if worthwhile else group
 
 
 def close_ups(view: View, groups: list[Points], sizes: list[tuple[float, float]]) -> list[View]:

@@ -21,9 +21,9 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def amount(number: float) -> str:
-    """A number of people, to four digits."""
-    return f"{number:,.0f}" if number >= 999.95 else f"{number:.4g}"
+def amount(number: float, digits: int = 4) -> str:
+    """A number of people. Only its decimals are ever rounded away."""
+    return f"{number:,.0f}" if number >= 10 ** (digits - 1) else f"{number:.{digits}g}"
 
 
 def percent(share: float) -> str:
@@ -59,7 +59,7 @@ def overview(briefing: Briefing) -> str:
     drops = sum(len(team.drops) for team in teams)
     return (
         f"{counted(len(teams), 'team')} · {counted(kits, 'kit')} · {counted(drops, 'drop')} · "
-        f"{counted(len(briefing.sites), 'site')} with {amount(briefing.expected)} survivors expected"
+        f"{amount(briefing.expected)} survivors expected at {counted(len(briefing.sites), 'site')}"
     )
 
 
@@ -69,10 +69,14 @@ def headlines(briefing: Briefing) -> list[tuple[str, str, str]]:
     runs = briefing.simulation
     exactness = f"sampled: ± {error:.2g} (99%)" if error else "exact"
     share = f"{percent(value / briefing.expected)} of all expected; " if briefing.expected else ""
-    spread = f"{amount(runs.quantile(0.05))} to {amount(runs.quantile(0.95))}"
+    spread = " to ".join(dict.fromkeys(amount(runs.quantile(end)) for end in (0.05, 0.95)))
     return [
         ("Expected survivors served", amount(value), share + exactness),
-        ("In 9 sorties out of 10", spread, f"standard deviation {runs.deviation:,.1f}"),
+        (
+            "In 9 sorties out of 10",
+            spread,
+            f"standard deviation {amount(round(runs.deviation, 9), 2)}",
+        ),
         ("Certified gap", *_gap(briefing)),
     ]
 

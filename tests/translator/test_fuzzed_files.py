@@ -33,11 +33,11 @@ INSTANCES = {
     "orienteering": "n 3\nm 2\ntmax 40.5\n0.0 0.0 0\n3.5 4.25 7\n9.0 0.0 0\n",
 }
 VALUES = [
-    *"null true false [] {} [[]] [null] 0 -0.0 -1 1 0.5 2 90 180 1e15 -1e15 1e16 1e-9".split(),
-    *"1e-60 1e-320 1e999 NaN -Infinity 0e999999999999999 1e-999999999999999".split(),
-    *"1e99999999999999999999 0.33333333333333333333333 -0.00000000000000000001".split(),
-    *r'"" "1/3" "1/0" "-1/3" "1,234" "5%" "1e999%" "٣" "²" "\ud800" "\u0000" "e\u0301"'.split(),
-    *r'"a\nb" "\u001f" "drop" "wait" "euclidean" "base" "drondel-plan/²" {"\ud800":1}'.split(),
+    *"null true false [] {} [[]] [null] 0 -0.0 -1 1 0.5 2 90 180 1e15 -1e15 1e16 1e-9".split(),  # noqa: SIM905
+    *"1e-60 1e-320 1e999 NaN -Infinity 0e999999999999999 1e-999999999999999".split(),  # noqa: SIM905
+    *"1e99999999999999999999 0.33333333333333333333333 -0.00000000000000000001".split(),  # noqa: SIM905
+    *r'"" "1/3" "1/0" "-1/3" "1,234" "5%" "1e999%" "٣" "²" "\ud800" "\u0000" "e\u0301"'.split(),  # noqa: SIM905
+    *r'"a\nb" "\u001f" "drop" "wait" "euclidean" "base" "drondel-plan/²" {"\ud800":1}'.split(),  # noqa: SIM905
     *("9" * 5000, "9" * 400, f'"{"x" * 1001}"', "[" * 60 + "]" * 60),
 ]
 SCRAPS = [*VALUES, *'{}[]":,;%\\\n\r\t \0\x1a\x85\ufeff', *"AVNDnm", "tmax", '"details":']
