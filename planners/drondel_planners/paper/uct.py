@@ -1,0 +1,16 @@
+"""MaxUCT on the stochastic problem: each trial samples who is where."""
+
+from drondel_dp.reduction import Problem
+from drondel_planners.paper.max_uct import run_max_uct
+from drondel_planners.rehearsal import tiny_problem, tiny_search
+from drondel_planners.search import Search
+
+
+def plan(problem: Problem, search: Search) -> None:
+    """Search on sampled outcomes, and offer fixed plans."""
+    run_max_uct(problem.arrays, search, sampled=True)
+
+
+def warm_up() -> None:
+    """Compile or load the kernels."""
+    plan(tiny_problem(), tiny_search())

@@ -1,0 +1,16 @@
+"""MaxUCT on DRONDELDP: each trial is scored by its expectation."""
+
+from drondel_dp.reduction import Problem
+from drondel_planners.paper.max_uct import run_max_uct
+from drondel_planners.rehearsal import tiny_problem, tiny_search
+from drondel_planners.search import Search
+
+
+def plan(problem: Problem, search: Search) -> None:
+    """Search without sampling any outcome."""
+    run_max_uct(problem.arrays, search, sampled=False)
+
+
+def warm_up() -> None:
+    """Compile or load the kernels."""
+    plan(tiny_problem(), tiny_search())
