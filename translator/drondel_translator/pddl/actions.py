@@ -20,14 +20,16 @@ _MAX_REPEATS = 1000
 _Meaning = TypeVar("_Meaning")
 
 
-def ground_actions(instance: Instance, plan: Plan) -> list[Atom]:
+def ground_actions(instance: Instance, plan: Plan, waits: Mapping[str, int]) -> list[Atom]:
     """The plan's actions in order of time. An illegal plan gives an illegal sequence.
 
+    `waits` are the problem's spans.
     Raises IllegalPlanError only for a wait that the domain cannot express.
     """
     routes = routes_by_agent(instance, plan)
+    longest_first = sorted(waits.items(), key=lambda span: -span[1])
     timelines = [
-        _timeline(instance, agent, routes[agent.id])
+        _timeline(instance, agent, routes[agent.id], longest_first)
         for agent in instance.agents
         if agent.id in routes
     ]
@@ -35,9 +37,10 @@ def ground_actions(instance: Instance, plan: Plan) -> list[Atom]:
     return [atom for _, atom in heapq.merge(*timelines, key=lambda step: step[0])]
 
 
-def _timeline(instance: Instance, agent: Agent, route: Route) -> Iterator[tuple[Fraction, Atom]]:
+def _timeline(
+    instance: Instance, agent: Agent, route: Route, longest_first: list[tuple[str, int]]
+) -> Iterator[tuple[Fraction, Atom]]:
     team, here, now = to_identifier(AGENT, agent.id), agent.start, Fraction(0)
-    longest_first = list(spans(instance).items())[::-1]
     for number, action in enumerate(route.actions, start=1):
         place = to_identifier(VERTEX, here)
         if isinstance(action, Move):

@@ -127,6 +127,8 @@ def _decode(task: Task) -> Instance:
         for atom in task.truths
         if atom[0] == "edge"
     )
+    # A dearer twin of one edge is never flown, but keeps the tick at 1 whatever the other costs.
+    edges += tuple(Edge(edge.source, edge.target, edge.cost + 1) for edge in edges[:1])
     starts, ends = (
         {atom[1]: ids[atom[2]] for atom in atoms if atom[0] == "located"}
         for atoms in (task.truths, task.goals)
@@ -162,6 +164,6 @@ def _essentials(task: Task) -> set[object]:
             if atom[0] not in free
             or (atom[0] == "at-least" and (atom[2] == "k_1" or atom[1:] in spent))
             or (atom[0] == "flight" and atom[1:] in edges)
-            or (atom[0] == "ticks" and atom[1] != f"t_{value}")
+            or (atom[0] == "ticks" and (atom[1] == "t_1" or atom[1] != f"t_{value}"))
         ),
     }

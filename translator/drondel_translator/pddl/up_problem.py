@@ -2,8 +2,10 @@
 
 from fractions import Fraction
 from functools import lru_cache
+from itertools import chain
 from typing import Any
 
+import unified_planning.environment as environments
 from unified_planning.environment import Environment, get_environment
 from unified_planning.io import PDDLReader
 from unified_planning.model import MaximizeExpressionOnFinalState, Object, Problem
@@ -15,13 +17,18 @@ from drondel_dp.numbers import to_time
 from drondel_dp.plan import Plan
 from drondel_translator.names import INSTANCE, to_identifier
 from drondel_translator.pddl.actions import PlanBuilder, ground_actions
-from drondel_translator.pddl.task import Atom, Task, domain_text, to_task
+from drondel_translator.pddl.task import Atom, Task, domain_text, spans, to_task
 
 
 @lru_cache(maxsize=4)
 def domain(environment: Environment) -> Problem:
     """The PDDL domain as a problem without objects. It is shared, so clone it before a change."""
-    return PDDLReader(environment).parse_problem_string(domain_text())
+    # The reader makes the variables of a forall effect in the global environment, whatever its own.
+    usual, environments.GLOBAL_ENVIRONMENT = environments.GLOBAL_ENVIRONMENT, environment
+    try:
+        return PDDLReader(environment).parse_problem_string(domain_text())
+    finally:
+        environments.GLOBAL_ENVIRONMENT = usual
 
 
 def to_problem(
@@ -53,11 +60,12 @@ def to_problem(
         problem.set_initial_value(ground(atom), True)
     for atom, value in task.numbers.items():
         problem.set_initial_value(ground(atom), value)
-    problem.add_goal(make.GE(ground(("served",)), task.threshold or 0))
     for atom in task.goals:
         problem.add_goal(ground(atom))
     if threshold is None:
         problem.add_quality_metric(MaximizeExpressionOnFinalState(ground(("served",)), environment))
+    else:
+        problem.add_goal(make.GE(ground(("served",)), task.threshold))
     return problem
 
 
@@ -85,9 +93,7 @@ def read_task(problem: Any) -> Task:
 
 def _with_objective(task: Task, problem: Problem) -> Task:
     served, threshold = problem.fluent("served")(), Fraction(0)
-    for goal in (
-        part for goal in problem.goals for part in (goal.args if goal.is_and() else [goal])
-    ):
+    for goal in chain.from_iterable(g.args if g.is_and() else [g] for g in problem.goals):
         if goal.is_fluent_exp():
             task.goals.append(_atom(goal))
         elif goal.is_le() and goal.arg(0).is_constant() and goal.arg(1) == served:
@@ -120,9 +126,15 @@ def from_plan(instance: Instance, plan: Plan, problem: Problem | None = None) ->
     Pass that `problem` if it is not in the global environment.
     """
     if problem is None:
-        problem = domain(get_environment())
+        problem, waits = domain(get_environment()), spans(instance)
+    else:
+        ticks = problem.fluent("ticks")
+        waits = {
+            span.name: int(problem.initial_value(ticks(span)).constant_value())
+            for span in problem.objects(problem.user_type("span"))
+        }
     steps = []
-    for verb, *names in ground_actions(instance, plan):
+    for verb, *names in ground_actions(instance, plan, waits):
         action = problem.action(verb)
         objects = [
             Object(name, parameter.type, problem.environment)

@@ -29,7 +29,7 @@ def pddl_files(instance: Instance, threshold: Fraction | None = None) -> dict[st
         *(f"    ({' '.join(atom)})" for atom in task.truths),
         "  )",
         "  (:goal (and",
-        f"    (>= (served) {_number(threshold or 0)})",
+        *([] if threshold is None else [f"    (>= (served) {_number(threshold)})"]),
         *(f"    ({' '.join(atom)})" for atom in task.goals),
         "  ))",
         *(["  (:metric maximize (served))"] if threshold is None else []),

@@ -1,0 +1,150 @@
+"""The worker of ``up:<engine>``: ask for a value, and on success ask for more.
+
+Numeric planners answer the metric form wrongly or not at all, but can reach a threshold.
+"""
+
+import math
+import shutil
+import time
+import warnings
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any
+
+from unified_planning.environment import get_environment
+
+from drondel_dp.errors import IllegalPlanError, InputError, shown, suggestion
+from drondel_dp.evaluation import evaluate
+from drondel_dp.instance import Instance
+from drondel_dp.instance_json import instance_from_dict
+from drondel_dp.plan import Plan
+from drondel_planners.outcomes import PlannerCrashError, PlannerMemoryError, PlannerMissingError
+from drondel_translator.names import AGENT, VERTEX, to_identifier
+from drondel_translator.pddl.up_problem import to_plan, to_problem
+
+_SMALLEST = Fraction(1, 10_000)
+"""Unified Planning writes smaller numbers with an exponent, which is not PDDL."""
+_FIRST_STEP = 0.5
+_LAST_STEP = 1e-4
+"""A threshold lies this share above the best value so far."""
+
+_ENVIRONMENT = get_environment()  # Imports every engine, while the clock is held.
+_ENVIRONMENT.credits_stream = None
+
+
+def work(task: dict[str, Any]) -> Iterator[Plan | str]:
+    """Yield each plan, or the reason why an answer is no legal plan."""
+    warnings.filterwarnings("ignore", "The PDDL printer cannot exactly represent")
+    deadline = time.monotonic() + task["seconds"]
+    instance = instance_from_dict(task["document"])
+    asker = _Asker(instance, task["engine"])
+    rounds, best, step = task["rounds"] or math.inf, 0.0, _FIRST_STEP
+    while rounds and step >= _LAST_STEP:
+        rounds -= 1
+        threshold = max(min(best * (1 + step), task["ceiling"] * (1 - _LAST_STEP / 4)), _SMALLEST)
+        if threshold <= best:
+            return
+        # Refuting a threshold can take forever, so a bold one gets only a share of the time.
+        patient = not best or step / 4 < _LAST_STEP
+        seconds = math.inf if patient else max((deadline - time.monotonic()) / 3, 2 * asker.slowest)
+        try:
+            plan = asker.ask(Fraction(threshold), seconds)
+            value = evaluate(instance, plan).recurrence_value if plan else 0.0
+        except IllegalPlanError as error:
+            yield str(error)
+            plan, value = None, 0.0
+        if plan:
+            yield plan
+        if value > best:
+            best = value
+        elif best:
+            step = min(step, threshold / best - 1) / 4
+        else:
+            return
+
+
+class _Asker:
+    """Puts the threshold form of one instance to one engine."""
+
+    def __init__(self, instance: Instance, name: str) -> None:
+        self.slowest = 0.0
+        """The longest that the engine has taken to find a plan."""
+        self._instance, self._name = instance, name
+        kind = _engine_class(name)
+        self._problem = _tidied(to_problem(instance, 0), instance)
+        self._ends = self._problem.goals[:-1]
+        if kind.supported_kind().has_undefined_initial_numeric():
+            del self._problem.fluents_defaults[self._problem.fluent("flight")]
+        if not kind.supported_kind().has_forall_effects():
+            _unroll_kits(self._problem)
+        if lacking := self._problem.kind.features - kind.supported_kind().features:
+            raise PlannerCrashError(f"up:{name} does not support {', '.join(sorted(lacking))}")
+
+    def ask(self, threshold: Fraction, seconds: float) -> Plan | None:
+        """A plan that the engine believes to reach `threshold`, if it finds one in time."""
+        problem, started = self._problem, time.monotonic()
+        problem.clear_goals()
+        for goal in (problem.fluent("served")() >= threshold, *self._ends):
+            problem.add_goal(goal)
+        print(f"[drondel] threshold {float(threshold):.10g}")
+        with _ENVIRONMENT.factory.OneshotPlanner(name=self._name) as engine:
+            result = engine.solve(problem, timeout=None if math.isinf(seconds) else seconds)
+        output = "\n".join(entry.message for entry in result.log_messages or ())
+        print(f"{output}\n[drondel] {result.status.name}")
+        if result.plan is None:
+            if not self.slowest:
+                self._explain(result.status.name, output)
+            return None
+        self.slowest = max(self.slowest, time.monotonic() - started)
+        return to_plan(self._instance, result.plan)
+
+    def _explain(self, status: str, output: str) -> None:
+        """Some site can be served, so an engine that misses the first threshold has failed."""
+        if status == "MEMOUT" or "OutOfMemoryError" in output:
+            raise PlannerMemoryError(f"up:{self._name} ran out of memory before its first plan")
+        raise PlannerCrashError(f"up:{self._name} found no plan at all, and reports {status}")
+
+
+def _engine_class(name: str) -> Any:
+    if name.startswith("drondeldp-"):
+        raise InputError(f"that engine is our own planner {shown(name.partition('-')[2])}; name it")
+    factory = _ENVIRONMENT.factory
+    known = [n for n in factory.engines if factory.engine(n).is_oneshot_planner() and "[" not in n]
+    if name not in factory.engines or not factory.engine(name).is_oneshot_planner():
+        hint = suggestion(name, known) or f"; installed: {', '.join(known) or 'none'}"
+        if name.startswith("enhsp") and "enhsp" not in known:
+            hint = '; in a clone of drondel, run: pip install ".[enhsp]"'
+        raise PlannerMissingError(f"Unified Planning has no planner {shown(name)}{hint}")
+    if "enhsp" in name and not shutil.which("java"):
+        raise PlannerMissingError(f"up:{name} needs a Java runtime, but java is not on PATH")
+    return factory.engine(name)
+
+
+def _tidied(problem: Any, instance: Instance) -> Any:
+    """Rule out drops that serve nobody, and lift numbers that are too small to write."""
+    for fluent, value in list(problem.explicit_initial_values.items()):
+        if value.is_real_constant() and 0 < value.constant_value() < _SMALLEST:
+            problem.set_initial_value(fluent, _SMALLEST)
+    objects = {thing.name: thing for thing in problem.all_objects}
+    for vertex in (vertex for vertex in instance.vertices if not vertex.expected):
+        for agent in instance.agents:
+            pair = to_identifier(AGENT, agent.id), to_identifier(VERTEX, vertex.id)
+            problem.set_initial_value(problem.fluent("dropped")(*map(objects.get, pair)), True)
+    return problem
+
+
+def _unroll_kits(problem: Any) -> None:
+    """Replace the one forall effect by plain ones. For a team outside its condition they are 0."""
+    drop, stocks = problem.action("drop"), list(problem.objects(problem.user_type("stock")))
+    effects = list(drop.effects)
+    drop.clear_effects()
+    for effect in effects:
+        add = drop.add_decrease_effect if effect.is_decrease() else drop.add_effect
+        add = drop.add_increase_effect if effect.is_increase() else add
+        if not effect.is_forall():
+            add(effect.fluent, effect.value)
+            continue
+        for pair in pairwise(stocks):
+            binding = dict(zip(effect.condition.args[1:], pair, strict=True))
+            add(effect.fluent.substitute(binding), effect.value.substitute(binding))

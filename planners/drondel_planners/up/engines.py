@@ -1,0 +1,138 @@
+"""Each built-in planner as a Unified Planning engine, ``drondeldp-<name>``."""
+
+import gc
+import warnings
+from collections.abc import Iterator
+from numbers import Real
+from typing import IO, Any
+
+from unified_planning.engines import (
+    AnytimeGuarantee,
+    Engine,
+    OptimalityGuarantee,
+    PlanGenerationResult,
+)
+from unified_planning.engines.factory import DEFAULT_ENGINES, Factory
+from unified_planning.engines.mixins import AnytimePlannerMixin, OneshotPlannerMixin
+from unified_planning.model import ProblemKind
+
+from drondel_dp.errors import InputError, shown, suggestion
+from drondel_dp.numbers import to_float
+from drondel_planners.registry import PLANNERS, built_in
+from drondel_planners.solving import prepare
+from drondel_planners.up.answering import answer
+
+_PARAMETERS = {
+    "time_limit": float,
+    "seed": int,
+    "threads": int,
+    "iterations": int,
+    "gap": float,
+    "memory_limit": float,
+}
+_FEATURES = """ACTION_BASED SIMPLE_NUMERIC_PLANNING GENERAL_NUMERIC_PLANNING FLAT_TYPING
+    NEGATIVE_CONDITIONS CONDITIONAL_EFFECTS FORALL_EFFECTS INCREASE_EFFECTS DECREASE_EFFECTS
+    FLUENTS_IN_NUMERIC_ASSIGNMENTS STATIC_FLUENTS_IN_NUMERIC_ASSIGNMENTS FINAL_VALUE
+    REAL_FLUENTS UNDEFINED_INITIAL_NUMERIC"""
+
+
+class DrondelEngine(Engine, OneshotPlannerMixin, AnytimePlannerMixin):  # type: ignore[misc]
+    """Solves the problems that `to_problem` makes. `params` are the keywords of `drondel.solve`."""
+
+    planner = ""
+
+    def __init__(self, **params: Any) -> None:
+        Engine.__init__(self)
+        OneshotPlannerMixin.__init__(self)
+        self.skip_checks = True  # A kind cannot tell our domain from others; reading it does.
+        for key in params.keys() - _PARAMETERS.keys():
+            hint = suggestion(key, _PARAMETERS) or f"; choose from {', '.join(_PARAMETERS)}"
+            raise InputError(f"unknown parameter {shown(key)}{hint}", self.name)
+        self._params = {
+            key: value if type(value) is int else _PARAMETERS[key](to_float(value))
+            for key, value in params.items()
+            if value is not None
+        }
+        prepare(self.planner)  # Compiling now keeps it out of the timeout.
+
+    @property
+    def name(self) -> str:
+        return f"drondeldp-{self.planner}"
+
+    @staticmethod
+    def supported_kind() -> ProblemKind:
+        return ProblemKind(_FEATURES.split(), version=3)
+
+    @staticmethod
+    def supports(problem_kind: ProblemKind) -> bool:
+        # Claiming simpler kinds too would get us wrapped in meta-engines that are auto-selected.
+        ours = problem_kind <= DrondelEngine.supported_kind()
+        return bool(ours and problem_kind.has_forall_effects() and problem_kind.has_real_fluents())
+
+    @classmethod
+    def satisfies(cls, optimality_guarantee: OptimalityGuarantee) -> bool:
+        satisficing = optimality_guarantee == OptimalityGuarantee.SATISFICING
+        return satisficing or PLANNERS[cls.planner].proves
+
+    @classmethod
+    def ensures(cls, anytime_guarantee: AnytimeGuarantee) -> bool:
+        return bool(anytime_guarantee == AnytimeGuarantee.INCREASING_QUALITY)
+
+    def _solve_with_params(
+        self,
+        problem: Any,
+        heuristic: Any = None,
+        timeout: float | None = None,
+        output_stream: IO[str] | None = None,
+        **extras: Any,
+    ) -> PlanGenerationResult:
+        if isinstance(heuristic, Real) and timeout is None:  # Parallel passes the timeout here.
+            heuristic, timeout = None, float(heuristic)
+        self._warn_of_ignored(heuristic=heuristic, **extras)
+        return next(answer(problem, self.planner, self._limits(timeout), output_stream, False))
+
+    def _get_solutions_with_params(
+        self,
+        problem: Any,
+        timeout: float | None = None,
+        output_stream: IO[str] | None = None,
+        **extras: Any,
+    ) -> Iterator[PlanGenerationResult]:
+        self._warn_of_ignored(**extras)
+        return answer(problem, self.planner, self._limits(timeout), output_stream, True)
+
+    _solve, _get_solutions = _solve_with_params, _get_solutions_with_params
+
+    def _limits(self, timeout: float | None) -> dict[str, Any]:
+        if timeout is None:
+            return self._params
+        return self._params | {"time_limit": min(timeout, self._params.get("time_limit", timeout))}
+
+    def _warn_of_ignored(self, **arguments: Any) -> None:
+        for key, value in arguments.items():
+            if value is not None:
+                warnings.warn(f"{self.name} ignores {key}", stacklevel=4)
+
+
+ENGINES = {
+    f"drondeldp-{name}": type(
+        name.title().replace("-", "") + "Engine",
+        (DrondelEngine,),
+        {"planner": name, "__module__": __name__},
+    )
+    for name in built_in()
+}
+globals().update({engine.__name__: engine for engine in ENGINES.values()})
+
+
+def register() -> None:
+    """Make the engines available by name in every Environment, but never preferred."""
+    for name, engine in ENGINES.items():
+        DEFAULT_ENGINES[name] = __name__, engine.__name__
+    # Unified Planning keeps no list of the environments that already exist.
+    for factory in gc.get_referrers(Factory):
+        if type(factory) is Factory:
+            preferred = list(factory.preference_list)
+            for name in ENGINES.keys() - set(factory.engines):
+                factory.add_engine(name, *DEFAULT_ENGINES[name])
+            factory.preference_list = preferred
