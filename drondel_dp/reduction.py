@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,8 @@ from drondel_dp.instance import Instance
 from drondel_dp.ruler import Ruler, make_ruler
 
 Floats = NDArray[np.float64]
+Records = NDArray[Any]
+"""An array of structured records, whose fields kernels reach as attributes."""
 
 MAX_SITES = 6000
 """The table of travel times grows with the square of the sites, so planners see this many."""

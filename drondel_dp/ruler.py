@@ -31,6 +31,8 @@ class Ruler(ABC):
         ticks = max((agent.fuel // instance.tick for agent in instance.agents), default=0)
         self.step: Fraction = instance.tick * 2 ** (ticks // MAX_STEPS).bit_length()
         self.slack = 0 if self.step == instance.tick else len(instance.vertices) + 2
+        self.shortest_edge = 0
+        """No move between two vertices takes fewer steps."""
 
     def steps(self, time: Fraction) -> int:
         """A duration in steps, rounded up."""
@@ -73,6 +75,7 @@ class _EdgeRuler(Ruler):
         arcs = network.arcs
         units = list(chain.from_iterable(map(dict.values, arcs)))
         steps = {length: self.steps(length * network.unit) for length in set(units)}
+        self.shortest_edge = min(FAR, min(steps, default=0) * network.unit // self.step)
         self._tails = np.repeat(np.arange(len(arcs)), list(map(len, arcs)))
         self._heads = np.fromiter(chain.from_iterable(arcs), np.int64, len(units))
         self._lengths = np.fromiter(map(steps.__getitem__, units), np.int64, len(units))

@@ -6,7 +6,7 @@ import numpy as np
 
 from drondel_dp.compiling import kernel, subkernel
 from drondel_dp.distances import FAR, Ints
-from drondel_planners.local.joint import DROP, Tables, make_tables, weigh
+from drondel_dp.joint import DROP, Tables, make_tables, weigh
 from drondel_planners.local.routes import SAVED, Records, Routes, Snapshot, Terrain, refresh, touch
 
 MAX_CELLS = 2**13
@@ -51,7 +51,7 @@ def couple(
         return apart if count == 0 else -np.inf
     drops, total = coupling.drops[:count], 0.0
     for attempt in range(2):  # The recurrence is cheap and rarely too low, so it goes first.
-        cyclic = weigh(drops, terrain.chance, terrain.kits, coupling.tables, attempt > 0)
+        cyclic = weigh(drops, terrain.chance, terrain.kits, coupling.tables, attempt > 0, np.int64(-1))
         total = apart
         for drop in drops:
             total += drop.check * terrain.chance[drop.site] * terrain.reward[drop.site]

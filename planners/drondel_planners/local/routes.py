@@ -13,9 +13,7 @@ from numpy.typing import NDArray
 
 from drondel_dp.compiling import kernel, subkernel
 from drondel_dp.distances import FAR, Ints, Numbers
-from drondel_dp.reduction import Arrays, Floats
-
-Records = NDArray[Any]
+from drondel_dp.reduction import Arrays, Floats, Records
 
 NEIGHBOURS = 96
 

@@ -12,8 +12,7 @@ import numpy as np
 
 from drondel_dp.compiling import kernel, subkernel
 from drondel_dp.distances import Ints
-from drondel_dp.reduction import Floats
-from drondel_planners.local.routes import Records
+from drondel_dp.reduction import Floats, Records
 
 DROP = np.dtype(
     [
@@ -53,13 +52,16 @@ def make_tables(agents: int, sites: int, max_cells: int) -> Tables:
 
 
 @kernel
-def weigh(drops: Records, chance: Floats, kits: Ints, tables: Tables, exact: bool) -> int:
+def weigh(drops: Records, chance: Floats, kits: Ints, tables: Tables, exact: bool, watched: int) -> int:
     """Fill in each drop's `unchecked` and `check`, exactly or by the paper's recurrence.
 
     Returns the number of drops on cycles, where the two differ, or -1 if a table is too large.
+    Unless `watched` is -1, that agent's kits are followed to the end, for `kits_left`.
     """
-    members, sites, cells = tables
+    members, sites, _ = tables
     cyclic = _find_cycles(drops, tables)
+    if watched >= 0:
+        members[watched].ahead += kits[watched]
     if not _lay_out(drops, kits, tables, exact):
         return -1
     earliest = 0
@@ -85,6 +87,20 @@ def weigh(drops: Records, chance: Floats, kits: Ints, tables: Tables, exact: boo
             _merge_blocks(tables, drop.site, 0.0, True)
             members[site.group].flags -= site.flag
     return cyclic
+
+
+@kernel
+def kits_left(tables: Tables, watched: int, distribution: Floats) -> None:
+    """After `weigh`: the chance of each number of kits that the watched agent has left."""
+    member = tables.members[watched]
+    leader, table = tables.members[member.group], tables.cells[member.group]
+    for kits in range(len(distribution)):
+        distribution[kits] = 0.0
+    for kits in range(member.low, member.high + 1):
+        first = kits % member.width * member.stride
+        for base in range(first, leader.blocks * leader.cells, member.stride * member.width):
+            for cell in range(base, base + member.stride):
+                distribution[kits] += table[cell]
 
 
 @subkernel
