@@ -157,6 +157,7 @@ def test_blank_cells_are_accounted_for_or_filled():
         ("lat,lon,p\n", "lists no sites"),
         ("lat,lon" + ",x" * 2000, "limit"),
         (GEOJSON[:-9], "cut short"),
+        ("// a note\n" + GEOJSON, "line 1.*not valid JSON"),
         (collection(({"p": 1}, point(float("nan"), 0))), r"features\[0\].geometry.*finite"),
         ('{"vertices": []}', "not GeoJSON"),
     ],
@@ -217,6 +218,7 @@ def test_team_files_fall_back_on_flags(text):
         ("id,lat,lon,endurance\na,1,1,1s\na,1,1,1s", "line 3: duplicate id"),
         ("id,lat,lon\na,1,1", "line 2: no endurance"),
         ("id,endurance\na,1s", "line 2: no base"),
+        ("id,lat,lon,endurance\na,1,1,1s\nAs of Monday", "line 3: only one cell"),
         ("id,lat,lon,speed\na,1,1,9", "share one speed"),
     ],
 )
@@ -261,3 +263,12 @@ def test_half_a_character_in_an_id_is_replaced():
 def test_signs_tell_categories_apart():
     found = sites("lat,lon,grade\n1,1,-1\n1,1,1", categories=parse_categories(["-1=0,1=0.5"]))
     assert [groups for *_, groups in found] == [((1, 0),), ((1, 0.5),)]
+
+
+def test_a_total_is_no_site():
+    with pytest.warns(InputWarning, match="line 4 was skipped"):
+        assert sites(CLEAN + "Total,42.125,0.125,0.625,5.5") == SITES
+
+
+def test_spaces_may_group_thousands():
+    assert sites("lat;lon;p;count\n1;1;1;1\u00a0500")[0][2] == ((1500, 1),)

@@ -28,7 +28,7 @@ _LONGITUDE = (
 _NORTHING = ("y", "northing", "point y", "ycoord", "y coord")
 _EASTING = ("x", "easting", "point x", "xcoord", "x coord")
 _BOTH = ("base", "position", "coordinates", "latlon", "lat lon", "latlng", "gps")
-_JSON = re.compile(r"\s*(\{|\[\s*[{\]])")
+_JSON = re.compile(r'\s*(\{|\[\s*[{\]])|(?s:.{0,500})"FeatureCollection"')
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,7 @@ DAMAGE_GRADES = {
 """Copernicus EMS grades. The probabilities only rank them; they are not casualty statistics."""
 
 _OTHERS = "*"
+_SPACER = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _GROUPED = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 
 
@@ -223,7 +224,7 @@ def _count_reader(
         if commas and _GROUPED.fullmatch(text):
             choices = f"{text.replace('.', '')} or {text.replace('.', ',')}"
             raise InputError(f"{shown(text)} is ambiguous beside decimal commas; write {choices}")
-        count = to_float(parse_decimal(text, decimal_comma=commas))
+        count = to_float(parse_decimal(_SPACER.sub("", text), decimal_comma=commas))
         if "%" in text or not 0 <= count <= MAX_PEOPLE:
             raise InputError(f"a head count is from 0 to {MAX_PEOPLE:,}, not {shown(text)}")
         return count

@@ -4,12 +4,13 @@ import csv
 import io
 import re
 import unicodedata
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
-from drondel_dp.errors import InputError, shown, suggestion
+from drondel_dp.errors import InputError, InputWarning, shown, suggestion
 from drondel_translator.field.quantities import Value, at
 
 MAX_ROWS = 500_000
@@ -19,6 +20,7 @@ MAX_COLUMNS = 1000
 _SEPARATORS = ",;\t|"
 _TITLE_LINES = 50
 _JOINER = re.compile(r"_|(?<=[a-z])-(?=[a-z])")
+_TOTALS = {"total", "totals", "totale", "grand total", "sum", "summe"}
 _BLANK = {"", "-", "n/a", "na", "null"}
 
 
@@ -133,6 +135,8 @@ def parse_csv(text: str, is_header: Callable[[Sequence[str]], bool]) -> Table:
         if cells != header:
             rows.append(Row(place, {n: c for n, c in zip(header, cells, strict=False) if n}))
         _check_size(len(rows), 0)
+    if len(rows) > 2 and fold(next(iter(rows[-1].cells.values()), "")).strip(":") in _TOTALS:
+        warnings.warn(f"{rows.pop().place} was skipped as a total", InputWarning, stacklevel=2)
     return Table([name for name in header if name], rows)
 
 

@@ -122,6 +122,8 @@ def parse_teams(text: str, defaults: TeamDefaults) -> list[Team]:
 
     teams, names = [], Names()
     for number, (row, position) in enumerate(zip(rows, places.positions, strict=True), start=1):
+        if len(row.cells) == 1 < len(places.table.columns):
+            raise InputError("only one cell; complete the line, or remove it if a note", row.place)
         base = position or defaults.base
         if base is None:
             raise InputError("no base; fill in the columns lat and lon, or give --base", row.place)
