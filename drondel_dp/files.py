@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 import shutil
 import unicodedata
@@ -13,6 +14,9 @@ from drondel_dp.errors import InputError, InputWarning
 PathLike = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 64 * 2**20
+
+# Composing a run of accents takes time in the square of its length.
+_PILE_OF_ACCENTS = re.compile(r"(?<![^\w\0-\x7f])[^\w\0-\x7f]{250}")
 
 _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's.
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -37,7 +41,13 @@ def read_text(path: PathLike) -> str:
         raise InputError("the file is empty", file=str(path))
     if "\0" in text:
         raise InputError("not a text file: it holds NUL bytes", file=str(path))
-    return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if unicodedata.is_normalized("NFC", text):
+        return text
+    if pile := _PILE_OF_ACCENTS.search(text):
+        line = text.count("\n", 0, pile.start()) + 1
+        raise InputError("250 or more accents or symbols in a row", f"line {line}", str(path))
+    return unicodedata.normalize("NFC", text)
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal, NamedTuple
 
+from drondel.report.palette import Pen, pens
 from drondel_dp.errors import InputWarning
 from drondel_dp.evaluation import Evaluation, evaluate
 from drondel_dp.instance import Agent, Instance, Vertex
@@ -44,6 +45,7 @@ class Team(NamedTuple):
     path: list[int]
     stops: list[Stop]
     value: float
+    pen: Pen
 
     @property
     def drops(self) -> list[Stop]:
@@ -83,6 +85,11 @@ class Briefing:
     @property
     def sites(self) -> list[Vertex]:
         return [vertex for vertex in self.instance.vertices if vertex.survivors and vertex.chance]
+
+    @property
+    def flying(self) -> list[Team]:
+        """The teams that have anything to do."""
+        return [team for team in self.teams if len(team.stops) > 1]
 
     @property
     def expected(self) -> float:
@@ -133,7 +140,7 @@ def _teams(instance: Instance, plan: Plan, evaluation: Evaluation) -> list[Team]
     for number, vertex in visits_in_order(steps):
         earlier[number, vertex] = so_far[vertex]
         so_far[vertex] += (instance.agents[number].id,)
-    teams = []
+    teams, palette = [], pens([agent.id for agent in instance.agents])
     for number, (agent, own) in enumerate(zip(instance.agents, steps, strict=True)):
         start = instance.index[agent.start]
         path = [start, *(step.vertex for step in own if isinstance(step.action, Move))]
@@ -141,7 +148,9 @@ def _teams(instance: Instance, plan: Plan, evaluation: Evaluation) -> list[Team]
             stop._replace(after=earlier[number, stop.vertex]) if stop.kind == "drop" else stop
             for stop in _stops(start, own)
         ]
-        teams.append(Team(number, agent, path, stops, evaluation.by_agent[agent.id]))
+        teams.append(
+            Team(number, agent, path, stops, evaluation.by_agent[agent.id], palette[number])
+        )
     return teams
 
 

@@ -6,6 +6,7 @@ from drondel.report.layout import Points
 
 _ANGLES = np.radians([45, 135, -45, -135, 90, -90, 0, 180, 22, 68, 112, 158, -22, -68, -112, -158])
 _DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+_MOST_MARKS = 5000
 
 
 class Room:
@@ -14,6 +15,14 @@ class Room:
     def __init__(self, width: float, height: float) -> None:
         self._size = np.array([width, height])
         self._taken = np.empty((0, 4))
+        self._inked = np.empty((0, 2))
+
+    def prefer_clear(self, line: Points) -> None:
+        """Keep boxes off this line where another is as near."""
+        along = np.append(0, np.linalg.norm(np.diff(line, axis=0), axis=1).cumsum())
+        marks = np.linspace(0, along[-1], min(_MOST_MARKS, int(along[-1] / 3)))
+        dots = np.column_stack([np.interp(marks, along, axis) for axis in line.T])
+        self._inked = np.vstack([self._inked, dots[((dots > 0) & (dots < self._size)).all(axis=1)]])
 
     def reserve(self, centres: Points, halves: Points) -> None:
         boxes = np.hstack(np.broadcast_arrays(np.atleast_2d(centres), halves))
@@ -24,12 +33,16 @@ class Room:
         beside = np.clip(_DIRECTIONS * 1.42, -1, 1) * half
         distances = np.arange(gap, gap + reach + 1, 5)[:, None, None]
         spots = (anchor + beside + distances * _DIRECTIONS).reshape(-1, 2)
-        spots = spots[((spots >= half + 1) & (spots <= self._size - half - 1)).all(axis=1)]
+        inside = ((spots >= half + 1) & (spots <= self._size - half - 1)).all(axis=1)
         around = gap + reach + 2 * half + self._taken[:, 2:]
         near = self._taken[(np.abs(self._taken[:, :2] - anchor) < around).all(axis=1)]
         overlaps = (np.abs(spots[:, None] - near[:, :2]) < near[:, 2:] + half).all(axis=2)
-        free = spots[~overlaps.any(axis=1)]
+        free = np.flatnonzero(inside & ~overlaps.any(axis=1))
         if not len(free):
             return None
-        self.reserve(free[0], half)
-        return np.array(free[0])
+        nearest = spots[free[free // len(_ANGLES) == free[0] // len(_ANGLES)]]
+        dots = self._inked[(np.abs(self._inked - anchor) < gap + reach + 2 * half).all(axis=1)]
+        covered = (np.abs(nearest[:, None] - dots) < half).all(axis=2).sum(axis=1)
+        spot: Points = nearest[covered.argmin()]
+        self.reserve(spot, half)
+        return spot

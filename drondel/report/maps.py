@@ -15,7 +15,7 @@ from drondel.report.briefing import Team
 from drondel.report.chart import Chart
 from drondel.report.labels import Room
 from drondel.report.layout import Points
-from drondel.report.style import ALERT, CHANCE, INK, MUTED, PAPER, RULE, team_colour, team_dashes
+from drondel.report.style import ALERT, CHANCE, INK, MUTED, PAPER, RULE
 from drondel.report.views import View
 from drondel.report.wording import plain
 
@@ -23,7 +23,7 @@ _MOST_VECTORS = 200
 """A layer with more marks than this is stored as pixels, to keep the page small and quick."""
 _MOST_NAMES = 60
 _MOST_PINS = 400
-_ELBOW_ROOM, _MOST_RIVALS = 20, 10
+_ELBOW_ROOM, _MOST_RIVALS = 20, 6
 """Among several teams, a pin gets no number if more rivals than this lie so many points near."""
 _LONGEST_NAME = 26
 
@@ -52,11 +52,7 @@ class Scene(NamedTuple):
 
 def flights(chart: Chart, teams: Sequence[Team]) -> Scene:
     """The routes of these teams, with their drops numbered."""
-    pins = [
-        Pin(drop.vertex, drop.number, team_colour(team.number))
-        for team in teams
-        for drop in team.drops
-    ]
+    pins = [Pin(drop.vertex, drop.number, team.pen.colour) for team in teams for drop in team.drops]
     return Scene(chart, teams, pins)
 
 
@@ -112,6 +108,9 @@ class _Drawing:
         if len(empty) <= 3 * _MOST_VECTORS:
             self.axes.plot(*self.spots[empty].T, "o", ms=2.2, mew=0, color="#aab2bb", zorder=2)
         sites = np.flatnonzero(self.visible & (chances > 0))
+        many = len(sites) > _MOST_VECTORS
+        if self.scene.focused and (len(sites) > 1500 or (many and len(self.chart.edges))):
+            return  # A carpet of other sites would only hide the route.
         sites = sites[np.argsort(chances[sites], kind="stable")]
         self.axes.scatter(
             self.spots[sites, 0],
@@ -121,8 +120,8 @@ class _Drawing:
             edgecolors="#b08a5e",
             linewidths=0.3,
             alpha=0.5 if self.scene.focused else None,
-            zorder=4 if len(self.chart.edges) and not self.scene.focused else 2,
-            rasterized=len(sites) > _MOST_VECTORS,
+            zorder=4 if len(self.chart.edges) and not (many or self.scene.focused) else 2,
+            rasterized=many,
         )
         if self.visible.sum() <= _MOST_NAMES:
             self.room.reserve(self.spots[self.visible], 0.7 * self.radii[self.visible, None])
@@ -135,8 +134,9 @@ class _Drawing:
             lane = (rank - (len(teams) - 1) / 2) * min(2, 7 / len(teams))
             shift = lane * np.array([1, 0.8]) * bool(len(self.chart.edges))
             track = self.view.to_paper(self.chart.track(team.path)) + shift
-            colour, dashes = team_colour(team.number), team_dashes(team.number)
+            colour, dashes = team.pen
             self.axes.plot(*track.T, color=colour, ls=dashes, lw=width, alpha=0.85, zorder=3)
+            self.room.prefer_clear(track)
             heads = PolyCollection(list(_arrowheads(track)), fc=colour, lw=0, zorder=3)
             self.axes.add_collection(heads, autolim=False)
 
@@ -233,7 +233,7 @@ class _Drawing:
         pinned = {pin.vertex for pin in self.scene.pins}
         for vertex in sorted(by_worth, key=lambda vertex: vertex not in pinned):
             if vertex not in self.named:
-                self._name(vertex, "normal", reach=5)
+                self._name(vertex, "normal", reach=20)
 
     def _name(self, vertex: int, weight: str, reach: float) -> None:
         self.named.add(vertex)
@@ -243,6 +243,10 @@ class _Drawing:
         if spot is not None:
             box = Rectangle(tuple(spot - half), *2 * half, fc=PAPER, alpha=0.7, lw=0, zorder=3.5)
             self.axes.add_artist(box)
+            anchor = self.spots[vertex]
+            nearest = np.clip(anchor, spot - half, spot + half)
+            if np.linalg.norm(nearest - anchor) > self.radii[vertex] + 4:
+                self.axes.plot(*np.transpose([anchor, nearest]), color=MUTED, lw=0.4, zorder=1.5)
             self._text(spot, name, size=6.5, colour=INK, weight=weight)
 
     def _tag(self, spot: Points, letter: str) -> None:

@@ -17,13 +17,11 @@ from drondel.report.layout import Points
 from drondel.report.maps import Pin, Scene, draw_map, flights
 from drondel.report.spread import draw_spread
 from drondel.report.style import (
-    ALERT,
     CHANCE,
+    INK,
     add_panel,
     encode,
     new_figure,
-    team_colour,
-    team_dashes,
 )
 from drondel.report.views import close_ups, crowds, fit
 
@@ -60,12 +58,10 @@ def render_page(briefing: Briefing, chart: Chart) -> str:
         counted=wording.counted,
         position=wording.position,
         clock=partial(wording.clock, instance),
-        colour=team_colour,
-        dashes=team_dashes,
     )
-    flying = [team for team in briefing.teams if len(team.stops) > 1]
+    flying = briefing.flying
     unserved = briefing.unserved[:MOST_UNSERVED]
-    pins = [Pin(site.vertex, rank, ALERT) for rank, site in enumerate(unserved, start=1)]
+    pins = [Pin(site.vertex, rank, INK) for rank, site in enumerate(unserved, start=1)]
     extent = np.concatenate([chart.points, *(chart.track(team.path) for team in flying)])
     return environment.get_template("page.html.jinja").render(
         briefing=briefing,

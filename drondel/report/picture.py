@@ -10,6 +10,7 @@ from drondel.report.briefing import Briefing
 from drondel.report.chart import Chart
 from drondel.report.layout import Points
 from drondel.report.maps import draw_map, flights
+from drondel.report.palette import Pen
 from drondel.report.spread import draw_spread
 from drondel.report.style import (
     ALERT,
@@ -19,8 +20,6 @@ from drondel.report.style import (
     add_panel,
     encode,
     new_figure,
-    team_colour,
-    team_dashes,
 )
 from drondel.report.views import View, close_ups, crowds, fit
 from drondel.report.wording import amount, counted, headlines, overview, plain
@@ -28,7 +27,7 @@ from drondel.report.wording import amount, counted, headlines, overview, plain
 _WIDTH, _MARGIN, _GUTTER = 760, 16, 8
 _INNER = _WIDTH - 2 * _MARGIN
 _HEADER, _MAP_HEIGHT, _ROW = 108, 440, 14
-_MOST_TEAMS = 39
+_MOST_TEAMS = 40
 
 
 def render_picture(briefing: Briefing, chart: Chart, kind: str) -> bytes:
@@ -36,7 +35,8 @@ def render_picture(briefing: Briefing, chart: Chart, kind: str) -> bytes:
     scene = flights(chart, briefing.teams)
     extent = np.concatenate([chart.points, *(chart.track(team.path) for team in briefing.teams)])
     whole, closer = _arrange(extent, scene.pin_points)
-    key_height = 34 + _ROW * math.ceil(min(len(briefing.teams), _MOST_TEAMS + 1) / 3)
+    teams = _team_key(briefing)
+    key_height = 34 + _ROW * math.ceil(len(teams) / 3)
     figure = new_figure(_WIDTH, _HEADER + whole.height + key_height + _MARGIN / 2)
     _draw_header(add_panel(figure, _MARGIN, 0, _INNER, _HEADER), briefing)
     draw_spread(add_panel(figure, _WIDTH - _MARGIN - 190, 18, 190, 82), briefing)
@@ -49,7 +49,7 @@ def render_picture(briefing: Briefing, chart: Chart, kind: str) -> bytes:
         top += view.height + _GUTTER
     key = add_panel(figure, _MARGIN, _HEADER + whole.height, _INNER, key_height)
     _draw_symbols(key, chart, key_height - 18, complete)
-    _draw_teams(key, briefing, key_height - 38)
+    _draw_teams(key, teams, key_height - 38)
     return encode(figure, kind)
 
 
@@ -103,14 +103,23 @@ def _draw_symbols(axes: Axes, chart: Chart, y: float, complete: bool) -> None:
         note(500, "Schematic: the instance has no coordinates")
 
 
-def _draw_teams(axes: Axes, briefing: Briefing, top: float) -> None:
-    for team in briefing.teams[: _MOST_TEAMS + 1]:
-        row, column = divmod(team.number, 3)
-        x, y = column * _INNER / 3, top - row * _ROW
-        if team.number == _MOST_TEAMS:
-            axes.text(x, y, f"and {len(briefing.teams) - _MOST_TEAMS:,} more", size=7.5)
-            return
-        colour, dashes = team_colour(team.number), team_dashes(team.number)
-        axes.plot([x + 1, x + 17], [y + 2.5] * 2, color=colour, ls=dashes, lw=2.2)
+def _team_key(briefing: Briefing) -> list[tuple[Pen | None, str]]:
+    key: list[tuple[Pen | None, str]] = []
+    flying = briefing.flying
+    for team in flying[:_MOST_TEAMS]:
         work = f"{counted(len(team.drops), 'drop')}, serves {amount(team.value)}"
-        axes.text(x + 23, y, f"{plain(team.agent.id, 22)}: {work}", size=7.5)
+        key.append((team.pen, f"{plain(team.agent.id, 22)}: {work}"))
+    if len(flying) > _MOST_TEAMS:
+        key.append((None, f"and {len(flying) - _MOST_TEAMS:,} more"))
+    if idle := len(briefing.teams) - len(flying):
+        key.append((None, f"{counted(idle, 'team')} not launched"))
+    return key
+
+
+def _draw_teams(axes: Axes, key: list[tuple[Pen | None, str]], top: float) -> None:
+    for number, (pen, text) in enumerate(key):
+        row, column = divmod(number, 3)
+        x, y = column * _INNER / 3, top - row * _ROW
+        if pen:
+            axes.plot([x + 1, x + 19], [y + 2.5] * 2, color=pen.colour, ls=pen.dashes, lw=2)
+        axes.text(x + 25, y, text, size=7.5)

@@ -16,22 +16,6 @@ from drondel_dp.errors import InputWarning
 INK, MUTED, RULE, PAPER, ALERT = "#1c2530", "#5b6673", "#c9cfd6", "#fbfbf9", "#b3261e"
 CHANCE = LinearSegmentedColormap.from_list("chance", ["#fdf3cf", "#fbc65b", "#ee7d2b", "#a82a12"])
 
-# Sites are warm, so teams are cool, and dark enough to carry a white number.
-_TEAMS = (
-    *("#1565c0", "#1b8a3c", "#8e24aa", "#263238", "#d81b78"),
-    *("#0097a7", "#7a7f00", "#6a6fe0", "#6d4c41", "#607d8b"),
-)
-_DASHES = ("solid", "dashed", "dotted", "dashdot")
-
-
-def team_colour(number: int) -> str:
-    return _TEAMS[number % len(_TEAMS)]
-
-
-def team_dashes(number: int) -> str:
-    """Once the colours are used up, they return in another kind of line."""
-    return _DASHES[number // len(_TEAMS) % len(_DASHES)]
-
 
 @contextmanager
 def report_style(warn_of_glyphs: bool) -> Iterator[None]:

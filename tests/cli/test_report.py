@@ -18,6 +18,7 @@ from drondel import Agent, Drop, Edge, Instance, Move, Outcome, Plan, Route, Tra
 from drondel.report import wording, write_report
 from drondel.report.briefing import brief
 from drondel.report.chart import make_chart
+from drondel.report.palette import pens
 from drondel_dp.plan_json import PlanFile
 from tests.helpers import DATA, EXAMPLES, run
 
@@ -167,7 +168,7 @@ def test_the_picture_shows_the_route_and_is_reproducible(stored, tmp_path):
     for name in ("a.png", "a.svg", "b.svg"):
         write_report(*stored, tmp_path / name)
     pixels = imread(tmp_path / "a.png")[300:-300, :, :3] * 255
-    assert (np.abs(pixels - [0x15, 0x65, 0xC0]).max(axis=2) < 40).sum() > 2000
+    assert (np.abs(pixels - [0xD3, 0x20, 0x27]).max(axis=2) < 36).sum() > 2000
     assert (tmp_path / "a.svg").read_bytes() == (tmp_path / "b.svg").read_bytes()
 
 
@@ -196,6 +197,13 @@ def test_a_track_goes_round_a_no_fly_zone(tmp_path):
     assert metres == pytest.approx(10 * float(instance.network.cost(0, 1)), rel=0.01)
     write_report(instance, Plan([tour("red", "b")]), tmp_path / "map.svg")
     assert "no-fly zone" in texts((tmp_path / "map.svg").read_bytes())
+
+
+def test_a_team_named_after_a_colour_gets_it_and_no_two_teams_look_alike():
+    chosen = pens(["Fred", "Blue 1", "team-red", "blue 2", *map(str, range(30))])
+    assert chosen[1].colour == chosen[3].colour == "#1565c0"
+    assert [pen.colour for pen in chosen].count("#d32027") == 1 and chosen[2].colour == "#d32027"
+    assert len(set(chosen)) == len(chosen)
 
 
 def test_the_date_line_does_not_tear_the_map():

@@ -43,6 +43,7 @@ def test_a_code_page_is_read_with_a_warning(tmp_path):
         (b"", "empty"),
         (codecs.BOM_UTF8 + b" \r\n", "empty"),
         (b"PK\x03\x04\x00\x00\xe9 binary data", "not a text file"),
+        (("\na" + "\u0316\u0301" * 125).encode(), "line 2: 250 or more accents"),
         (b"a\x81b", "byte 1: unknown text encoding"),
         (TEXT.encode("utf-16")[:-1], "cut short"),
         ("é é".encode()[:-1], "byte 3: not valid UTF-8; is the file cut short"),
