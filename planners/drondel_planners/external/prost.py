@@ -21,12 +21,14 @@ from drondel_planners.outcomes import PlannerMissingError
 from drondel_planners.search import Budget, Search
 from drondel_translator.rddl.encoding import Encoding
 from drondel_translator.rddl.episode import Episode
-from drondel_translator.rddl.writer import files_of
+from drondel_translator.rddl.writer import Fact, files_of
 
 SETTING = "DRONDEL_PROST"
-ROUNDS = 20
+MAX_ROUNDS = 30
 
 _INSTRUCTIONS = "https://github.com/prost-planner/prost#installation"
+_STEP_SECONDS = 0.05
+"""There are fewer rounds if a step would get less than this."""
 _RESERVE_SECONDS = 3.0
 """PROST keeps this much of the time that it is told of unused."""
 _MAX_MILLISECONDS = 2**31 - 1
@@ -112,9 +114,11 @@ class _Session:
     def play(self) -> None:
         server, details = self._server, self._search.details
         task = "\n".join(files_of(self._encoding).values())
-        server.start_session(task, ROUNDS, self._time_left())
+        affordable = self._search.remaining / (self._encoding.horizon * _STEP_SECONDS)
+        rounds = max(1, int(min(affordable, MAX_ROUNDS)))
+        server.start_session(task, rounds, self._time_left())
         rewards: list[float] = []
-        for number in range(ROUNDS):
+        for number in range(rounds):
             server.await_round()
             details.setdefault("preprocessing_seconds", round(self._search.seconds, 2))
             server.start_round(number + 1, self._time_left())
@@ -124,11 +128,15 @@ class _Session:
         server.end_session(math.fsum(rewards))
 
     def _round(self, number: int) -> float:
-        episode = Episode(self._encoding, self._search.budget.seed * ROUNDS + number)
+        episode = Episode(self._encoding, self._search.budget.seed * MAX_ROUNDS + number)
         reward = total = 0.0
+        told: set[Fact] = set()
         try:
             for _ in range(self._encoding.horizon):
-                reward = episode.step(self._server.turn(episode.state(), reward, self._time_left()))
+                # PROST reads a byte at a time and remembers the state, so it gets only the news.
+                state = set(episode.state())
+                news, told = sorted(state - told), state
+                reward = episode.step(self._server.turn(news, reward, self._time_left()))
                 total += reward
                 self._search.count(1)
         except SessionOver:

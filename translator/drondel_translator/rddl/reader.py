@@ -33,6 +33,18 @@ _SOURCES = {
 }
 """The non-fluents that define the instance, with their types. The others follow from these."""
 
+_DERIVED = {
+    "HAS",
+    "HOME",
+    "SCARCE",
+    "RANK",
+    "LAST-RANK",
+    "TURNS",
+    "ORDER",
+    "TIME",
+    "LENGTH",
+    "NUMBER",
+}
 _TRUTHS = ("EDGE", "START", "END")
 _DEFAULTS = {"TICK-NUMERATOR": 1, "TICK-DENOMINATOR": 1, "COST": 1}
 
@@ -47,8 +59,15 @@ def parse_rddl(text: str) -> Instance:
         if document.domain not in (writer.SIMULTANEOUS, writer.TURNS, writer.DETERMINIZED):
             cause = f"drondel reads only its own domains, not {shown(str(document.domain))}"
             raise InputError(cause, line_of(document.domain))
-        instance = instance_from_dict(_Reader(document).instance())
-        _check_consistent(document, instance)
+        described = _Reader(document).instance()
+        with _at(line_of(document.domain)):
+            instance = instance_from_dict(described)
+            encoding = Encoding(
+                instance,
+                turns=document.domain == writer.TURNS or ("TURNS", ()) in document.non_fluents,
+                determinized=document.domain == writer.DETERMINIZED,
+            )
+        _check_consistent(document, encoding)
     return instance
 
 
@@ -63,6 +82,9 @@ class _Reader:
         for (name, objects), stated in self._facts.items():
             if name in _SOURCES:
                 _check_fact(name, objects, stated, declared)
+            elif name not in _DERIVED:
+                hint = suggestion(name, [*_SOURCES, *_DERIVED])
+                raise InputError(f"unknown non-fluent {shown(name)}{hint}", stated.place)
         self._tick = Fraction(self._whole("TICK-NUMERATOR"), self._whole("TICK-DENOMINATOR"))
 
     def instance(self) -> dict[str, Any]:
@@ -131,7 +153,7 @@ class _Reader:
             if not 0 <= number <= most * (1 + Fraction(1, 10**8)):
                 cause = f"{fluent} must lie between 0 and {most:g}"
                 raise InputError(cause, self._facts[fluent, (name,)].place)
-        if chance and not count:  # A kit would be spent on nobody.
+        if chance and not float(count):  # A kit would be spent on nobody.
             raise InputError(f"{shown(name)} has no COUNT", self._facts["PROB", (name,)].place)
         outcome = {"count": float(min(count, MAX_NUMBER)), "probability": float(min(chance, 1))}
         return {"id": self._vertices[name], "survivors": [outcome] if chance else []}
@@ -165,21 +187,19 @@ def _check_fact(
         raise InputError(f"{name} must be {wanted}", stated.place)
 
 
-def _check_consistent(document: Document, instance: Instance) -> None:
+def _check_consistent(document: Document, encoding: Encoding) -> None:
     """An edit to one fact but not to those that follow from it would simulate something else."""
-    encoding = Encoding(
-        instance,
-        turns=document.domain == writer.TURNS or ("TURNS", ()) in document.non_fluents,
-        determinized=document.domain == writer.DETERMINIZED,
-    )
     names = writer.objects_of(encoding)
     _compare(document.non_fluents, writer.non_fluents(encoding, names), line_of(document.domain))
     _compare(document.init_state, writer.initial_state(encoding, names), line_of(document.name))
+    for name, least, most in (("horizon", encoding.horizon, math.inf), ("discount", 1, 1)):
+        given = document.settings.get(name)
+        if given and not (given.type == "NUMBER" and least <= float(given) <= most):
+            raise InputError(f"the other facts imply a {name} of {least}", line_of(given))
 
 
 def _compare(stated: dict[Key, Stated], facts: Iterable[Fact], block: str) -> None:
     expected = {(fact.name, fact.objects): fact for fact in facts}
-    known = {*_SOURCES, *(name for name, _ in expected)}
     advice = "edit the instance that it came from, and translate again"
     for key in stated | expected:
         name, fact, given = key[0], expected.get(key), stated.get(key)
@@ -189,8 +209,6 @@ def _compare(stated: dict[Key, Stated], facts: Iterable[Fact], block: str) -> No
             continue
         if fact:
             cause = f"the other facts imply {shown(str(fact))}; {advice}"
-        elif name not in known and (hint := suggestion(name, known)):
-            cause = f"unexpected fluent {shown(name)}{hint}"
         else:
             cause = f"{shown(str(Fact(*key)))} does not fit the other facts; {advice}"
         raise InputError(cause, given.place if given else block)
@@ -201,4 +219,4 @@ def _at(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(error.cause, place) from None
+        raise InputError(str(error), place) from None

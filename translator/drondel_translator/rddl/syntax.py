@@ -38,6 +38,7 @@ class Document:
     objects: dict[str, list[Token]] = field(default_factory=dict)
     non_fluents: dict[Key, Stated] = field(default_factory=dict)
     init_state: dict[Key, Stated] = field(default_factory=dict)
+    settings: dict[str, Token] = field(default_factory=dict)
 
 
 def line_of(token: Token) -> str:
@@ -75,6 +76,8 @@ def _gather(facts: Tree[Token], instance: Tree[Token]) -> Document:
         if part.data == "objects":
             for kind in part.children:
                 document.objects.setdefault(str(kind.children[0]), []).extend(kind.children[1:])
+        elif part.data == "setting":
+            document.settings[str(part.children[0])] = part.children[1]
         elif part.data in ("non_fluents", "init_state"):
             known = getattr(document, part.data)
             for key, stated in part.children:
