@@ -19,6 +19,7 @@ from drondel_dp.instance import Instance
 from drondel_dp.instance_json import format_instance
 from drondel_dp.json_text import parse_json
 from drondel_translator.loading import UnknownFormatError, load
+from drondel_translator.orienteering import is_orienteering_format
 
 FAMILY_MARKS = {
     "mountain-top": re.compile(r"(?i:mountain.?top)|_MT_"),
@@ -105,7 +106,7 @@ def _meant_as_instance(path: Path) -> bool:
     if suffix == ".rddl":
         return bool(re.search(r"^\s*(instance|non-fluents)\s+\S+\s*\{", text, re.MULTILINE))
     if not text.lstrip().startswith(("{", "[")):
-        return suffix in (*_INSTANCE_SUFFIXES, "")
+        return is_orienteering_format(text) or suffix in (*_INSTANCE_SUFFIXES, "")
     try:
         document = parse_json(text)
     except InputError:

@@ -1,27 +1,24 @@
 """Tables of best-known values, and of published results to show beside ours."""
 
-import csv
-import io
 import logging
 import re
 from collections.abc import Collection, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 from drondel.bench.records import Figure
 from drondel_dp.errors import InputError, reading, shown
 from drondel_dp.files import read_text
 from drondel_dp.numbers import parse_decimal, to_float
+from drondel_translator.field.table import parse_csv
 
 REFERENCE = "reference"
 PUBLISHED = "published_"
 PUBLISHED_PROVED = "published_proved"
 
-MAX_ROWS = 100_000
-
 _NAME_COLUMNS = ("instance", "name")
 _VALUE_COLUMNS = ("reference_value", "best_known", "reference", "optimum", "value")
-_BLANKS = ("", "-", "–", "—", "n/a", "na", "#n/a", "null", "none")
-_TITLE_LINES = 20
+_DECIMAL_COMMA = re.compile(r"0,\d+|\d+,(\d{1,2}|\d{4,})")
 
 log = logging.getLogger("drondel")
 
@@ -48,48 +45,34 @@ def load_references(paths: Sequence[Path], instances: Collection[str]) -> list[F
 
 def parse_reference(text: str) -> Iterator[Figure]:
     """Each best-known value, in the column `reference`, and each ``published_*`` figure."""
-    if text.count("\n") > MAX_ROWS:
-        raise InputError(f"more than the limit of {MAX_ROWS:,} lines")
-    delimiter, header_line, header = _find_header(text)
-    name_at = header.index(next(name for name in _NAME_COLUMNS if name in header))
-    columns = {header.index(next(name for name in _VALUE_COLUMNS if name in header)): REFERENCE}
-    columns |= {at: name for at, name in enumerate(header) if name.startswith(PUBLISHED)}
-    for line, row in _rows(text, delimiter):
-        if line <= header_line or not any(row):
-            continue
-        if any(row[len(header) :]) or len(row) <= max(name_at, *columns):
-            raise InputError(f"{len(row)} cells under {len(header)} headings", f"line {line}")
-        for at, column in columns.items():
-            if row[at].lower() not in _BLANKS:
-                place = f"line {line}, {header[at]}"
-                yield Figure(row[name_at], column, _amount(row[at], delimiter, place))
+    table = parse_csv(text, _is_header)
+    if not _is_header(table.columns):
+        cause = f"no header with the column instance and one of {', '.join(_VALUE_COLUMNS)}"
+        raise InputError(cause, "line 1")
+    by_key = {_key(column): column for column in table.columns}
+    names = next(by_key[key] for key in _NAME_COLUMNS if key in by_key)
+    columns = {next(by_key[key] for key in _VALUE_COLUMNS if key in by_key): REFERENCE}
+    columns |= {column: key for key, column in by_key.items() if key.startswith(PUBLISHED)}
+    # 1,234 is ambiguous, unless a cell such as 0,5 shows that commas are decimal here.
+    cells = [(row, column) for row in table.rows for column in row.cells if column in columns]
+    commas = any(_DECIMAL_COMMA.fullmatch(row.text(column)) for row, column in cells)
+    for row, column in cells:
+        if row.text(column):
+            value = row.read(column, partial(_amount, decimal_comma=commas))
+            yield Figure(row.cells.get(names, ""), columns[column], value)
 
 
-def _amount(cell: str, delimiter: str, place: str) -> float:
-    try:
-        value = to_float(parse_decimal(cell, decimal_comma=delimiter == ";"))
-    except InputError as error:
-        raise InputError(error.cause, place) from None
+def _key(column: str) -> str:
+    return re.sub(r"[\s-]+", "_", column.strip().lower())
+
+
+def _is_header(cells: Sequence[str]) -> bool:
+    keys = set(map(_key, cells))
+    return not keys.isdisjoint(_NAME_COLUMNS) and not keys.isdisjoint(_VALUE_COLUMNS)
+
+
+def _amount(cell: str, decimal_comma: bool) -> float:
+    value = to_float(parse_decimal(cell, decimal_comma=decimal_comma))
     if value < 0:
-        raise InputError(f"a value cannot be negative, but this is {shown(cell)}", place)
+        raise InputError(f"a value cannot be negative, but this is {shown(cell)}")
     return value
-
-
-def _find_header(text: str) -> tuple[str, int, list[str]]:
-    for line, content in enumerate(text.split("\n", _TITLE_LINES)[:_TITLE_LINES], start=1):
-        for delimiter in ",;\t|":
-            cells = content.lower().split(delimiter)
-            header = [re.sub(r"[\s-]+", "_", cell.strip().strip("\"'").strip()) for cell in cells]
-            if set(header) & set(_NAME_COLUMNS) and set(header) & set(_VALUE_COLUMNS):
-                return delimiter, line, header
-    cause = f"no header with the column instance and one of {', '.join(_VALUE_COLUMNS)}"
-    raise InputError(cause, "line 1")
-
-
-def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in rows:
-            yield rows.line_num, [cell.strip() for cell in row]
-    except csv.Error as error:
-        raise InputError(f"not valid CSV: {error}", f"line {rows.line_num}") from None

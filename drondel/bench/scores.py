@@ -110,12 +110,15 @@ class Scores:
         """What a reader must know before trusting the figures."""
         notes = []
         if self.absent:
-            notes.append(f"{self.absent} runs are not made yet, so means cover unequal sets.")
+            count = f"{self.absent} of {self.absent + len(self.runs)}"
+            notes.append(f"{count} runs are not made yet, so the means may cover unequal sets.")
         limit = self.settings.time_limit
         for planner, own in self.by_planner.items():
             ends = [_last_gain(run) for runs in own.values() for run in runs]
             if late := sum(end > 1.1 * limit + 0.1 for end in ends):
-                notes.append(f"{planner}: {late} results came late, after up to {max(ends):.2f} s.")
+                notes.append(
+                    f"{planner}: {late} of its results came late, after up to {max(ends):.2f} s."
+                )
         known = dict(self.reference)
         for run in self.runs:
             certain = (run.value or 0) - 2 * run.value_error
