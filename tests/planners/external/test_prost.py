@@ -11,8 +11,10 @@ import psutil
 import pytest
 
 import drondel
+from drondel_planners.external import prost
 from drondel_planners.external.prost import MAX_ROUNDS, SETTING, find_prost
 from drondel_planners.outcomes import PlannerMissingError
+from drondel_translator.rddl.encoding import Encoding
 from tests import reference
 from tests.helpers import EXAMPLES
 
@@ -133,9 +135,16 @@ def test_the_real_prost_solves_example_1(installed, tmp_path):
     assert solution.details["mean_reward_with_communication"] > 3.5
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_the_real_prost_finds_the_optimum_when_nothing_is_random(installed, tmp_path, seed):
+@pytest.mark.parametrize("seed", range(10))
+def test_the_real_prost_finds_the_optimum_when_nothing_is_random(
+    installed, tmp_path, monkeypatch, seed
+):
     document = reference.random_document(seed, vertices=4, agents=2)
+    if seed % 2:  # The plain translation, in which all agents act at once.
+        document["edges"] = [edge for edge in document["edges"] if edge["cost"]]
+        document["agents"] = [agent | {"end": agent["start"]} for agent in document["agents"]]
+        document["agents"].append(document["agents"][0] | {"id": "twin"})
+        monkeypatch.setattr(prost, "encode", lambda search, **_: Encoding(search.problem.instance))
     for vertex in document["vertices"]:
         vertex["survivors"] = [outcome | {"probability": 1} for outcome in vertex["survivors"][:1]]
     instance = drondel.instance_from_dict(document)

@@ -1,0 +1,34 @@
+"""JaxPlan's straight-line planner, which makes fixed plans by gradient descent."""
+
+import math
+from typing import NamedTuple
+
+from drondel_dp.reduction import Problem
+from drondel_planners.external.process import ExternalRun, require
+from drondel_planners.external.rddl_task import encode
+from drondel_planners.search import Search
+from drondel_translator.rddl.encoding import Encoding
+from drondel_translator.rddl.episode import plan_from_steps
+
+_ENVIRONMENT = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false", "MPLBACKEND": "agg"}
+
+
+class Task(NamedTuple):
+    """What the worker is asked."""
+
+    encoding: Encoding
+    seed: int
+    iterations: float
+
+
+def plan(problem: Problem, search: Search) -> None:
+    """Score each plan that the descent passes through. Its own estimate of them is not used."""
+    require("jaxplan", package="pyRDDLGym_jax", extra="jaxplan")
+    encoding = encode(search, determinized=True)
+    task = Task(encoding, search.budget.seed % 2**31, search.budget.iterations or math.inf)
+    with ExternalRun("jaxplan", search) as run:
+        for steps in run.work("drondel_planners.external.jaxplan_worker", task, _ENVIRONMENT):
+            search.details.setdefault("preprocessing_seconds", round(search.seconds, 2))
+            search.count(1)
+            if steps is not None:
+                run.offer_plan(plan_from_steps(encoding, steps))
