@@ -3,19 +3,16 @@
 ; (served) follows the paper's recurrence, which can be inexact once agents share several
 ; vertices; `drondel evaluate` gives a plan's true value.
 (define (domain drondeldp)
-  (:requirements :strips :typing :negative-preconditions :conditional-effects :numeric-fluents)
+  (:requirements :strips :typing :negative-preconditions :numeric-fluents)
   (:types team vertex span stock)
-  (:constants k_1 - stock)
+  (:constants $stocks - stock)
 
   (:predicates
     (located ?a - team ?v - vertex)
-    (dropped ?a - team ?v - vertex)
-    (edge ?u ?v - vertex)
-    ; ?more is ?k + 1, and ?a starts with at least ?k kits. Never true if ?a cannot run out.
-    (spends ?a - team ?k ?more - stock))
+    (dropped ?a - team ?v - vertex))
 
   (:functions
-    (flight ?u ?v - vertex)
+    (flight ?u ?v - vertex)            ; undefined where there is no edge
     (ticks ?s - span)
     (drop-time)
     (earliest-drop)
@@ -34,7 +31,6 @@
     :parameters (?a - team ?u ?v - vertex)
     :precondition (and
       (located ?a ?u)
-      (edge ?u ?v)
       (<= (+ (clock ?a) (flight ?u ?v)) (fuel ?a)))
     :effect (and
       (not (located ?a ?u))
@@ -63,8 +59,5 @@
       (increase (served)
         (* (* (/ (chance-ppm ?v) 1000000) (reward ?v)) (* (unchecked ?v) (at-least ?a k_1))))
       (decrease (unchecked ?v) (* (unchecked ?v) (at-least ?a k_1)))
-      (forall (?k ?more - stock)
-        (when (spends ?a ?k ?more)
-          (decrease (at-least ?a ?k)
-            (* (* (/ (chance-ppm ?v) 1000000) (unchecked ?v))
-               (- (at-least ?a ?k) (at-least ?a ?more)))))))))
+      ; A team that cannot run out has at least every stock, so these take nothing from it.
+$spending    )))

@@ -8,7 +8,7 @@ from fractions import Fraction
 import pytest
 from unified_planning.environment import Environment
 from unified_planning.io import PDDLReader, PDDLWriter
-from unified_planning.shortcuts import PlanValidator, SequentialSimulator
+from unified_planning.shortcuts import OneshotPlanner, PlanValidator, SequentialSimulator
 from up_enhsp.enhsp_planner import ENHSP_JAR
 
 import drondel
@@ -145,6 +145,19 @@ def test_the_files_are_the_same_problem(instance, threshold):
     assert (read.numbers, read.goals, read.threshold) == (built.numbers, built.goals, threshold)
     assert set(read.truths) == set(built.truths)
     assert [vertex.id for vertex in task.from_task(read).vertices] == list(instance.index)
+
+
+def test_the_validator_judges_plans_for_the_files():
+    problem = PDDLReader().parse_problem_string(*pddl_files(EXAMPLE).values())
+    assert metric(problem, from_plan(EXAMPLE, parse_pddl_plan(TEXT, EXAMPLE), problem)) == 1.375
+    leap = Plan((Route("a", (Move("v3"),)),))
+    assert metric(problem, from_plan(EXAMPLE, leap, problem)) is None
+
+
+def test_enhsp_solves_the_problem_object():
+    with OneshotPlanner(name="enhsp") as engine:
+        result = engine.solve(to_problem(EXAMPLE, 1.375))
+    assert drondel.evaluate(EXAMPLE, to_plan(EXAMPLE, result.plan)).value == 1.375
 
 
 def test_no_writer_uses_an_exponent():

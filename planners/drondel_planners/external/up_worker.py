@@ -9,7 +9,6 @@ import time
 import warnings
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import pairwise
 from typing import Any
 
 from unified_planning.environment import get_environment
@@ -76,8 +75,6 @@ class _Asker:
         self._ends = self._problem.goals[:-1]
         if kind.supported_kind().has_undefined_initial_numeric():
             del self._problem.fluents_defaults[self._problem.fluent("flight")]
-        if not kind.supported_kind().has_forall_effects():
-            _unroll_kits(self._problem)
         if lacking := self._problem.kind.features - kind.supported_kind().features:
             raise PlannerCrashError(f"up:{name} does not support {', '.join(sorted(lacking))}")
 
@@ -132,19 +129,3 @@ def _tidied(problem: Any, instance: Instance) -> Any:
             pair = to_identifier(AGENT, agent.id), to_identifier(VERTEX, vertex.id)
             problem.set_initial_value(problem.fluent("dropped")(*map(objects.get, pair)), True)
     return problem
-
-
-def _unroll_kits(problem: Any) -> None:
-    """Replace the one forall effect by plain ones. For a team outside its condition they are 0."""
-    drop, stocks = problem.action("drop"), list(problem.objects(problem.user_type("stock")))
-    effects = list(drop.effects)
-    drop.clear_effects()
-    for effect in effects:
-        add = drop.add_decrease_effect if effect.is_decrease() else drop.add_effect
-        add = drop.add_increase_effect if effect.is_increase() else add
-        if not effect.is_forall():
-            add(effect.fluent, effect.value)
-            continue
-        for pair in pairwise(stocks):
-            binding = dict(zip(effect.condition.args[1:], pair, strict=True))
-            add(effect.fluent.substitute(binding), effect.value.substitute(binding))

@@ -31,7 +31,7 @@ _PARAMETERS = {
     "memory_limit": float,
 }
 _FEATURES = """ACTION_BASED SIMPLE_NUMERIC_PLANNING GENERAL_NUMERIC_PLANNING FLAT_TYPING
-    NEGATIVE_CONDITIONS CONDITIONAL_EFFECTS FORALL_EFFECTS INCREASE_EFFECTS DECREASE_EFFECTS
+    NEGATIVE_CONDITIONS INCREASE_EFFECTS DECREASE_EFFECTS
     FLUENTS_IN_NUMERIC_ASSIGNMENTS STATIC_FLUENTS_IN_NUMERIC_ASSIGNMENTS FINAL_VALUE
     REAL_FLUENTS UNDEFINED_INITIAL_NUMERIC"""
 
@@ -67,7 +67,7 @@ class DrondelEngine(Engine, OneshotPlannerMixin, AnytimePlannerMixin):  # type: 
     def supports(problem_kind: ProblemKind) -> bool:
         # Claiming simpler kinds too would get us wrapped in meta-engines that are auto-selected.
         ours = problem_kind <= DrondelEngine.supported_kind()
-        return bool(ours and problem_kind.has_forall_effects() and problem_kind.has_real_fluents())
+        return bool(ours and problem_kind.has_real_fluents())
 
     @classmethod
     def satisfies(cls, optimality_guarantee: OptimalityGuarantee) -> bool:

@@ -1,14 +1,10 @@
 from pathlib import Path
 
 import pytest
-from unified_planning.shortcuts import PlanValidator
 
 import drondel
-from drondel.up import from_plan, to_problem
-from drondel_planners.external.up_worker import _unroll_kits
 from drondel_planners.outcomes import PlannerCrashError, PlannerMissingError
-from tests import reference
-from tests.helpers import EXAMPLES, plan_from
+from tests.helpers import EXAMPLES
 
 WAITING = drondel.load(EXAMPLES / "example-1.json")
 
@@ -18,19 +14,6 @@ def test_enhsp_climbs_to_the_optimum(tmp_path):
     assert (solution.value, solution.status, solution.upper_bound) == (4.25, "feasible", None)
     assert solution.stopped == "finished"
     assert "Problem Solved" in Path(solution.details["log"]).read_text()
-
-
-@pytest.mark.parametrize("seed", range(15))
-def test_unrolling_the_forall_effect_keeps_the_metric(seed):
-    document = reference.random_document(seed)
-    instance = drondel.instance_from_dict(document)
-    plan, problem = plan_from(reference.random_plan(document, seed)), to_problem(instance)
-    _unroll_kits(problem)
-    assert not problem.kind.has_forall_effects() and not problem.kind.has_conditional_effects()
-    with PlanValidator(problem_kind=problem.kind) as validator:
-        result = validator.validate(problem, from_plan(instance, plan, problem))
-    expected = drondel.evaluate(instance, plan).recurrence_value
-    assert list(result.metric_evaluations.values()) == [pytest.approx(expected)]
 
 
 def test_a_missing_engine(tmp_path):

@@ -133,6 +133,15 @@ def test_waits_use_the_spans_that_the_problem_has():
     assert result.metrics["value"] == "1.375" and is_valid(problem, result.plan)
 
 
+def test_more_ticks_than_64_bits_count():
+    edges = tuple(replace(edge, cost=Fraction("0.1234567890123456789013")) for edge in SINGLE.edges)
+    instance = replace(SINGLE, edges=edges, earliest_drop=Fraction(1, 3))
+    problem = to_problem(instance)
+    result = solve(problem, "greedy")
+    assert is_valid(problem, result.plan)
+    assert drondel.evaluate(instance, to_plan(instance, result.plan)).value == 1.375
+
+
 def test_other_problems_are_unsupported():
     problem, lit, switch = Problem("lamp"), Fluent("lit"), InstantaneousAction("switch")
     switch.add_effect(lit, True)

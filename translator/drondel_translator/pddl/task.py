@@ -1,28 +1,37 @@
 """An instance as the objects, facts and goals of the DRONDELDP domain, and back."""
 
-from collections import Counter
+from collections.abc import Sequence
 from fractions import Fraction
 from importlib.resources import files
+from itertools import pairwise
+from string import Template
 from typing import NamedTuple
 
 from drondel_dp.errors import InputError
 from drondel_dp.instance import Agent, Edge, Instance, Outcome, Vertex
+from drondel_dp.numbers import MAX_NUMBER
 from drondel_translator.names import AGENT, VERTEX, from_identifier, to_identifier
 
 Atom = tuple[str, ...]
 """A predicate, a function or an action, followed by its objects."""
 
 MAX_MOVES = 1_000_000
-"""Each directed edge is two facts, and straight-line travel has an edge for every pair."""
+"""Each directed edge is a fact, and straight-line travel has an edge for every pair."""
 
 _MILLION = 10**6
+_SPENDING = """\
+      (decrease (at-least ?a {0})
+        (* (* (/ (chance-ppm ?v) 1000000) (unchecked ?v)) (- (at-least ?a {0}) (at-least ?a {1}))))
+"""
 
 
 class Task(NamedTuple):
     """A problem of the domain, in neither PDDL's syntax nor Unified Planning's classes."""
 
     objects: dict[str, list[str]]
-    """By type, without the domain's constant ``k_1``."""
+    """By type, without the domain's constants."""
+    stocks: list[str]
+    """Those constants: ``k_1``, ``k_2``, ... stand for numbers of kits."""
     truths: list[Atom]
     numbers: dict[Atom, Fraction | int]
     goals: list[Atom]
@@ -30,9 +39,22 @@ class Task(NamedTuple):
     """The least ``served`` that the goal asks for. If None, the metric maximises it."""
 
 
-def domain_text() -> str:
-    """The PDDL domain."""
-    return files("drondel_domains").joinpath("drondeldp.pddl").read_text(encoding="utf-8")
+def domain_text(stock_names: Sequence[str]) -> str:
+    """The PDDL domain, with one effect for each number of kits.
+
+    A ``forall`` would make it the same for all instances, but ENHSP grounds that very slowly and
+    Tamer not at all.
+    """
+    template = files("drondel_domains").joinpath("drondeldp.pddl").read_text(encoding="utf-8")
+    spending = "".join(_SPENDING.format(*pair) for pair in pairwise(stock_names))
+    return Template(template).substitute(stocks=" ".join(stock_names), spending=spending)
+
+
+def stocks(instance: Instance) -> list[str]:
+    """The numbers of kits, up to one more than any agent has that can run out."""
+    plenty = _plenty(instance.vertices)
+    most = max((agent.kits for agent in instance.agents if agent.kits < plenty), default=0)
+    return [f"k_{kits}" for kits in range(1, most + 2)]
 
 
 def spans(instance: Instance) -> dict[str, int]:
@@ -47,7 +69,7 @@ def to_task(instance: Instance, threshold: Fraction | None = None) -> Task:
         raise InputError("a threshold is a number of survivors, so it cannot be negative")
     vertices = [to_identifier(VERTEX, vertex.id) for vertex in instance.vertices]
     waits = spans(instance)
-    task = Task({"vertex": vertices, "span": list(waits)}, [], {}, [], threshold)
+    task = Task({"vertex": vertices, "span": list(waits)}, stocks(instance), [], {}, [], threshold)
     task.numbers[("served",)] = 0
     task.numbers[("drop-time",)] = instance.drop_time // instance.tick
     task.numbers[("earliest-drop",)] = instance.earliest_drop // instance.tick
@@ -63,9 +85,6 @@ def to_task(instance: Instance, threshold: Fraction | None = None) -> Task:
 
 
 def _add_agents(task: Task, instance: Instance) -> None:
-    plenty = _plenty(instance.vertices)
-    most = max((agent.kits for agent in instance.agents if agent.kits < plenty), default=0)
-    task.objects["stock"] = [f"k_{kits}" for kits in range(2, most + 2)]
     task.objects["team"] = [to_identifier(AGENT, agent.id) for agent in instance.agents]
     task.numbers[("teams",)] = len(instance.agents)
     for rank, (name, agent) in enumerate(zip(task.objects["team"], instance.agents, strict=True)):
@@ -75,10 +94,8 @@ def _add_agents(task: Task, instance: Instance) -> None:
         task.numbers["rank", name] = rank
         task.numbers["clock", name] = 0
         task.numbers["fuel", name] = agent.fuel // instance.tick
-        for kits in range(1, most + 2):
-            task.numbers["at-least", name, f"k_{kits}"] = int(kits <= agent.kits)
-            if kits <= agent.kits < plenty:
-                task.truths.append(("spends", name, f"k_{kits}", f"k_{kits + 1}"))
+        for kits, stock in enumerate(task.stocks, start=1):
+            task.numbers["at-least", name, stock] = int(kits <= agent.kits)
 
 
 def _plenty(vertices: tuple[Vertex, ...]) -> int:
@@ -94,12 +111,11 @@ def _add_edges(task: Task, instance: Instance) -> None:
         raise InputError(f"the map has {moves:,} directed edges; PDDL is limited to {MAX_MOVES:,}")
     for source, name in enumerate(names):
         for target, cost in instance.network.moves(source):
-            task.truths.append(("edge", name, names[target]))
             task.numbers["flight", name, names[target]] = cost // instance.tick
 
 
 def from_task(task: Task) -> Instance:
-    """An instance with the same plans and values, whose unit of time is the original's tick.
+    """An instance with the same plans and values, though in another unit of time.
 
     Raises InputError unless the task is what `to_task` makes of some instance.
     """
@@ -116,6 +132,8 @@ def from_task(task: Task) -> Instance:
 
 def _decode(task: Task) -> Instance:
     numbers = task.numbers
+    # Costs such as 1.4142135623730951 make more ticks than a time in an instance may count.
+    tick = Fraction(1, 1 + 2 * max(numbers.values(), default=0) // MAX_NUMBER)
     ids = {name: from_identifier(VERTEX, name) for name in task.objects["vertex"]}
     vertices = tuple(
         Vertex(id_, (Outcome(float(numbers["reward", name]), float(chance / _MILLION)),))
@@ -123,38 +141,43 @@ def _decode(task: Task) -> Instance:
         for chance in [numbers["chance-ppm", name]]
     )
     edges = tuple(
-        Edge(ids[atom[1]], ids[atom[2]], Fraction(numbers["flight", *atom[1:]]))
-        for atom in task.truths
-        if atom[0] == "edge"
+        Edge(ids[atom[1]], ids[atom[2]], ticks * tick)
+        for atom, ticks in numbers.items()
+        if atom[0] == "flight"
     )
-    # A dearer twin of one edge is never flown, but keeps the tick at 1 whatever the other costs.
-    edges += tuple(Edge(edge.source, edge.target, edge.cost + 1) for edge in edges[:1])
+    # A dearer twin of one edge is never flown, but keeps the tick whatever the other costs.
+    edges += tuple(Edge(edge.source, edge.target, edge.cost + tick) for edge in edges[:1])
     starts, ends = (
         {atom[1]: ids[atom[2]] for atom in atoms if atom[0] == "located"}
         for atoms in (task.truths, task.goals)
     )
-    kits = Counter(atom[1] for atom in task.truths if atom[0] == "spends")
     agents = tuple(
         Agent(
             from_identifier(AGENT, name),
             starts[name],
-            kits[name] or (_plenty(vertices) if numbers["at-least", name, "k_1"] else 0),
-            Fraction(numbers["fuel", name]),
+            _kits(task, name, _plenty(vertices)),
+            numbers["fuel", name] * tick,
             ends.get(name),
         )
         for name in sorted(task.objects["team"], key=lambda name: numbers["rank", name])
     )
-    drop_time, earliest = (Fraction(numbers[(name,)]) for name in ("drop-time", "earliest-drop"))
+    drop_time, earliest = (numbers[(name,)] * tick for name in ("drop-time", "earliest-drop"))
     return Instance(
         vertices, agents, edges, directed=True, drop_time=drop_time, earliest_drop=earliest
     )
 
 
+def _kits(task: Task, team: str, plenty: int) -> int:
+    at_least = [task.numbers["at-least", team, stock] for stock in task.stocks]
+    kits = at_least.count(1)
+    if any(at_least[kits:]):
+        raise InputError(f"the kits of {team} are uncertain")
+    return plenty if kits == len(at_least) else kits
+
+
 def _essentials(task: Task) -> set[object]:
     """All that `_decode` takes for granted or must reproduce exactly."""
-    free = ("chance-ppm", "reward", "ticks", "at-least", "flight")
-    edges = {atom[1:] for atom in task.truths if atom[0] == "edge"}
-    spent = {(atom[1], kits) for atom in task.truths if atom[0] == "spends" for kits in atom[2:]}
+    free = ("chance-ppm", "reward", "ticks", "at-least")
     return {
         *task.truths,
         *(("goal", *atom) for atom in task.goals),
@@ -162,8 +185,6 @@ def _essentials(task: Task) -> set[object]:
             (*atom, value)
             for atom, value in task.numbers.items()
             if atom[0] not in free
-            or (atom[0] == "at-least" and (atom[2] == "k_1" or atom[1:] in spent))
-            or (atom[0] == "flight" and atom[1:] in edges)
             or (atom[0] == "ticks" and (atom[1] == "t_1" or atom[1] != f"t_{value}"))
         ),
     }

@@ -5,7 +5,6 @@ from functools import lru_cache
 from itertools import chain
 from typing import Any
 
-import unified_planning.environment as environments
 from unified_planning.environment import Environment, get_environment
 from unified_planning.io import PDDLReader
 from unified_planning.model import MaximizeExpressionOnFinalState, Object, Problem
@@ -17,18 +16,13 @@ from drondel_dp.numbers import to_time
 from drondel_dp.plan import Plan
 from drondel_translator.names import INSTANCE, to_identifier
 from drondel_translator.pddl.actions import PlanBuilder, ground_actions
-from drondel_translator.pddl.task import Atom, Task, domain_text, spans, to_task
+from drondel_translator.pddl.task import Atom, Task, domain_text, spans, stocks, to_task
 
 
-@lru_cache(maxsize=4)
-def domain(environment: Environment) -> Problem:
-    """The PDDL domain as a problem without objects. It is shared, so clone it before a change."""
-    # The reader makes the variables of a forall effect in the global environment, whatever its own.
-    usual, environments.GLOBAL_ENVIRONMENT = environments.GLOBAL_ENVIRONMENT, environment
-    try:
-        return PDDLReader(environment).parse_problem_string(domain_text())
-    finally:
-        environments.GLOBAL_ENVIRONMENT = usual
+@lru_cache(maxsize=32)
+def _domain(environment: Environment, *stock_names: str) -> Problem:
+    """The PDDL domain as a problem. It is shared, so clone it before a change."""
+    return PDDLReader(environment).parse_problem_string(domain_text(stock_names))
 
 
 def to_problem(
@@ -43,7 +37,7 @@ def to_problem(
     if threshold is not None and threshold >= 0:
         threshold = to_time(threshold)
     task = to_task(instance, None if threshold is None else Fraction(threshold))
-    problem = domain(get_environment(environment)).clone()
+    problem = _domain(get_environment(environment), *task.stocks).clone()
     problem.name = to_identifier(INSTANCE, instance.name or "unnamed")
     environment, make = problem.environment, problem.environment.expression_manager
     for kind, names in task.objects.items():
@@ -54,8 +48,9 @@ def to_problem(
     def ground(atom: Atom) -> Any:
         return make.FluentExp(fluents[atom[0]], [objects[name] for name in atom[1:]])
 
-    # Unified Planning's validator refuses undefined numbers, even those of edges that don't exist.
-    problem.fluents_defaults[fluents["flight"]] = make.Int(0)
+    # Unified Planning's validator refuses undefined numbers, so a missing edge outlasts any fuel.
+    never = 10**9 * max(spans(instance).values())
+    problem.fluents_defaults[fluents["flight"]] = make.Int(never)
     for atom in task.truths:
         problem.set_initial_value(ground(atom), True)
     for atom, value in task.numbers.items():
@@ -71,9 +66,11 @@ def to_problem(
 
 def read_task(problem: Any) -> Task:
     """Read a problem of our domain from its fluents. Raises InputError for any other problem."""
-    if type(problem) is not Problem:
+    if type(problem) is not Problem or not problem.has_type("stock"):
         raise InputError("not a problem of the DRONDELDP domain")
-    ours = domain(problem.environment)
+    count = len(list(problem.objects(problem.user_type("stock"))))
+    stock_names = [f"k_{kits}" for kits in range(1, max(1, count) + 1)]
+    ours = _domain(problem.environment, *stock_names)
     if set(problem.fluents) != set(ours.fluents) or set(problem.actions) != set(ours.actions):
         raise InputError("not a problem of the DRONDELDP domain: its fluents or actions differ")
     timed = problem.timed_effects or problem.timed_goals or problem.processes or problem.events
@@ -82,13 +79,24 @@ def read_task(problem: Any) -> Task:
     objects = {
         kind.name: [thing.name for thing in problem.objects(kind)] for kind in ours.user_types
     }
-    task = Task(objects, [], {}, [], None)
+    task = Task(objects, stock_names, [], {}, [], None)
     for fluent, value in problem.explicit_initial_values.items():
         if value.is_true():
             task.truths.append(_atom(fluent))
         elif value.is_int_constant() or value.is_real_constant():
             task.numbers[_atom(fluent)] = value.constant_value()
+    if (never := problem.fluents_defaults.get(problem.fluent("flight"))) is not None:
+        _remove_missing_edges(task, never.constant_value())
     return _with_objective(task, problem)
+
+
+def _remove_missing_edges(task: Task, never: Fraction | int) -> None:
+    """Asking a problem for its `initial_values` makes all defaults explicit."""
+    for atom, value in list(task.numbers.items()):
+        if atom[0] == "flight" and value == never:
+            del task.numbers[atom]
+        elif atom[0] == "fuel" and value >= never:
+            raise InputError(f"{atom[1]} has the fuel to fly where there is no edge")
 
 
 def _with_objective(task: Task, problem: Problem) -> Task:
@@ -126,7 +134,7 @@ def from_plan(instance: Instance, plan: Plan, problem: Problem | None = None) ->
     Pass that `problem` if it is not in the global environment.
     """
     if problem is None:
-        problem, waits = domain(get_environment()), spans(instance)
+        problem, waits = _domain(get_environment(), *stocks(instance)), spans(instance)
     else:
         ticks = problem.fluent("ticks")
         waits = {
