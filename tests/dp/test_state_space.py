@@ -55,10 +55,10 @@ def best_by_single_actions(document):
 def tiny_document(seed):
     if seed % 3:
         return reference.random_document(seed, vertices=3, agents=2, fuel=3)
-    return reference.random_document(seed, vertices=3, agents=3, fuel=2)
+    return reference.random_document(seed, vertices=3 - seed % 2, agents=3, fuel=2)
 
 
-@pytest.mark.parametrize("seed", range(22, 70))
+@pytest.mark.parametrize("seed", range(60))
 def test_single_actions_confirm_the_reference_and_the_state_space(seed):
     document = tiny_document(seed)
     optimum = best_by_single_actions(document)

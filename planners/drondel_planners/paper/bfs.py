@@ -8,7 +8,7 @@ from drondel_dp.reduction import Problem
 from drondel_planners.paper.batches import BATCH_EFFORT, effort
 from drondel_planners.paper.belief import assess, collected
 from drondel_planners.paper.exhaustive import Workspace, exhaust
-from drondel_planners.paper.flight import keep_if_better, take
+from drondel_planners.paper.flight import NEVER, NOBODY, keep_if_better, start_time, take
 from drondel_planners.paper.frontier import FULL, JUDGED, NODES, QUEUED, expand, load, pop, push
 from drondel_planners.rehearsal import tiny_problem, tiny_search
 from drondel_planners.search import Search
@@ -60,4 +60,26 @@ def _queue_children(space: Workspace, value: float) -> None:
     frontier.tally[JUDGED] = frontier.tally[NODES]
     if best:
         take(arrays, space.flight, int(frontier.action[best]))
-        keep_if_better(space.record, space.flight, value + best_gain)
+        value += best_gain + _move_the_others(space)
+        keep_if_better(space.record, space.flight, value)
+
+
+@subkernel
+def _move_the_others(space: Workspace) -> float:
+    """Give each agent but the last to drop its best unvisited site, and return their true worth.
+
+    A step of the paper's search moves all agents at once, so its plans leave none idle.
+    """
+    arrays, flight = space.arrays, space.flight
+    moved, total = flight.agents[flight.length[0] - 1], 0.0
+    for agent in range(len(arrays.kits)):
+        best, best_gain = 0, 0.0
+        for site in range(len(arrays.chance) if agent != moved else 0):
+            gain = space.belief.armed[agent] * arrays.chance[site] * arrays.reward[site]
+            better = gain > best_gain and flight.visitor[site] == NOBODY
+            if better and start_time(arrays, flight, agent, site) != NEVER:
+                best, best_gain = site, gain
+        if best_gain:
+            take(arrays, flight, agent * len(arrays.chance) + best)
+            total += best_gain
+    return total
