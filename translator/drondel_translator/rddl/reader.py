@@ -155,7 +155,7 @@ class _Reader:
                 raise InputError(cause, self._facts[fluent, (name,)].place)
         if chance and not float(count):  # A kit would be spent on nobody.
             raise InputError(f"{shown(name)} has no COUNT", self._facts["PROB", (name,)].place)
-        outcome = {"count": float(min(count, MAX_NUMBER)), "probability": float(min(chance, 1))}
+        outcome = {"count": min(float(count), MAX_NUMBER), "probability": min(float(chance), 1)}
         return {"id": self._vertices[name], "survivors": [outcome] if chance else []}
 
     def _edges(self) -> dict[str, Any]:
