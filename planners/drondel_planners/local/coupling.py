@@ -51,7 +51,9 @@ def couple(
         return apart if count == 0 else -np.inf
     drops, total = coupling.drops[:count], 0.0
     for attempt in range(2):  # The recurrence is cheap and rarely too low, so it goes first.
-        cyclic = weigh(drops, terrain.chance, terrain.kits, coupling.tables, attempt > 0, np.int64(-1))
+        cyclic = weigh(
+            drops, terrain.chance, terrain.kits, coupling.tables, attempt > 0, np.int64(-1)
+        )
         total = apart
         for drop in drops:
             total += drop.check * terrain.chance[drop.site] * terrain.reward[drop.site]

@@ -1,24 +1,26 @@
 """`lns`: anytime local search, as epochs of population annealing that grow longer.
 
-An epoch cools several chains in stages. After each stage the weaker half is dropped, so most of
-the work goes into the most promising shapes. Late stages let agents share sites.
+An epoch cools several chains in stages: some start from the best routes so far, and the others
+from nothing. After each stage the weaker half is dropped, so most of the work goes into the most
+promising shapes. Later stages let agents share sites, and the last one polishes the best routes.
 """
 
-import math
+import threading
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from drondel_dp.randomness import random_state
 from drondel_dp.reduction import Problem
+from drondel_planners import crew
 from drondel_planners.local import greedy
 from drondel_planners.local.annealing import Chain, Cooling, anneal
 from drondel_planners.local.coupling import make_coupling, order_of_drops
 from drondel_planners.local.recreate import no_candidates
-from drondel_planners.local.routes import Snapshot, copy_of, working_routes
+from drondel_planners.local.routes import Snapshot, copy_of, empty_snapshot, working_routes
 from drondel_planners.rehearsal import tiny_search
 from drondel_planners.search import Search
 
@@ -41,20 +43,29 @@ KNOBS = np.array(
         5,
         0.3,
         0.6,
-        0.05,
-        150,
+        0.06,
+        100,
         3,
         16,
-        1,
+        3,
         0.5,
+        4,
+        60,
     ],
     float,
 )
 
+_STAGES = 6
+_SLICE_SECONDS = 0.008
+
 
 def plan(problem: Problem, search: Search) -> None:
     """Improve the greedy routes until the budget ends."""
-    LocalSearch(problem, search).run(search.budget.threads)
+    local = LocalSearch(problem, search)
+    crew.work(
+        search.budget.threads, lambda: search.running() and not local.finished, lambda: [local]
+    )
+    local.flush()
 
 
 def warm_up() -> None:
@@ -67,92 +78,139 @@ def _value(routes: Snapshot) -> float:
     return float(routes.teams["value"].sum())
 
 
+@dataclass
+class _Stage:
+    """It lasts `length` seconds from `begun`, or `length` iterations of each chain."""
+
+    chains: list[Chain]
+    length: float
+    hot: float
+    cold: float
+    sharing: bool
+    begun: float
+
+
 class LocalSearch:
     """Starts from the greedy routes, and reports each improvement to the search."""
 
     def __init__(self, problem: Problem, search: Search) -> None:
         self.search = search
         self.terrain, self.best = greedy.start(problem.arrays, search)
+        self.seconds = 0.0
         self.iterations = 0
+        self.epochs = 0
+        self.improved_at = 0.0
+        """Its own `seconds` at its last improvement."""
+        self.finished = False
+        self._empty = empty_snapshot(problem.arrays, self.terrain)
+        self._counted = search.budget.iterations is not None
+        self._width = 2 if self._counted else search.budget.threads
+        self._iteration_seconds = 1e-5
         self._chains_made = 0
-        self._offered = _value(self.best)
-        self._seconds = 0.0
-        self._epoch = 20 * self._drops
+        self._next_report = 0.0
+        self._lock = threading.Lock()
+        self._stages = self._schedule()
+        self._stage: _Stage | None = None
+        self._queue: deque[tuple[Chain, int]] = deque()
+        self._busy = 0
 
     @property
-    def _drops(self) -> int:
+    def drops(self) -> int:
+        """The size of the best plan, as a measure of the problem's."""
         return max(8, int(self.best.teams["drops"].sum()))
 
-    def run(self, threads: int) -> None:
-        """Run epochs until the budget ends."""
-        while self.epoch(threads):
-            pass
-
-    def epoch(self, threads: int) -> bool:
-        """Run the next epoch. Returns whether any budget is left."""
-        left = self._iterations_left()
-        if not self.search.running() or left < 1:
-            return False
-        last = self._epoch * (1 + KNOBS[19]) > left
-        with ThreadPoolExecutor(threads) as pool:
-            self._anneal_population(int(left) if last else self._epoch, last, threads, pool.map)
-        self._epoch = int(self._epoch * KNOBS[19])
+    def step(self) -> bool:
+        """Run one chain for a slice of its stage."""
+        with self._lock:
+            if not self._queue and not self._busy:
+                self._stage = next(self._stages, None)
+                self.finished = self._stage is None
+                self._queue.extend(
+                    (chain, 0) for chain in (self._stage.chains if self._stage else ())
+                )
+            if not self._queue or self._stage is None:
+                return False
+            stage, (chain, done) = self._stage, self._queue.popleft()
+            self._busy += 1
+        cooling, last = self._slice(stage, done)
+        started = time.perf_counter()
+        made = anneal(self.terrain, chain, cooling, self.search.halt, KNOBS)
+        spent = time.perf_counter() - started
+        self.search.count(made)
+        with self._lock:
+            self.iterations += made
+            self._iteration_seconds += 0.3 * (spent / max(1, made) - self._iteration_seconds)
+            self._busy -= 1
+            if not last:
+                self._queue.append((chain, done + made))
+            if not self._counted and self.search.seconds >= self._next_report:
+                self._report(stage.chains)
         return True
 
-    def _iterations_left(self) -> float:
-        limit = self.search.budget.iterations
-        if limit is not None:
-            return limit - self.iterations
-        rate = self.iterations / self._seconds if self._seconds else 1e9
-        return max(2.0, self.search.remaining * rate)
+    def flush(self) -> None:
+        """Report what the unfinished stage has found."""
+        if self._stage:
+            self._report(self._stage.chains)
 
-    def _anneal_population(
-        self, work: int, last: bool, threads: int, spread: Callable[..., Iterator[int]]
-    ) -> None:
-        drops = self._drops
-        unit = (_value(self.best) or float(self.terrain.reward.mean())) / drops
-        width = 2 if self.search.budget.iterations else threads
-        size = width
-        while size < KNOBS[20] * width / 2 and work > 2 * size * KNOBS[18] * drops:
+    def _slice(self, stage: _Stage, done: int) -> tuple[Cooling, bool]:
+        if self._counted:
+            count = min(1000, int(stage.length) - done)
+            first, last = done / stage.length, (done + count) / stage.length
+        else:
+            rounds = max(1.0, len(stage.chains) / self._width)
+            seconds = min(_SLICE_SECONDS, stage.length / rounds / 2)
+            count = max(1, int(seconds / self._iteration_seconds))
+            first = min(1.0, (self.search.seconds - stage.begun) / stage.length)
+            last = min(1.0, first + seconds * rounds / stage.length)
+        hot, cold = (stage.hot * (stage.cold / stage.hot) ** share for share in (first, last))
+        return Cooling(count, hot, cold, stage.sharing), last >= 1
+
+    def _left(self) -> float:
+        limit = self.search.budget.iterations
+        return self.search.remaining if limit is None else limit - self.iterations
+
+    def _schedule(self) -> Iterator[_Stage]:
+        length = 15 * self.drops * (1 if self._counted else self._iteration_seconds)
+        length = max(length, 0.01)
+        while self._left() > 0:
+            final = length * (1 + KNOBS[19]) > self._left()
+            yield from self._epoch(self._left() if final else length)
+            self.epochs += 1
+            length *= KNOBS[19]
+
+    def _epoch(self, length: float) -> Iterator[_Stage]:
+        """Everything here is in units of the best plan's value for each drop."""
+        unit = (_value(self.best) or float(self.terrain.reward.mean())) / self.drops
+        work = length if self._counted else length * self._width / self._iteration_seconds
+        sweeps = work / self.drops / self._width
+        size = self._width
+        while size < KNOBS[20] * self._width / 2 and sweeps * self._width > 2 * size * KNOBS[18]:
             size *= 2
-        hot, cold = KNOBS[16], KNOBS[17]
-        hot = max(cold, min(hot, hot * work / (width * 100 * drops)))
-        stages = 6
-        levels = np.geomspace(hot, cold, stages + 1) * unit
-        scarce = len(self.best.teams) > 1 and bool(
-            (self.best.teams["drops"] >= self.terrain.kits).any()
-        )
-        chains = [self._chain(self.best) for _ in range(size)]
-        for chain in chains:
-            chain.best.teams["value"] = 0
-        shares = [1.0] * stages + [KNOBS[22]]
-        for stage, share in enumerate(shares):
-            if last and not self.search.budget.iterations:
-                work = int(self._iterations_left())
-            budget = int(work * share / sum(shares[stage:]))
-            work -= budget
-            if stage == stages:
-                chains = [
-                    self._chain(c.best if n else self.best) for n, c in enumerate(chains[:width])
-                ]
-                hot, cold = levels[-1], levels[-1] * 1e-3
-            else:
-                hot, cold = levels[stage], levels[stage + 1]
-            cooling = Cooling(
-                max(1, budget // len(chains)), hot, cold, scarce and stage >= KNOBS[21]
+        ample_time = sweeps >= KNOBS[24]
+        hot = max(KNOBS[17], KNOBS[16] * min(1.0, sweeps / 100))
+        levels = (unit * np.geomspace(hot, KNOBS[17], _STAGES + 1)).tolist()
+        levels.append(levels[-1] * 1e-3)
+        scarce = len(self.best.teams) > 1 and (self.best.teams["drops"] >= self.terrain.kits).any()
+        starts = [self._empty if n % KNOBS[23] and ample_time else self.best for n in range(size)]
+        chains = [self._chain(start) for start in starts]
+        shares, end = [1.0] * _STAGES + [KNOBS[22]], self._left() - length
+        for number, share in enumerate(shares):
+            if number == _STAGES:
+                starts = [chain.best for chain in chains[: self._width - 1]]
+                chains = [self._chain(start) for start in (self.best, *starts)]
+            span = max(1e-4, (self._left() - end) * share / sum(shares[number:]))
+            span = max(1, int(span / len(chains))) if self._counted else span
+            for chain in chains:
+                chain.best.teams["value"] = 0
+            sharing = bool(scarce and number >= KNOBS[21])
+            yield _Stage(
+                chains, span, levels[number], levels[number + 1], sharing, self.search.seconds
             )
-            started = time.perf_counter()
-            job = partial(anneal, self.terrain, cooling=cooling, halt=self.search.halt, knobs=KNOBS)
-            made = sum(spread(job, chains))
-            self._seconds += time.perf_counter() - started
-            self.iterations += made
-            self.search.count(made)
-            chains.sort(key=lambda chain: -_value(chain.best))
-            self._report(chains[0].best)
-            if not self.search.running():
+            chains = sorted(chains, key=lambda chain: -_value(chain.best))
+            self._report(chains)
+            if self._left() <= 0:
                 return
-            if stage >= 1:
-                chains = chains[: max(width, len(chains) // 2)]
+            chains = chains[: max(self._width, len(chains) // 2)] if number else chains
 
     def _chain(self, start: Snapshot) -> Chain:
         self._chains_made += 1
@@ -166,10 +224,16 @@ class LocalSearch:
             random_state(self.search.budget.seed, self._chains_made),
         )
 
-    def _report(self, routes: Snapshot) -> None:
-        if _value(routes) > _value(self.best) * (1 + 1e-12):
-            self.best = copy_of(routes)
-            true = self.search.offer(
-                order_of_drops(self.terrain, working_routes(self.terrain, routes))
-            )
-            assert abs(true - _value(routes)) < 1e-7, (true, _value(routes))
+    def _report(self, chains: list[Chain]) -> None:
+        """Offer the best routes of the chains that no thread is changing."""
+        if self._busy:
+            chains = [chain for chain, _ in self._queue]
+        routes = max((chain.best for chain in chains), key=_value, default=self.best)
+        if _value(routes) <= _value(self.best) * (1 + 1e-12):
+            return
+        started = self.search.seconds
+        if _value(routes) > _value(self.best) * (1 + 1e-5):
+            self.improved_at = self.seconds
+        self.best = copy_of(routes)
+        self.search.offer(order_of_drops(self.terrain, working_routes(self.terrain, routes)))
+        self._next_report = started + 30 * (self.search.seconds - started)

@@ -6,10 +6,9 @@ the reward that it expects from there on for the last of its kits. A drop insert
 would have used its last one. One pass over the route gives both for every position.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drondel_dp.compiling import kernel, subkernel
 from drondel_dp.distances import FAR, Ints, Numbers

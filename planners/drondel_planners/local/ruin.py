@@ -6,6 +6,7 @@ other moves reshape routes regardless of fuel, and then shed stops until the rou
 
 from drondel_dp.compiling import subkernel
 from drondel_dp.randomness import RandomState, below, uniform
+from drondel_dp.reduction import Floats
 from drondel_planners.local.recreate import Candidates, nominate
 from drondel_planners.local.routes import (
     OPEN,
@@ -20,7 +21,6 @@ from drondel_planners.local.routes import (
     remove_stops,
     touch,
 )
-from drondel_dp.reduction import Floats
 
 
 @subkernel

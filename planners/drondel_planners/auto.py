@@ -1,0 +1,20 @@
+"""`auto`: local search and the proof together, each with the time that it can use."""
+
+from drondel_dp.reduction import Problem
+from drondel_planners.exact.bnb import improve_and_prove, warm_up
+from drondel_planners.exact.prover import Prover
+from drondel_planners.local.lns import LocalSearch
+from drondel_planners.search import Search
+
+__all__ = ["plan", "warm_up"]
+
+
+def plan(problem: Problem, search: Search) -> None:
+    """Search until the gap closes or the budget ends."""
+    improve_and_prove(problem, search, _local_share, persist=True)
+
+
+def _local_share(local: LocalSearch, prover: Prover) -> float:
+    """Most of the time while local search still improves; little once it has long stopped."""
+    deserved = 5 * local.improved_at + 2e-4 * local.drops**2
+    return min(0.7, max(0.1, deserved / (local.seconds + prover.seconds + 1e-9)))

@@ -1,0 +1,153 @@
+"""A quick bound for maps of any size: kits and time as fluids.
+
+Let x(a, v) be the chance that agent a checks site v. Every plan obeys
+
+1. Σ_a x(a, v) ≤ 1;
+2. Σ_v chance(v) · x(a, v) ≤ kits(a), since that is the expected number of kits used;
+3. for any time d: Σ hop(v) · x(a, v) ≤ (its last possible drop there) − d + (the largest hop), over
+   the sites where a can't drop before d. Here hop(v) is no more than the time from the start of
+   any other drop to the start of one at v, so all of these drops but the first fit in that span.
+
+Any prices ≥ 0 on rows 2 and 3 give a bound: what the rows' limits cost, plus for each site the
+most that any agent gains there after paying. Subgradient steps look for good prices.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from drondel_dp.compiling import kernel
+from drondel_dp.distances import FAR, Ints, Numbers
+from drondel_dp.reduction import Floats, Problem
+
+_LEVELS = 12
+_STEPS = 300
+
+
+class _Rows(NamedTuple):
+    """Rows 2 and 3. Column 0 of `limits` is the kits, and the others are the times d in order."""
+
+    expected: Floats
+    chance: Floats
+    hop: Floats
+    level: Numbers
+    """By site and agent: how many of the rows 3 hold the site, or -1 if it is out of reach."""
+    limits: Floats
+
+
+class FluidBound(NamedTuple):
+    """The bound, and what each of the reachable sites adds to it."""
+
+    bound: float
+    prices: Floats
+
+
+def fluid_bound(problem: Problem, target: float) -> FluidBound:
+    """Bound every plan's value. `target` is the value of some plan; it guides the steps."""
+    rows = _rows(problem)
+    best = FluidBound(np.inf, np.zeros(0))
+    # Scarce kits and plenty of both are met exactly by the first two starts.
+    for kit_price, steps in (float(problem.reach.reward.max()), 1), (0.0, _STEPS):
+        shares, prices = np.zeros_like(rows.limits), np.empty_like(rows.expected)
+        shares[:, 0] = kit_price * rows.limits[:, 0]
+        scratch = np.zeros((3, *shares.shape))
+        bound = _descend(rows, shares, target, steps, scratch, np.empty_like(prices), prices)
+        best = min(best, FluidBound(bound, prices), key=lambda found: found.bound)
+    return best
+
+
+def _rows(problem: Problem) -> _Rows:
+    reach, arrays, slack = problem.reach, problem.arrays, problem.ruler.slack
+    drop_time = min(FAR, problem.instance.drop_time // problem.ruler.step)
+    leg = np.full(len(reach.chance), problem.ruler.shortest_edge)
+    if problem.complete:
+        _shortest_legs(arrays.travel, leg)
+        leg = np.maximum(leg - slack, 0)
+    longest = max(1, int(arrays.fuel.max()))
+    hop = np.minimum(np.minimum(leg, np.quantile(leg, 0.9, method="lower")) + drop_time, longest)
+    level = np.full(reach.outward.T.shape, -1, np.int32)
+    limits = np.ones((len(arrays.fuel), 1 + _LEVELS))
+    for agent, (outward, homeward) in enumerate(zip(reach.outward, reach.homeward, strict=True)):
+        near = outward < FAR
+        if not near.any():
+            continue
+        times = np.unique(np.linspace(0, 1, _LEVELS, endpoint=False) ** 1.5)
+        times = outward.min() + (times * (outward[near].max() - outward.min())).astype(np.int64)
+        level[near, agent] = np.searchsorted(times, outward[near], side="right")
+        limits[agent, 0] = arrays.kits[agent]
+        for column, time in enumerate(times.tolist(), start=1):
+            last = arrays.fuel[agent] - drop_time - homeward[near & (outward >= time)].min()
+            limits[agent, column] = max(1, last - time + hop.max())
+    return _Rows(reach.chance * reach.reward, reach.chance, hop.astype(float), level, limits)
+
+
+@kernel
+def _shortest_legs(travel: Ints, legs: Ints) -> None:
+    for site in range(len(legs)):
+        legs[site] = FAR
+    for source in range(len(legs)):
+        own = legs[source]
+        for site in range(len(legs)):
+            legs[site] = min(legs[site], travel[source, site])
+        legs[source] = own
+
+
+@kernel
+def _descend(
+    rows: _Rows,
+    shares: Floats,
+    target: float,
+    steps: int,
+    scratch: Floats,
+    gains: Floats,
+    prices: Floats,
+) -> float:
+    """`shares` are the prices times the limits, so that all rows weigh alike."""
+    rates, used, direction = scratch[0], scratch[1], scratch[2]
+    agents, columns = shares.shape
+    best, stride, stalled = np.inf, 1.0, 0
+    for _ in range(steps):
+        bound = 0.0
+        for agent in range(agents):
+            for column in range(columns):
+                bound += shares[agent, column]
+                rate = shares[agent, column] / rows.limits[agent, column]
+                rates[agent, column] = rate + (rates[agent, column - 1] if column > 1 else 0.0)
+                used[agent, column] = 0.0
+        for site in range(len(gains)):
+            taker, gains[site] = -1, 0.0
+            for agent in range(agents):
+                level = rows.level[site, agent]
+                gain = rows.expected[site] - rates[agent, 0] * rows.chance[site]
+                gain -= rates[agent, max(level, 1)] * rows.hop[site]
+                if level > 0 and gain > gains[site]:
+                    taker, gains[site] = agent, gain
+            if taker >= 0:
+                bound += gains[site]
+                used[taker, 0] += rows.chance[site]
+                used[taker, rows.level[site, taker]] += rows.hop[site]
+        stalled = 0 if bound < best else stalled + 1
+        if bound < best:
+            best = bound
+            for site in range(len(gains)):
+                prices[site] = gains[site]
+        if stalled > 8:
+            stride, stalled = stride * 0.6, 0
+        norm = 0.0
+        for agent in range(agents):
+            for column in range(columns - 1, -1, -1):
+                if 0 < column < columns - 1:
+                    used[agent, column] += used[agent, column + 1]
+                excess = used[agent, column] / rows.limits[agent, column] - 1
+                slope = 0.7 * direction[agent, column] + 0.3 * excess
+                direction[agent, column] = slope
+                norm += slope * slope if slope > 0 or shares[agent, column] > 0 else 0.0
+        if not norm or bound <= target:
+            break
+        length = 0.3 * stride * (best - target) / max(norm, 0.01)
+        for agent in range(agents):
+            for column in range(columns):
+                shares[agent, column] = max(
+                    0.0, shares[agent, column] + length * direction[agent, column]
+                )
+    return best

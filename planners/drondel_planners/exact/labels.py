@@ -1,0 +1,346 @@
+"""What each agent can still gain at given prices: labelling backward from its end.
+
+A *label* at a site stands for ways to go on from there. It has the `time` that they need, a
+*memory* of sites at which they drop, and a vector V: V[k] bounds their priced gain with k kits.
+A drop at site v gains ``gain[v]`` if it checks v, which with k ≥ 1 kits changes the total by
+
+    h(k) = gain[v] − chance[v] · (V[k] − V[k − 1]),   and h(0) = 0.
+
+Claim. For any plan that the search allows, and any point of an agent's route, some label there
+needs no more time than the route has left, remembers only sites at which the route still drops,
+and has E V[kits] ≥ the expected priced gain of the rest of the route.
+
+Proof, backward along the route. A site's survivors are independent of all that happens before it
+is checked, so a drop adds E[1{v unchecked} · h(kits)] to E V[kits], whatever V is. That is
+
+- E h(kits), if nobody can have dropped at v before;
+- at most E max(h(kits), 0), in any case;
+- at most u · E H(kits), where u is the chance that the drops decided so far leave v unchecked and
+  H(k) is the largest of h(0), ..., h(k). By the lemma in `prefix`, more survivors anywhere mean
+  fewer kits and fewer checked sites. So the one factor rises and the other falls with each of the
+  independent draws, and Harris's inequality bounds the mean of their product by that of the means.
+
+`after_drop` applies one of the three, and each keeps V increasing in k. Hence a drop with no
+positive gain can be left out, and by the triangle inequality that takes no longer. The claim
+survives forgetting a site, dropping a label for one that is as good in all three respects, and
+raising V, which is how similar labels are *merged*. Counts of kits too low to occur are ignored.
+
+With short memories these are the ng-routes of Baldacci, Mingozzi and Roberti (2011).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy.typing import NDArray
+
+from drondel_dp.compiling import kernel, subkernel
+from drondel_dp.distances import Ints, Numbers
+from drondel_dp.reduction import Floats, Records
+from drondel_planners.exact.prefix import has_bit
+from drondel_planners.exact.setting import Bits, Setting
+
+Halt = NDArray[np.uint8]
+
+LABEL = np.dtype(
+    [
+        ("time", np.int64),
+        ("site", np.int32),
+        ("next", np.int32),  # The next label that waits in the same bucket, or the next free one.
+        ("earlier", np.int32),  # The label settled before it at its site.
+        ("slot", np.int32),  # Scratch for tracing.
+    ]
+)
+OPTION = np.dtype(
+    [
+        ("outward", np.int64),  # The agent can't be at the site earlier, and ready to drop.
+        ("shared_from", np.int64),  # Nor drop there after another agent earlier.
+        ("gain", np.float64),  # 0 if it can't drop there at all.
+        ("unchecked", np.float64),
+    ]
+)
+MADE, SETTLED, FREE, WORK = range(4)
+DROPPED, NOTHING, FRESH, FIRST_LABEL = range(4)  # The first rows of labels are scratch.
+
+
+class Labels(NamedTuple):
+    """The labels of all agents."""
+
+    records: Records
+    values: Floats
+    ceilings: Floats
+    """For each count of kits, the most that this or an earlier label at the site has."""
+    sources: Numbers
+    """For each count of kits: twice the next label, plus 1 if the route drops there; or -1."""
+    memory: Bits
+    order: Numbers
+    heads: Numbers
+    """By agent, time bucket and site: the last label settled up to then; at first, those waiting."""
+    options: Records
+    """By agent and site."""
+    counts: Ints
+
+
+class Labeller(NamedTuple):
+    """The constants of one agent's labelling."""
+
+    agent: int
+    top: int
+    made: int
+    first_drop: int
+    blur: float
+    """Labels merge if that is likely to add no more than this."""
+    work_limit: int
+
+
+def make_labels(setting: Setting, memory_limit: int) -> Labels:
+    """As many labels as fit the limit. Pages that stay unused take no memory."""
+    agents, sites, words = setting.remembers.shape
+    width = int(setting.teams["top"].max()) + 1
+    size = LABEL.itemsize + 20 * width + 8 * words + 4
+    capacity = min(2**23, FIRST_LABEL + sites + memory_limit // size)
+    buckets = int((setting.fuel >> setting.teams["shift"]).max()) + 1
+    return Labels(
+        np.empty(capacity, LABEL),
+        np.zeros((capacity, width)),
+        np.empty((capacity, width)),
+        np.empty((capacity, width), np.int32),
+        np.empty((capacity, words), np.uint64),
+        np.empty(capacity, np.int32),
+        np.empty((agents, buckets, sites), np.int32),
+        np.zeros((agents, sites), OPTION),
+        np.zeros(4, np.int64),
+    )
+
+
+@kernel
+def label_routes(setting: Setting, labels: Labels, labeller: Labeller, halt: Halt) -> bool:
+    """Make one agent's labels, in order of time. False if halted, or out of room or work."""
+    agent, counts = labeller.agent, labels.counts
+    heads, options = labels.heads[agent], labels.options[agent]
+    for bucket in range(len(heads)):
+        for site in range(len(options)):
+            heads[bucket, site] = -1
+    for word in range(labels.memory.shape[1]):
+        labels.memory[FRESH, word] = 0
+    for site in range(len(options)):
+        home = setting.travel[site, setting.end[agent]]
+        fits = options[site].outward + setting.drop_time + home <= setting.fuel[agent]
+        if fits and not _add(
+            setting, labels, labeller, site, home, np.int64(NOTHING), np.int64(-1)
+        ):
+            return False
+    latest = labels.order[len(labels.order) - len(options) :]
+    for site in range(len(options)):
+        latest[site] = -1
+    for bucket in range((setting.fuel[agent] >> setting.teams[agent].shift) + 1):
+        before = -1
+        while before < counts[SETTLED]:  # Short arcs lead into the same bucket.
+            before = counts[SETTLED]
+            for site in range(len(options)):
+                while heads[bucket, site] >= 0:
+                    label = np.int64(heads[bucket, site])
+                    heads[bucket, site] = labels.records[label].next
+                    if _is_dominated(setting, labels, labeller, label, latest[site]):
+                        labels.records[label].next, counts[FREE] = counts[FREE], label
+                        continue
+                    _settle(labels, labeller, label, latest[site])
+                    latest[site] = label
+                    tired = halt[0] or counts[WORK] > labeller.work_limit
+                    if tired or not _extend(setting, labels, labeller, label):
+                        return False
+        for site in range(len(options)):
+            heads[bucket, site] = latest[site]
+    return True
+
+
+@subkernel
+def after_drop(
+    values: Floats,
+    top: int,
+    gain: float,
+    chance: float,
+    unchecked: float,
+    shared: bool,
+    out: Floats,
+) -> None:
+    """V before a drop, from V after it."""
+    out[0], highest = 0.0, 0.0
+    for kits in range(1, top + 1):
+        change = gain - chance * (values[kits] - values[kits - 1])
+        if unchecked < 1:
+            highest = max(highest, change)
+            change = unchecked * highest
+        elif shared:
+            change = max(change, 0.0)
+        out[kits] = values[kits] + change
+
+
+@subkernel
+def _drops_before(setting: Setting, labeller: Labeller, time: int) -> int:
+    """The most drops that the agent has made when it leaves a site with `time` left."""
+    most = setting.teams[labeller.agent].most_drops
+    if labeller.top == 1 or not setting.hop:
+        return 0 if setting.teams[labeller.agent].ample else int(most)
+    elapsed = setting.fuel[labeller.agent] - time - labeller.first_drop
+    return int(min(most, labeller.made + elapsed // setting.hop + 1))
+
+
+@subkernel
+def _within(memory: Bits, smaller: int, larger: int) -> bool:
+    extra = np.uint64(0)
+    for word in range(memory.shape[1]):
+        extra |= memory[smaller, word] & ~memory[larger, word]
+    return not extra
+
+
+@subkernel
+def _covers(higher: Floats, lower: Floats, fewest: int, top: int) -> bool:
+    kits = top
+    while kits >= fewest and higher[kits] >= lower[kits]:
+        kits -= 1
+    return kits < fewest
+
+
+@subkernel
+def _is_dominated(
+    setting: Setting, labels: Labels, labeller: Labeller, label: int, other: int
+) -> bool:
+    records, own, top = labels.records, labels.values[label], labeller.top
+    fewest = max(1, top - _drops_before(setting, labeller, records[label].time))
+    if other < 0 or not _covers(labels.ceilings[other], own, fewest, top):
+        return False
+    while other >= 0 and labels.ceilings[other, top] >= own[top]:
+        labels.counts[WORK] += 1
+        if (
+            _within(labels.memory, np.int64(other), label)
+            and records[other].time <= records[label].time
+            and _covers(labels.values[other], own, fewest, top)
+        ):
+            return True
+        other = records[other].earlier
+    return False
+
+
+@subkernel
+def _settle(labels: Labels, labeller: Labeller, label: int, earlier: int) -> None:
+    labels.records[label].earlier, labels.records[label].slot = earlier, 0
+    for kits in range(labeller.top + 1):
+        below = labels.ceilings[earlier, kits] if earlier >= 0 else 0.0
+        labels.ceilings[label, kits] = max(below, labels.values[label, kits])
+    labels.order[labels.counts[SETTLED]] = label
+    labels.counts[SETTLED] += 1
+
+
+@subkernel
+def _extend(setting: Setting, labels: Labels, labeller: Labeller, label: int) -> bool:
+    """Pass the label's site, or drop there, coming from each neighbour."""
+    agent, memory = labeller.agent, labels.memory
+    site, options = np.int64(labels.records[label].site), labels.options[agent]
+    option, left = options[site], setting.fuel[agent] - labels.records[label].time
+    shared = left - setting.drop_time >= option.shared_from
+    passes = setting.passable[site] and labels.values[label, labeller.top] > 0
+    drops = (
+        option.gain > 0 and (shared or option.unchecked == 1) and not has_bit(memory, label, site)
+    )
+    if drops:
+        chance = 0.0 if setting.teams[agent].ample else setting.chance[site]
+        values, dropped = labels.values[label], labels.values[DROPPED]
+        after_drop(values, labeller.top, option.gain, chance, option.unchecked, shared, dropped)
+    for drop in range(0 if passes else 1, 2 if drops else 1):
+        for arc in range(setting.first_arc[site], setting.first_arc[site + 1]):
+            tail = np.int64(setting.tail[arc])
+            leaves = left - setting.drop_time * drop - setting.travel[tail, site]
+            latest = leaves - setting.drop_time
+            if options[tail].outward > latest:
+                continue
+            for word in range(memory.shape[1]):
+                bits = memory[label, word] | np.uint64(drop * (word == site >> 6)) << np.uint64(
+                    site & 63
+                )
+                bits = rest = bits & setting.remembers[agent, tail, word]
+                while rest:  # Forget the sites that the agent can't have been at before.
+                    known = word * 64 + np.int64(trailing_zeros(rest))
+                    if options[known].outward + setting.travel[known, tail] > latest:
+                        bits ^= np.uint64(1) << np.uint64(known & 63)
+                    rest &= rest - np.uint64(1)
+                memory[FRESH, word] = bits
+            time, row = setting.fuel[agent] - leaves, DROPPED if drop else label
+            if not _add(setting, labels, labeller, tail, time, row, 2 * label + drop):
+                return False
+    return True
+
+
+@subkernel
+def _excess(values: Floats, row: int, other: int, likely: Floats, fewest: int, top: int) -> float:
+    """How much merging `row` into `other` is likely to add."""
+    excess = 0.0
+    for kits in range(fewest, top + 1):
+        excess += likely[top - kits] * max(0.0, values[row, kits] - values[other, kits])
+    return excess
+
+
+@subkernel
+def _add(
+    setting: Setting,
+    labels: Labels,
+    labeller: Labeller,
+    site: int,
+    time: int,
+    row: int,
+    source: int,
+) -> bool:
+    """Queue a label with the values of `row` and the memory of FRESH, merging where possible."""
+    records, values, sources, memory = labels.records, labels.values, labels.sources, labels.memory
+    heads, counts, top = labels.heads[labeller.agent], labels.counts, labeller.top
+    bucket, before = (
+        time >> setting.teams[labeller.agent].shift,
+        _drops_before(setting, labeller, time),
+    )
+    fewest, likely = max(1, top - before), setting.likely[before]
+    blur = labeller.blur if top > 1 else 0.0
+    other = np.int64(heads[bucket, site])
+    counts[WORK] += 4
+    while other >= 0:
+        counts[WORK] += 1
+        if (
+            records[other].time <= time
+            and _within(memory, other, np.int64(FRESH))
+            and _excess(values, row, other, likely, fewest, top) <= blur
+        ):
+            for kits in range(1, top + 1):
+                if values[row, kits] > values[other, kits]:
+                    values[other, kits], sources[other, kits] = values[row, kits], source
+            return True
+        other = np.int64(records[other].next)
+    label = counts[FREE]
+    if label >= 0:
+        counts[FREE] = records[label].next
+    elif counts[MADE] + heads.shape[1] < len(records):
+        label, counts[MADE] = counts[MADE], counts[MADE] + 1
+    else:
+        return False
+    for kits in range(top + 1):
+        values[label, kits], sources[label, kits] = values[row, kits], source
+    for word in range(memory.shape[1]):
+        memory[label, word] = memory[FRESH, word]
+    other, previous = np.int64(heads[bucket, site]), label
+    records[label].site, records[label].time, records[label].next = site, time, other
+    heads[bucket, site] = label
+    while other >= 0:
+        following = records[other].next
+        if (
+            records[other].time >= time
+            and _within(memory, label, other)
+            and _excess(values, other, label, likely, fewest, top) <= blur
+        ):
+            for kits in range(1, top + 1):
+                if values[other, kits] > values[label, kits]:
+                    values[label, kits] = values[other, kits]
+                    sources[label, kits] = sources[other, kits]
+            records[previous].next = following
+            records[other].next, counts[FREE] = counts[FREE], other
+        else:
+            previous = other
+        other = np.int64(following)
+    return True

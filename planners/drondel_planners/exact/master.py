@@ -1,0 +1,130 @@
+"""Choose prices by column generation. Any prices give a sound bound; good ones give a tight one."""
+
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from drondel_dp.reduction import Floats
+from drondel_planners.exact.relaxation import Cycle, Relaxation
+
+P = dict(box=0.15, cols=4, alpha=0.5)
+
+
+class _Column(NamedTuple):
+    agent: int
+    cycles: list[Cycle]
+
+
+class Master:
+    """A linear program that mixes priced routes so that no site is checked more than once.
+
+    Its duals are the next prices. They are held in a box around the best prices so far, the
+    `centre`, since they swing wildly while there are few routes.
+    """
+
+    def __init__(self, relaxation: Relaxation, centre: Floats, grows: bool) -> None:
+        self.relaxation, self.centre, self.grows = relaxation, centre, grows
+        self.bound = np.inf
+        """The bound at the centre."""
+        self.promise = -np.inf
+        """As far as the routes so far show, no prices in the box give a lower bound."""
+        setting = relaxation.setting
+        self._expected = setting.expected
+        self._scale = float(setting.expected.mean())
+        self._next = centre
+        self._duals: Floats | None = None
+        self._columns: list[_Column] = []
+        sites, agents = len(centre), len(setting.teams)
+        self._lp = lp = highspy.Highs()
+        for option, value in (
+            ("output_flag", False),
+            ("threads", 1),
+            ("presolve", "off"),
+            ("simplex_strategy", 4),
+            ("dual_feasibility_tolerance", 1e-10),
+        ):
+            lp.setOptionValue(option, value)
+        rows, none = sites + agents, np.zeros(0, np.int32)
+        limits = np.concatenate([relaxation.unchecked, np.ones(agents)])
+        lp.addRows(
+            rows, np.full(rows, -np.inf), limits, 0, np.zeros(rows, np.int32), none, np.zeros(0)
+        )
+        self._box = np.arange(2 * sites, dtype=np.int32)
+        zeros, signs = np.zeros(2 * sites), np.repeat([-1.0, 1.0], sites)
+        lp.addCols(
+            2 * sites, zeros, zeros, zeros + np.inf, 2 * sites, self._box, self._box % sites, signs
+        )
+
+    def step(self, blur: float) -> None:
+        """Label at the next prices, add the best routes, and solve for new prices."""
+        relaxation, prices = self.relaxation, self._next
+        bound = relaxation.bound(prices, blur)
+        if bound < self.bound:
+            self.bound, self.centre = bound, prices
+        if bound == -np.inf:
+            return
+        added = self._add_routes()
+        width = P["box"] * self._expected
+        highest, lowest = (
+            np.minimum(self.centre + width, self._expected),
+            np.maximum(self.centre - width, 0),
+        )
+        self._lp.changeColsCost(
+            len(self._box), self._box, np.concatenate([highest, -lowest]) / self._scale
+        )
+        self._lp.run()
+        self._duals = np.maximum(0, -np.array(self._lp.getSolution().row_dual)) * self._scale
+        self.promise = relaxation.value - self._lp.getObjectiveValue() * self._scale
+        caution = P["alpha"] if added else 0.0
+        self._next = caution * self.centre + (1 - caution) * self._duals[: len(prices)]
+
+    def _add_routes(self) -> int:
+        relaxation, sites, added = self.relaxation, len(self.centre), 0
+        for agent in range(len(relaxation.worth)):
+            for move in relaxation.best_moves(agent, int(P["cols"])):
+                checks = relaxation.checks(agent, move)
+                value = relaxation.worth[agent, move] + checks @ relaxation.prices
+                if self._duals is not None:
+                    cost = checks @ self._duals[:sites] + self._duals[sites + agent]
+                    if value - cost < 1e-11 * self._scale:
+                        continue
+                rows = np.flatnonzero(checks > 1e-9)
+                entries = np.append(checks[rows], 1.0)
+                rows = np.append(rows, sites + agent).astype(np.int32)
+                self._lp.addCol(-value / self._scale, 0, np.inf, len(rows), rows, entries)
+                self._columns.append(
+                    _Column(agent, relaxation.cycles(agent, move) if self.grows else [])
+                )
+                added += 1
+        return added
+
+    def forbid_cycles(self) -> bool:
+        """Lengthen memories so that the routes in use can't repeat drops. False if none does."""
+        remembers, grown = self.relaxation.setting.remembers, False
+        shares = self._lp.getSolution().col_value[len(self._box) :]
+        for column, share in zip(self._columns, shares, strict=True):
+            for site, between in column.cycles if share > 1e-6 else ():
+                known, bit = remembers[column.agent, :, site >> 6], np.uint64(1 << site % 64)
+                grown |= not (known[between] & bit).all()
+                known[between] |= bit
+        if not grown:
+            return False
+        twins = self.relaxation.setting.teams["twin"].tolist()
+        pairs = [(agent, twin) for agent, twin in enumerate(twins) if twin >= 0]
+        for agent, twin in pairs[::-1] + pairs:
+            remembers[agent] = remembers[twin] = remembers[agent] | remembers[twin]
+        dead = [
+            any(
+                (remembers[agent, between, site >> 6] >> np.uint64(site % 64) & np.uint64(1)).all()
+                for site, between in cycles
+            )
+            for agent, cycles in self._columns
+        ]
+        numbers = np.flatnonzero(dead).astype(np.int32) + len(self._box)
+        self._lp.deleteCols(len(numbers), numbers)
+        self._columns = [
+            column for column, gone in zip(self._columns, dead, strict=True) if not gone
+        ]
+        self._duals, self._next, self.promise = None, self.centre, -np.inf
+        return True

@@ -1,0 +1,162 @@
+"""The bound at a node of the search, read off the labels.
+
+Give each site v a price λ(v) ≥ 0. Let x(a, v) be the chance that a later drop of agent a checks v,
+and u(v) the chance that v is still unchecked. Then Σ_a x(a, v) ≤ u(v), so the value still to come is
+
+    Σ x(a, v) · expected(v)  ≤  Σ_v λ(v) · u(v)  +  Σ_a Σ_v x(a, v) · (expected(v) − λ(v)).
+
+In the first sum, the *rent*, u(v) may be lowered to the summed chances of having a kit of the
+agents that can still drop at v, since x(a, v) is no more than a's chance. Each agent's part
+of the second is at most its *outlook*, by the claim in `labels`. Labels made at a node hold for all
+nodes under it too, since those allow fewer plans.
+"""
+
+import numpy as np
+
+from drondel_dp.compiling import kernel, subkernel
+from drondel_dp.distances import FAR, Numbers
+from drondel_dp.reduction import Floats
+from drondel_planners.exact.labels import DROPPED, WORK, Labels, after_drop
+from drondel_planners.exact.prefix import DONE, YIELDING, Prefix, after_another, drop_start, is_sure
+from drondel_planners.exact.setting import Setting
+
+
+@kernel
+def fill_options(
+    setting: Setting, prefix: Prefix, depth: int, prices: Floats, labels: Labels
+) -> None:
+    """What each agent can do at each site, for labelling at this node."""
+    for number in range(len(setting.teams)):
+        agent = prefix.agents[depth, number]
+        for site in range(len(prices)):
+            option, state = labels.options[number, site], prefix.sites[site]
+            arrival = agent.clock + setting.travel[agent.here, site]
+            option.outward = FAR if agent.status == DONE else max(arrival, setting.earliest_drop)
+            start = drop_start(setting, prefix, depth, number, site)
+            option.gain = setting.expected[site] - prices[site] if start < FAR else 0.0
+            if agent.status == YIELDING and site == agent.here:
+                option.gain = 0.0  # That drop comes first, and `outlook_via` adds it.
+            option.unchecked = state.unchecked
+            option.shared_from = start if agent.unsure_from < FAR else FAR
+            if not state.visits and option.shared_from < FAR:
+                other = after_another(setting, prefix, depth, number, site)
+                option.shared_from = max(option.shared_from, other)
+
+
+@kernel
+def rent(setting: Setting, prefix: Prefix, depth: int, prices: Floats) -> float:
+    """Σ λ(v) · u(v) over the sites in reach."""
+    total = 0.0
+    for site in range(len(prices)):
+        unchecked, armed = prefix.sites[site].unchecked, 0.0
+        for number in range(len(setting.teams) if prices[site] and unchecked else 0):
+            if drop_start(setting, prefix, depth, number, site) < FAR:
+                armed += 1 - prefix.kits[prefix.agents[depth, number].row, 0]
+                if armed >= unchecked:
+                    break
+        total += prices[site] * min(unchecked, armed)
+    return total
+
+
+@subkernel
+def outlook_via(
+    setting: Setting,
+    prefix: Prefix,
+    labels: Labels,
+    depth: int,
+    number: int,
+    move: int,
+    time: int,
+    gain: float,
+    floor: float,
+) -> tuple[float, int]:
+    """The agent's outlook if its next drop is that of `move`, at `time`, and the label that gives it.
+
+    Returns (floor, -1) if the outlook is no more than `floor`.
+    """
+    site, team = move >> 1, setting.teams[number]
+    left = setting.fuel[number] - time - setting.drop_time
+    if left < setting.travel[site, setting.end[number]]:
+        return floor, -1
+    kits, before = prefix.kits[prefix.agents[depth, number].row], labels.values[DROPPED]
+    chance, unchecked = 0.0 if team.ample else setting.chance[site], prefix.sites[site].unchecked
+    label, best, bucket = labels.heads[number, left >> team.shift, site], -1, -1
+    while label >= 0:
+        record = labels.records[label]
+        # On entering a bucket, try the ceiling: it is a valid V for all the labels that are left.
+        ceiling = record.time >> team.shift != bucket
+        bucket = record.time >> team.shift
+        labels.counts[WORK] += 1
+        if ceiling or (record.time <= left and not _conflicts(prefix, labels, number, site, label)):
+            after = labels.ceilings[label] if ceiling else labels.values[label]
+            after_drop(after, team.top, gain, chance, unchecked, move & 1 > 0, before)
+            outlook = 0.0
+            for count in range(1, team.top + 1):
+                outlook += kits[count] * before[count]
+            if ceiling and outlook <= floor:
+                break
+            if not ceiling and outlook > floor:
+                floor, best = outlook, label
+        if not ceiling:
+            label = record.earlier
+    return floor, best
+
+
+@subkernel
+def _conflicts(prefix: Prefix, labels: Labels, number: int, site: int, label: int) -> bool:
+    """Whether the label remembers a drop that the agent may no longer make."""
+    clash = labels.memory[label, site >> 6] >> np.uint64(site & 63) & np.uint64(1)
+    for word in range(labels.memory.shape[1]):
+        barred = prefix.barred[number, word] | prefix.barred[len(prefix.barred) - 1, word]
+        clash |= labels.memory[label, word] & barred
+    return bool(clash)
+
+
+@subkernel
+def move_start(setting: Setting, prefix: Prefix, depth: int, number: int, move: int) -> int:
+    """When the drop of this move starts at the earliest, or FAR if the search doesn't allow it."""
+    site, agent = move >> 1, prefix.agents[depth, number]
+    state = prefix.sites[site]
+    if move & 1:
+        if agent.unsure_from == FAR:
+            return FAR
+    elif state.awaited > (agent.status == YIELDING) and is_sure(setting, prefix, depth, number):
+        return FAR  # The agent that waits there would follow a sure drop.
+    if agent.status == YIELDING and (
+        site != agent.here or not (move & 1 or state.visits > agent.seen)
+    ):
+        return FAR
+    time = drop_start(setting, prefix, depth, number, site)
+    if move & 1 and time < FAR:
+        return max(time, after_another(setting, prefix, depth, number, site))
+    return time
+
+
+@kernel
+def best_moves(
+    setting: Setting,
+    prefix: Prefix,
+    labels: Labels,
+    depth: int,
+    number: int,
+    prices: Floats,
+    worth: Floats,
+    chosen: Numbers,
+) -> None:
+    """Set the agent's outlook at the node where the labels were made, and that of each move.
+
+    Other agents may move before this one does, so a move that yields is tried as well where one
+    that goes would be: what they decide only turns the former into the latter.
+    """
+    agent = prefix.agents[depth, number]
+    agent.outlook = -np.inf if agent.status == YIELDING else 0.0
+    for move in range(len(worth)):
+        time, site = move_start(setting, prefix, depth, number, move), move >> 1
+        worth[move], chosen[move] = -np.inf, -1
+        if time < FAR:
+            gain = setting.expected[site] - prices[site]
+            floor = agent.outlook - 0.05 * abs(agent.outlook)
+            found = outlook_via(setting, prefix, labels, depth, number, move, time, gain, floor)
+            if found[1] >= 0:
+                worth[move], chosen[move] = found
+                agent.outlook = max(agent.outlook, found[0])

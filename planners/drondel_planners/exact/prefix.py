@@ -1,0 +1,250 @@
+"""A node of the exact search: the decisions made so far, and the true state that they lead to.
+
+The agent whose clock is earliest decides. It *goes* to a site and drops there next, after any
+drops already decided at that site; or it flies there and *yields* until another agent has decided
+to drop there, and then chooses between the two again; or it *stops*. So every set of routes, with
+every order of drops at each site, arises exactly once, and with no more waiting than it needs.
+
+Call a drop *sure* if the agent has made fewer drops than it has kits, and an agent *ample* if all
+the drops that its fuel allows are sure. The search leaves out the plans in which a drop follows a
+sure one at its site, or an ample agent shares a site. That loses nothing, by this lemma.
+
+Lemma (more is better). If at some point every agent has at least as many kits, and at least the
+same sites are checked, that stays so through any later drops. Proof: if the poorer side checks
+the site, the richer one either finds it checked or checks it too and finds the same survivors. If
+only the richer side checks it, the poorer agent has no kit, so none fewer can be left.
+
+A drop after a sure one never checks its site, and deleting a drop delays nobody. A site that an
+ample agent visits ends up checked, so deleting the other drops there loses nothing at that site
+and leaves the other agents richer, while the ample one can't run out. Hence an optimal plan with
+the fewest drops at shared sites is of the kind searched. If all sites are certain, every drop that
+isn't sure comes without a kit, so nobody shares. Note that a sure drop may well *follow* another.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from drondel_dp.compiling import kernel, subkernel
+from drondel_dp.distances import FAR, Ints, Numbers
+from drondel_dp.joint import DROP, Tables, kits_left, make_tables, weigh
+from drondel_dp.reduction import Floats, Records
+from drondel_planners.exact.setting import Bits, Setting
+
+FREE, YIELDING, DONE = 0, 1, 2
+STOP = -1
+"""A move is STOP, or ``2 * site`` to go there, or ``2 * site + 1`` to yield there."""
+
+AGENT = np.dtype(
+    [
+        ("status", np.int32),
+        ("here", np.int32),
+        ("made", np.int32),
+        ("seen", np.int32),  # While it yields: how many drops the site had when it chose to.
+        ("row", np.int32),  # Its distribution of kits is this row of `kits`.
+        ("first", np.int32),  # The site of its first drop; the number of sites if it has none.
+        ("clock", np.int64),  # When it can leave; while it yields, when it can drop.
+        ("unsure_from", np.int64),  # Earlier drops are sure. FAR if it never shares.
+        ("outlook", np.float64),  # A bound on the priced gain of its remaining drops.
+    ]
+)
+SITE = np.dtype(
+    [
+        ("unchecked", np.float64),
+        ("clock", np.int64),  # The last drop's start and agent.
+        ("agent", np.int32),
+        ("visits", np.int32),
+        ("awaited", np.int64),
+    ]
+)
+LEVEL = np.dtype(
+    [
+        ("value", np.float64),
+        ("drops", np.int32),
+        ("agent", np.int32),  # Who moved to get here, and how.
+        ("move", np.int64),
+    ]
+)
+
+
+class Prefix(NamedTuple):
+    """A stack of states. `agents`, `levels` and `overwritten` are indexed by depth."""
+
+    agents: Records
+    levels: Records
+    overwritten: Records
+    sites: Records
+    kits: Floats
+    barred: Bits
+    """For each agent, the sites of its drops. The last row has those of all sure drops."""
+    drops: Records
+    tables: Tables
+
+
+def make_prefix(setting: Setting, start: Ints, max_cells: int) -> Prefix:
+    """The stack with the empty plan at depth 0."""
+    teams, count, sites = setting.teams, len(setting.teams), len(setting.chance)
+    depth = 2 * int(teams["most_drops"].sum()) + count * count + 2
+    agents = np.zeros((depth, count), AGENT)
+    root = agents[0]
+    root["here"], root["row"], root["first"] = start, depth + np.arange(count), sites
+    root["status"] = np.where(teams["most_drops"] > 0, FREE, DONE)
+    wait = np.minimum(teams["top"], setting.fuel // max(1, setting.hop) + 1) * setting.hop
+    root["unsure_from"] = np.where(
+        teams["ample"] | setting.certain, FAR, teams["first_drop"] + wait
+    )
+    kits = np.zeros((depth + count, teams["top"].max() + 1))
+    kits[root["row"], teams["top"]] = 1
+    state = np.zeros(sites, SITE)
+    state["unchecked"] = 1
+    return Prefix(
+        agents,
+        np.zeros(depth, LEVEL),
+        np.zeros(depth, SITE),
+        state,
+        kits,
+        np.zeros((count + 1, setting.remembers.shape[2]), np.uint64),
+        np.zeros(depth, DROP),
+        make_tables(count, sites, max_cells),
+    )
+
+
+@subkernel
+def has_bit(bits: Bits, row: int, site: int) -> bool:
+    """Whether a row of bits holds the site."""
+    return bool(bits[row, site >> 6] >> np.uint64(site & 63) & np.uint64(1))
+
+
+@subkernel
+def _flip_bit(bits: Bits, row: int, site: int) -> None:
+    bits[row, site >> 6] ^= np.uint64(1) << np.uint64(site & 63)
+
+
+@subkernel
+def deciding_agent(prefix: Prefix, depth: int) -> int:
+    """The agent that moves next, or -1 if none can."""
+    agents, chosen = prefix.agents[depth], -1
+    for number in range(len(agents)):
+        agent = agents[number]
+        if agent.status == YIELDING and prefix.sites[agent.here].visits > agent.seen:
+            return number
+        if agent.status == FREE and (chosen < 0 or agent.clock < agents[chosen].clock):
+            chosen = number
+    return chosen
+
+
+@subkernel
+def drop_start(setting: Setting, prefix: Prefix, depth: int, number: int, site: int) -> int:
+    """The earliest start of a drop by this agent at this site, or FAR if it can make none."""
+    agent, state = prefix.agents[depth, number], prefix.sites[site]
+    if agent.status == DONE or not state.unchecked or has_bit(prefix.barred, number, site):
+        return FAR
+    time = max(agent.clock + setting.travel[agent.here, site], setting.earliest_drop)
+    if (state.visits or state.awaited) and agent.unsure_from == FAR:
+        return FAR
+    if state.visits:
+        time = max(time, state.clock + (number < state.agent))
+    back = setting.drop_time + setting.travel[site, setting.end[number]]
+    return int(time) if time + back <= setting.fuel[number] else FAR
+
+
+@subkernel
+def after_another(setting: Setting, prefix: Prefix, depth: int, number: int, site: int) -> int:
+    """The earliest start of this agent's drop at the site after a new one by another agent."""
+    earliest = FAR
+    for other in range(len(setting.teams)):
+        unsure_from = prefix.agents[depth, other].unsure_from
+        if other != number and unsure_from < earliest:
+            time = max(unsure_from, drop_start(setting, prefix, depth, other, site))
+            back = setting.drop_time + setting.travel[site, setting.end[other]]
+            if time + back <= setting.fuel[other]:
+                earliest = min(earliest, time + (number < other))
+    return earliest
+
+
+@subkernel
+def is_sure(setting: Setting, prefix: Prefix, depth: int, number: int) -> bool:
+    """Whether the agent's next drop is sure."""
+    return bool(prefix.agents[depth, number].made < setting.kits[number])
+
+
+@kernel
+def push(setting: Setting, prefix: Prefix, depth: int, move: int) -> bool:
+    """Make a move of the deciding agent. False if its true value needs too large a table."""
+    number, site = deciding_agent(prefix, depth), move >> 1
+    for other in range(len(setting.teams)):
+        prefix.agents[depth + 1, other] = prefix.agents[depth, other]
+    prefix.levels[depth + 1] = prefix.levels[depth]
+    agent, level = prefix.agents[depth + 1, number], prefix.levels[depth + 1]
+    level.agent, level.move = number, move
+    if move == STOP:
+        agent.status, agent.outlook = DONE, 0.0
+        return True
+    time, state = drop_start(setting, prefix, depth, number, site), prefix.sites[site]
+    prefix.overwritten[depth + 1] = state
+    state.awaited += (move & 1) - (agent.status == YIELDING)
+    agent.here = site
+    if move & 1:
+        agent.status, agent.seen, agent.clock = YIELDING, state.visits, time
+        return True
+    prefix.drops[level.drops].agent, prefix.drops[level.drops].site = number, site
+    level.drops += 1
+    _flip_bit(prefix.barred, number, site)
+    sure = is_sure(setting, prefix, depth, number)
+    if sure:
+        _flip_bit(prefix.barred, len(setting.teams), site)
+    before, after = prefix.kits[agent.row], prefix.kits[depth + 1]
+    if state.visits:
+        drops = prefix.drops[: level.drops]
+        if weigh(drops, setting.chance, setting.kits, prefix.tables, np.bool_(True), number) < 0:
+            return False
+        kits_left(prefix.tables, number, after)
+        check = drops[level.drops - 1].check
+        state.unchecked = 0.0 if sure else max(0.0, state.unchecked - check)
+    else:
+        chance = 0.0 if setting.teams[number].ample else setting.chance[site]
+        check, state.unchecked, after[0] = 0.0, before[0], before[0]
+        for kits in range(1, setting.teams[number].top + 1):
+            check += before[kits]
+            after[kits] = before[kits] * (1 - chance)
+            after[kits - 1] += before[kits] * chance
+    level.value += check * setting.expected[site]
+    state.clock, state.agent, state.visits = time, number, state.visits + 1
+    agent.first = agent.first if agent.made else site
+    agent.status, agent.row, agent.made = FREE, depth + 1, agent.made + 1
+    agent.clock = time + setting.drop_time
+    if agent.unsure_from < FAR:
+        hops = max(1, setting.kits[number] - agent.made + 1)
+        agent.unsure_from = time + hops * setting.hop
+    return True
+
+
+@kernel
+def pop(setting: Setting, prefix: Prefix, depth: int) -> None:
+    """Undo the move that led to `depth`."""
+    level = prefix.levels[depth]
+    if level.move == STOP:
+        return
+    site = level.move >> 1
+    prefix.sites[site] = prefix.overwritten[depth]
+    if not level.move & 1:
+        _flip_bit(prefix.barred, level.agent, site)
+        if is_sure(setting, prefix, depth - 1, level.agent):
+            _flip_bit(prefix.barred, len(setting.teams), site)
+
+
+@kernel
+def go_to(setting: Setting, prefix: Prefix, depth: int, moves: Numbers) -> int:
+    """Change the stack from `depth` to these moves. Returns the depth reached."""
+    common = 0
+    while common < min(depth, len(moves)) and prefix.levels[common + 1].move == moves[common]:
+        common += 1
+    for level in range(depth, common, -1):
+        pop(setting, prefix, level)
+    for level in range(common, len(moves)):
+        if level + 2 >= len(prefix.levels):
+            return level
+        if not push(setting, prefix, level, np.int64(moves[level])):
+            pop(setting, prefix, level + 1)
+            return level
+    return len(moves)

@@ -1,0 +1,174 @@
+"""One thread's workspace: go to a node, bound it at given prices, and search under it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from drondel_dp.distances import Ints
+from drondel_dp.randomness import random_state
+from drondel_dp.reduction import Floats
+from drondel_planners.exact import labels as labelling
+from drondel_planners.exact.dive import dive, make_dive
+from drondel_planners.exact.labels import Halt, Labeller, label_routes, make_labels
+from drondel_planners.exact.outlook import best_moves, fill_options, rent
+from drondel_planners.exact.prefix import DONE, YIELDING, go_to, make_prefix
+from drondel_planners.exact.setting import Setting
+from drondel_planners.exact.tracing import sample_walk, trace_checks
+
+Moves = tuple[int, ...]
+
+
+class OutOfRoomError(Exception):
+    """The labels or a joint table would be too large, or the search was halted."""
+
+
+class Outcome(NamedTuple):
+    """What a dive found."""
+
+    unsolved: list[tuple[int, float]]
+    """The moves that it didn't finish, with their bounds."""
+    drops: list[tuple[int, int]]
+    """A better plan, if any."""
+    cutoff: float
+    """Nothing else under the node is worth more."""
+    nodes: int
+
+
+class Cycle(NamedTuple):
+    """A priced route drops at `site`, passes `between` and drops there again."""
+
+    site: int
+    between: list[int]
+
+
+class Relaxation:
+    """The state at one node, and the labels for the prices tried last."""
+
+    def __init__(
+        self, setting: Setting, start: Ints, memory_limit: int, patience: int, halt: Halt
+    ) -> None:
+        """`patience` is the most work that one round of labelling may take."""
+        self.setting, self.halt, self._patience = setting, halt, patience
+        agents, sites = len(setting.teams), len(setting.chance)
+        cells = max(sites + 2, min(2**20, memory_limit // (64 * agents)))
+        self.prefix = make_prefix(setting, start, cells)
+        self.labels = make_labels(setting, memory_limit * 3 // 4)
+        self.space = make_dive(setting, self.prefix)
+        self.depth = 0
+        self.prices: Floats = np.zeros(sites)
+        self.worth = np.empty((agents, 2 * sites))
+        """By agent and move: its outlook, for the moves that come close to the best."""
+        self._chosen = np.empty((agents, 2 * sites), np.int32)
+        self._mass = np.empty((4096, 2, self.labels.values.shape[1]))
+        self._random = random_state(0)
+        self._teams = [(int(team["top"]), int(team["twin"])) for team in setting.teams]
+
+    @property
+    def work(self) -> int:
+        """A count of elementary steps, as a clock that is the same in every run."""
+        return int(self.labels.counts[labelling.WORK])
+
+    @property
+    def value(self) -> float:
+        """The true value of the drops decided at this node."""
+        return float(self.prefix.levels["value"][self.depth])
+
+    @property
+    def unchecked(self) -> Floats:
+        """For each site, the chance that it is unchecked at this node."""
+        return np.array(self.prefix.sites["unchecked"])
+
+    @property
+    def statuses(self) -> list[int]:
+        """Each agent's status at this node."""
+        return list(self.prefix.agents["status"][self.depth].tolist())
+
+    def go_to(self, moves: Moves) -> None:
+        """Make these moves the current node."""
+        self.depth = go_to(self.setting, self.prefix, self.depth, np.array(moves, np.int32))
+        if self.depth < len(moves):
+            raise OutOfRoomError("memory limit")
+
+    def bound(self, prices: Floats, blur: float) -> float:
+        """Label at these prices, and return the bound on every plan under this node."""
+        setting, prefix, labels, depth = self.setting, self.prefix, self.labels, self.depth
+        self.prices, limit = prices, self.work + self._patience
+        fill_options(setting, prefix, depth, prices, labels)
+        labels.counts[: labelling.WORK] = labelling.FIRST_LABEL, 0, -1
+        made, first_drops = (
+            prefix.agents["made"][depth].tolist(),
+            labels.options["outward"].min(axis=1),
+        )
+        for agent, status in enumerate(self.statuses):
+            top, twin = self._teams[agent]
+            if status == DONE:
+                self.worth[agent] = -math.inf
+                continue
+            if (
+                twin >= 0
+                and made[twin] == made[agent]
+                and (labels.options[twin] == labels.options[agent]).all()
+            ):
+                labels.heads[agent] = labels.heads[twin]
+            else:
+                labeller = Labeller(agent, top, made[agent], int(first_drops[agent]), blur, limit)
+                if not label_routes(setting, labels, labeller, self.halt):
+                    raise OutOfRoomError(
+                        "too many routes to price in this time"
+                        if self.work > limit
+                        else "memory limit"
+                    )
+            best_moves(
+                setting,
+                prefix,
+                labels,
+                depth,
+                agent,
+                prices,
+                self.worth[agent],
+                self._chosen[agent],
+            )
+        outlooks = float(prefix.agents["outlook"][depth].sum())
+        return self.value + rent(setting, prefix, depth, prices) + outlooks
+
+    def best_moves(self, agent: int, count: int) -> list[int]:
+        """The agent's first moves with the highest outlooks."""
+        worth = self.worth[agent]
+        floor = -math.inf if self.prefix.agents["status"][self.depth, agent] == YIELDING else 0
+        moves = np.argsort(-worth)[:count].tolist() if count > 1 else [int(worth.argmax())]
+        return [move for move in moves if worth[move] > floor]
+
+    def checks(self, agent: int, move: int) -> Floats:
+        """How often the best priced route that starts with `move` checks each site."""
+        checks, start = np.zeros(len(self.prices)), int(self._chosen[agent, move])
+        kits = self.prefix.kits[self.prefix.agents["row"][self.depth, agent]]
+        trace_checks(
+            self.setting, self.labels, agent, move, start, kits, self.prices, self._mass, checks
+        )
+        return checks
+
+    def cycles(self, agent: int, move: int) -> list[Cycle]:
+        """Repeated drops on a few sampled flights of that route."""
+        found, walk = [], np.empty(4 * len(self.prices), np.int32)
+        for _ in range(3 if self._teams[agent][0] > 1 else 1):
+            start = int(self._chosen[agent, move])
+            steps = walk[
+                : sample_walk(self.setting, self.labels, agent, start, self._random, walk)
+            ].tolist()
+            last: dict[int, int] = {}
+            for position, step in enumerate(steps):
+                if step & 1 and step in last:
+                    found.append(Cycle(step >> 1, [s >> 1 for s in steps[last[step] : position]]))
+                last[step] = position
+        return found
+
+    def dive(self, value: float, cutoff: float, margin: float, each: int, total: int) -> Outcome:
+        """Search under this node on its labels, for plans better than `value`."""
+        space = self.space
+        space.tally[0] = cutoff, margin, value, 0, 0
+        arguments = self.setting, self.prefix, self.labels, space, self.depth, self.prices
+        left = space.children[: dive(*arguments, (each, total), self.halt)]
+        cutoff, _, _, length, nodes = space.tally[0].tolist()
+        drops = [(agent, site) for agent, site, *_ in space.best[:length].tolist()]
+        return Outcome([(move, bound) for move, bound, _ in left.tolist()], drops, cutoff, nodes)
