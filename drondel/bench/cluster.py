@@ -44,6 +44,8 @@ def connect(address: str) -> Iterator[Any]:
     except ImportError:
         remedy = 'in a clone of drondel, run: pip install ".[dask]"'
         raise InputError(f"needs Dask distributed; {remedy}", "--scheduler") from None
+    # It would log a traceback for a lost scheduler, which `_result` reports in one line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
@@ -89,7 +91,8 @@ def _result(future: Any, job: Job) -> Result:
     except KilledWorker:
         return job.failure("crash", "each worker that took this run died")
     except (CancelledError, OSError) as error:
-        cause = f"the cluster failed ({type(error).__name__}: {error})"
+        lost = isinstance(error, CancelledError)
+        cause = "the scheduler is gone or cancelled a run" if lost else f"a worker failed: {error}"
         raise DrondelError(f"{cause}; the same command carries on from here") from None
     return result
 

@@ -68,6 +68,7 @@ class Launcher:
 
     @property
     def alive(self) -> bool:
+        """Whether the server's process still runs."""
         return self._server.poll() is None
 
     def prepare(self) -> str | None:

@@ -88,11 +88,11 @@ def _figures(scores: Scores) -> Iterator[tuple[str, Figure]]:
 
 
 def _times(scores: Scores) -> Floats:
-    """A logarithmic axis of two to six decades, from about when the first plans came."""
+    """A logarithmic axis of up to about six decades, from about when the first plans came."""
     limit = scores.settings.time_limit
     firsts = [run.curve[0][0] for run in scores.runs if run.curve]
     early = float(np.quantile(firsts, 0.25)) if firsts else limit
-    start = min(max(early, 1e-3, limit / 1e6), limit / 100)
+    start = min(max(early, 1e-3, limit / 1e6), limit / 10)
     return np.geomspace(10.0 ** math.floor(math.log10(start)), limit, _SAMPLES)
 
 
@@ -133,7 +133,7 @@ def _draw_proofs(scores: Scores, times: Floats, axes: Axes, panel: Panel) -> str
         if (curve := scores.proof_curve(planner, panel.instances, times)) is not None:
             _line(axes, scores, planner, times, curve)
     axes.set_ylim(0, 1.03 * len(panel.instances))
-    axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     _time_axis(axes, times)
     return "instances proved"
 
