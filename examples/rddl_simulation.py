@@ -8,7 +8,7 @@ import drondel
 from drondel_translator.rddl.encoding import Encoding
 from drondel_translator.rddl.gym import actions_from_plan, make_environment, plan_from_actions
 
-EPISODES = 1000
+EPISODES = 300
 
 instance = drondel.load(sys.argv[1] if sys.argv[1:] else Path(__file__).with_name("example-1.json"))
 solution = drondel.solve(instance, time_limit=5)

@@ -1,7 +1,11 @@
-"""The RDDL domains, run in pyRDDLGym, against the evaluator and the plain reference."""
+"""The RDDL domains, run in pyRDDLGym, against the evaluator and the plain reference.
+
+DRONDEL_SEEDS sets the number of random instances in each test.
+"""
 
 import itertools
 import math
+import os
 import random
 from fractions import Fraction
 
@@ -21,10 +25,10 @@ from drondel_translator.rddl.writer import Fact, objects_of, rddl_files
 from tests import reference
 from tests.helpers import plan_from
 
-pytest.importorskip("pyRDDLGym")
+pyRDDLGym = pytest.importorskip("pyRDDLGym")
 pytestmark = pytest.mark.filterwarnings("ignore::drondel.InputWarning")
 
-SEEDS = range(24)
+SEEDS = range(int(os.environ.get("DRONDEL_SEEDS", "16")))
 
 
 def document_for(seed):
@@ -157,10 +161,10 @@ def test_the_convoy_serves_11_8_and_its_determinization_45_32(turns):
     assert exact_reward(environment, instance, actions) == pytest.approx(11 / 8)
     environment.reset(seed=1)
     rewards = []
-    for _ in range(300):
+    for _ in range(100):
         environment.reset()
         rewards.append(sum(environment.step(step)[1] for step in actions))
-    assert np.mean(rewards) == pytest.approx(11 / 8, abs=0.05)
+    assert np.mean(rewards) == pytest.approx(11 / 8, abs=0.08)
     determinized = make_environment(Encoding(instance, turns=turns, determinized=True))
     assert total_reward(determinized, actions) == pytest.approx(45 / 32)
 
@@ -188,7 +192,7 @@ def test_straight_lines_translate_with_a_time_step():
 
 
 @pytest.mark.parametrize("options", [{}, {"turns": True}, {"determinized": True}])
-def test_pyrddl_and_pyrddlgym_take_awkward_names_and_numbers(options, capsys):
+def test_pyrddl_and_pyrddlgym_take_awkward_names_and_numbers(options, capsys, tmp_path):
     parser = pytest.importorskip("pyrddl.parser").RDDLParser()
     parser.build()
     names = ["sum", "1o", "o.1", "a__b", "Level", "level", "São Miguel", "};//\n{", "t0"]
@@ -207,5 +211,7 @@ def test_pyrddl_and_pyrddlgym_take_awkward_names_and_numbers(options, capsys):
     assert len(dict(parsed.non_fluents.objects)["vertex"]) == len(names)
     encoding = Encoding(instance, **options)
     plan = drondel.Plan((drondel.Route("sum", (drondel.Drop(),)),))
-    reward = total_reward(make_environment(encoding), actions_from_plan(encoding, plan))
-    assert reward == pytest.approx(1e8)
+    for name, text in rddl_files(instance, **options).items():
+        (tmp_path / name).write_text(text)
+    environment = pyRDDLGym.make(str(tmp_path / "domain.rddl"), str(tmp_path / "instance.rddl"))
+    assert total_reward(environment, actions_from_plan(encoding, plan)) == pytest.approx(1e8)

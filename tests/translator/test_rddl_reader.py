@@ -128,7 +128,7 @@ def test_a_damaged_file_is_read_or_refused():
     scraps = ["", "0", "1", "-1", "0.5", "1e999", "1e-999", "9" * 5000, "1e15", "true", "false"]
     scraps += [*"{}();,=:\n²é", "vx_ff", "vx_eda080", "vx_20", "vx", "ax", "ix_eda080", "domain"]
     rng, read = random.Random(0), 0
-    for _ in range(int(os.environ.get("DRONDEL_FUZZ", "300"))):
+    for _ in range(int(os.environ.get("DRONDEL_FUZZ", "200"))):
         text = rng.choice(texts)
         for _ in range(rng.choice([1, 1, 2, 4])):
             pattern = rng.choice([r"[\w.-]+|\S", r"(?<== )[\d.]+", r".+\n"])

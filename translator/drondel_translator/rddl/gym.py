@@ -1,8 +1,7 @@
 """Fly plans in pyRDDLGym, and turn what a policy did there into a plan."""
 
-import tempfile
 from collections.abc import Iterable, Mapping
-from pathlib import Path
+from functools import cache
 from typing import Any
 
 from drondel_dp.errors import DrondelError
@@ -13,18 +12,25 @@ from drondel_translator.rddl.writer import Fact, files_of
 
 
 def make_environment(encoding: Encoding, **options: Any) -> Any:
-    """A pyRDDLGym environment. The options are those of ``pyRDDLGym.make``."""
+    """What ``pyRDDLGym.make`` gives for the translation's two files, with these options."""
     try:
-        import pyRDDLGym
+        from pyRDDLGym.core.compiler.model import RDDLLiftedModel
+        from pyRDDLGym.core.env import RDDLEnv
     except ImportError:
         remedy = 'in a clone of drondel, run: pip install ".[rddl]"'
         raise DrondelError(f"this needs the package pyRDDLGym; {remedy}") from None
-    with tempfile.TemporaryDirectory() as folder:
-        paths = []
-        for name, text in files_of(encoding).items():
-            paths.append(Path(folder) / name)
-            paths[-1].write_text(text, "utf-8")
-        return pyRDDLGym.make(*map(str, paths), **options)
+    model = RDDLLiftedModel(_parser().parse("\n".join(files_of(encoding).values())))
+    return RDDLEnv(model, None, **options)
+
+
+@cache
+def _parser() -> Any:
+    """Building it takes longer than all the rest."""
+    from pyRDDLGym.core.parser.parser import RDDLParser
+
+    parser = RDDLParser(lexer=None, verbose=False)
+    parser.build(debug=False, write_tables=False)
+    return parser
 
 
 def actions_from_plan(encoding: Encoding, plan: Plan) -> list[dict[str, bool]]:
