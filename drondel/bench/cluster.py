@@ -41,14 +41,16 @@ def connect(address: str) -> Iterator[Any]:
     """A Dask client."""
     try:
         from distributed import Client
+        from distributed.comm import resolve_address
     except ImportError:
         remedy = 'in a clone of drondel, run: pip install ".[dask]"'
         raise InputError(f"needs Dask distributed; {remedy}", "--scheduler") from None
     # It would log a traceback for a lost scheduler, which `_result` reports in one line.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
+        resolve_address(address)  # A client that fails on a bad address hangs as it closes.
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, RuntimeError) as error:
+    except (OSError, ValueError, OverflowError, RuntimeError) as error:
         raise InputError(f"cannot reach {address}: {error}", "--scheduler") from None
     with client:
         yield client

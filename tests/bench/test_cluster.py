@@ -7,6 +7,8 @@ from contextlib import ExitStack
 import psutil
 import pytest
 
+from drondel import InputError
+from drondel.bench.cluster import connect
 from tests.bench.helpers import has_ended, rows, started, starts, wait_until
 
 pytest.importorskip("distributed")
@@ -45,3 +47,9 @@ def test_a_worker_is_killed_midway(folder, tmp_path):
         assert not psutil.Process(workers[1].pid).children()
     assert [(row["seed"], row["value"]) for row in rows()] == [(str(n), "1.0") for n in range(6)]
     assert [seed for seed, _ in starts()].count(lost) == 2
+
+
+@pytest.mark.parametrize("address", ["nonsense://127.0.0.1", "tcp://127.0.0.1", "127.0.0.1:port"])
+def test_a_malformed_address_is_refused(address):
+    with pytest.raises(InputError, match="--scheduler: cannot reach"), connect(address):
+        pass
