@@ -9,9 +9,11 @@ its own folder and of `drondel_dp`.
 import hashlib
 import inspect
 import os
+import subprocess
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -28,7 +30,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_n
 
 def kernel(function: Function) -> Function:
     """Compile and cache a function that Python calls. It cannot allocate or return arrays."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = _compile(function)
     if compiled is not function and (root := cache_folder()):
         saved = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(root / _digest(Path(inspect.getfile(function)).parent))
@@ -41,7 +43,21 @@ def kernel(function: Function) -> Function:
 
 def subkernel(function: Function) -> Function:
     """Compile a function that only kernels call. Python must use its ``.py_func``."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, _compile(function, no_cpython_wrapper=True))
+
+
+def _compile(function: Callable[..., Any], **options: bool) -> Any:
+    """Numba would compile a copy for each constant argument and width of integer; one will do."""
+    compiled = numba.njit(**options, **_OPTIONS)(function)
+    if compiled is not function:
+        template = compiled.get_call_template
+        compiled.get_call_template = lambda kinds, named: template(tuple(map(_widen, kinds)), named)
+    return compiled
+
+
+def _widen(kind: Any) -> Any:
+    kind = numba.types.unliteral(kind)
+    return numba.int64 if isinstance(kind, numba.types.Integer) else kind
 
 
 @cache
@@ -92,26 +108,49 @@ class _SelfHealingCache(caching.FunctionCache):  # type: ignore[misc]
 
 
 @contextmanager
-def compiling(announce: Callable[[], None]) -> Iterator[None]:
-    """If the block has to compile, call `announce` once, and keep other processes waiting."""
+def _on_first_compilation(action: Callable[[ExitStack], None]) -> Iterator[None]:
     with ExitStack() as stack:
 
-        class FirstCompilation(event.Listener):  # type: ignore[misc]
+        class Listener(event.Listener):  # type: ignore[misc]
             seen = False
 
             def on_start(self, _: object) -> None:
-                if self.seen:
-                    return
-                self.seen = True
-                announce()
-                if root := cache_folder():
-                    from filelock import FileLock
-
-                    with suppress(OSError):
-                        stack.enter_context(FileLock(root / "lock", thread_local=False))
+                if not self.seen:
+                    self.seen = True
+                    action(stack)
 
             def on_end(self, _: object) -> None:
                 pass
 
-        with event.install_listener("numba:compile", FirstCompilation()):
+        with event.install_listener("numba:compile", Listener()):
             yield
+
+
+def compiling(announce: Callable[[], None]) -> AbstractContextManager[None]:
+    """If the block has to compile, call `announce` once, and keep other processes waiting."""
+
+    def begin(stack: ExitStack) -> None:
+        announce()
+        if root := cache_folder():
+            from filelock import FileLock
+
+            with suppress(OSError):
+                stack.enter_context(FileLock(root / "lock", thread_local=False))
+
+    return _on_first_compilation(begin)
+
+
+def compiling_beside(warm_up: Callable[[], None]) -> AbstractContextManager[None]:
+    """If the block has to compile, have a second process fill the cache for `warm_up` meanwhile."""
+
+    def begin(stack: ExitStack) -> None:
+        if not cache_folder():
+            return
+        code = f"from {warm_up.__module__} import {warm_up.__name__} as run; run()"
+        quiet = subprocess.DEVNULL
+        with suppress(OSError):
+            child = subprocess.Popen([sys.executable, "-P", "-c", code], stdin=quiet, stderr=quiet)
+            stack.enter_context(child)
+            stack.push(lambda failure, *_: child.kill() if failure else None)
+
+    return _on_first_compilation(begin)

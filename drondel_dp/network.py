@@ -114,7 +114,8 @@ class StraightNetwork(Network):
     def unit(self) -> Fraction:
         divisor = 0
         for source in range(self.size):
-            divisor = int(np.gcd.reduce(self.micros(source), initial=divisor))
+            costs = self.micros(source, np.arange(source, self.size))
+            divisor = int(np.gcd.reduce(costs[costs % divisor > 0] if divisor else costs, initial=divisor))
             if divisor == 1:
                 break
         return Fraction(divisor, MICROS)

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 
+from drondel_dp.compiling import compiling_beside
 from drondel_dp.reduction import Problem
 from drondel_planners import crew
+from drondel_planners.exact import prover as proving
 from drondel_planners.exact.prover import Prover
 from drondel_planners.local import lns
 from drondel_planners.local.lns import LocalSearch
-from drondel_planners.rehearsal import tiny_search
 from drondel_planners.search import Search
 
 Policy = Callable[[LocalSearch, Prover], float]
@@ -23,9 +24,9 @@ def plan(problem: Problem, search: Search) -> None:
 
 def warm_up() -> None:
     """Run each kernel once."""
-    lns.warm_up()
-    search = tiny_search()
-    Prover(search.problem, search).rehearse()
+    with compiling_beside(proving.warm_up):
+        lns.warm_up()
+    proving.warm_up()
 
 
 def improve_and_prove(problem: Problem, search: Search, policy: Policy, persist: bool) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from drondel_dp.compiling import kernel, subkernel
 from drondel_dp.distances import FAR, Ints
 from drondel_dp.reduction import Floats, Records
+from drondel_planners.exact.dominance import has_quicker_order, lowest_first_site, passes_a_site
 from drondel_planners.exact.labels import WORK, Halt, Labels
 from drondel_planners.exact.outlook import move_start, outlook_via, rent
 from drondel_planners.exact.prefix import (
@@ -14,13 +15,13 @@ from drondel_planners.exact.prefix import (
     STOP,
     YIELDING,
     Prefix,
-    deciding_agent,
+    obliged_agent,
     pop,
     push,
 )
 from drondel_planners.exact.setting import Setting
 
-CHILD = np.dtype([("move", np.int64), ("bound", np.float64), ("outlook", np.float64)])
+CHILD = np.dtype([("agent", np.int32), ("move", np.int32), ("bound", np.float64), ("outlook", np.float64)])
 TALLY = np.dtype(
     [
         ("cutoff", np.float64),  # Nodes whose bound is no higher are pruned.
@@ -40,13 +41,14 @@ class Dive(NamedTuple):
     """The children of the node at depth d are those from ``ends[d]`` up to ``ends[d + 1]``."""
     tally: Records
     best: Records
+    route: Ints
 
 
 def make_dive(setting: Setting, prefix: Prefix) -> Dive:
     """Scratch space."""
     depth = len(prefix.levels)
-    children = np.empty(min(2**20, depth * (2 * len(setting.chance) + 1)), CHILD)
-    return Dive(children, np.zeros(depth + 1, np.int64), np.zeros(1, TALLY), prefix.drops.copy())
+    children = np.empty(min(2**20, (depth + 2) * (2 * len(setting.chance) + 1)), CHILD)
+    return Dive(children, np.zeros(depth + 1, np.int64), np.zeros(1, TALLY), prefix.drops.copy(), np.zeros(len(setting.chance) + 2, np.int64))
 
 
 @kernel
@@ -73,7 +75,7 @@ def dive(
         child = branch
         while True:
             if children[child].bound > tally.cutoff:
-                full = depth + 3 >= len(prefix.levels) or ends[depth + 1] + 2 * len(prices) >= len(
+                full = depth + 3 >= len(prefix.levels) or ends[depth + 1] + 4 * len(prices) + 2 >= len(
                     children
                 )
                 if full or halt[0] or labels.counts[WORK] > limit:
@@ -117,7 +119,7 @@ def _descend(
     setting: Setting, prefix: Prefix, space: Dive, depth: int, child: int, prices: Floats
 ) -> bool:
     move, level = space.children[child].move, prefix.levels[depth]
-    if not push(setting, prefix, depth - 1, move):
+    if not push(setting, prefix, depth - 1, space.children[child].agent, move):
         return False
     if move != STOP:
         agent, site = prefix.agents[depth, level.agent], move >> 1
@@ -135,92 +137,90 @@ def _expand(
     """List the children of a node whose bounds pass the cutoff."""
     tally, level, agents = space.tally[0], prefix.levels[depth], prefix.agents[depth]
     tally.nodes += 1
-    labels.counts[WORK] += len(prices) // 2 + 10
+    labels.counts[WORK] += len(prices) // 4 + 10
     if level.value > tally.value:
         tally.value, tally.drops = level.value, level.drops
         tally.cutoff = max(tally.cutoff, level.value * (1 + 4e-10) + tally.margin)
         for drop in range(level.drops):
             space.best[drop] = prefix.drops[drop]
-    end = space.ends[depth + 1] = space.ends[depth]
-    number = deciding_agent(prefix, depth)
-    if number < 0:
-        return
-    others = level.value + rent(setting, prefix, depth, prices)
-    for other in range(len(agents)):
-        agent = agents[other]
-        if (
-            agent.status == YIELDING
-            and other != number
-            and prefix.sites[agent.here].visits == agent.seen
-        ):
-            move = 2 * np.int64(agent.here) + 1
-            time = move_start(setting, prefix, depth, other, move)
+    first = space.ends[depth + 1] = space.ends[depth]
+    bound = level.value + rent(setting, prefix, depth, prices)
+    for number in range(len(agents)):
+        agent = agents[number]
+        if agent.status == YIELDING and prefix.sites[agent.here].visits == agent.seen:
+            move = 2 * agent.here + 1
+            time = move_start(setting, prefix, depth, number, move)
             gain = setting.expected[agent.here] - prices[agent.here]
-            found = outlook_via(setting, prefix, labels, depth, other, move, time, gain, -np.inf)
+            found = outlook_via(setting, prefix, labels, depth, number, move, time, gain, -np.inf)
             agent.outlook = min(agent.outlook, found[0])
-        others += agent.outlook if other != number else 0.0
-    floor = tally.cutoff - others
-    if agents[number].outlook <= floor:
+        bound += agent.outlook
+    if bound <= tally.cutoff:
         return
-    if agents[number].status == FREE and floor < 0:
-        child = space.children[end]
-        child.move, child.bound, child.outlook = STOP, others, 0.0
-        end += 1
-    alone, armed = agents[number].unsure_from == FAR, False
-    for kits in range(1, setting.teams[number].top + 1):
-        armed |= prefix.kits[agents[number].row, kits] > 0
-    first = 2 * _lowest_first_site(setting, prefix, depth, number)
-    for move in range(
-        first, 2 * len(prices) if armed or agents[number].status == YIELDING else 0, 1 + alone
-    ):
-        time, site = move_start(setting, prefix, depth, number, move), move >> 1
-        if time == FAR:
-            continue
+    # Branch on the agent whose moves leave the least slack in all, the last mover first.
+    obliged, least = obliged_agent(setting, prefix, depth), np.inf
+    for turn in range(len(agents)):
+        number = (level.agent + turn) % len(agents)
+        if number == obliged or (obliged < 0 and agents[number].status == FREE):
+            end = space.ends[depth + 1]
+            count, weight = _list_moves(setting, prefix, labels, space, depth, number, prices, bound, least)
+            if weight < least:
+                for child in range(count):
+                    space.children[first + child] = space.children[end + child]
+                space.ends[depth + 1], least = first + count, weight
+            if least < setting.knobs[1]:
+                return
+
+
+@subkernel
+def _list_moves(
+    setting: Setting,
+    prefix: Prefix,
+    labels: Labels,
+    space: Dive,
+    depth: int,
+    number: int,
+    prices: Floats,
+    bound: float,
+    enough: float,
+) -> tuple[int, float]:
+    """List an agent's moves that pass the cutoff, after the children listed so far.
+
+    Returns their number and their weight; it gives up once the weight is `enough`.
+    """
+    agent, team = prefix.agents[depth, number], setting.teams[number]
+    children, others = space.children[space.ends[depth + 1] :], bound - agent.outlook
+    floor, count = space.tally[0].cutoff - others, 0
+    slack = agent.outlook - floor
+    weight = setting.knobs[4] * agent.clock / setting.hop
+    labels.counts[WORK] += len(prices) // 4
+    if agent.status == FREE and floor < 0:
+        children[0].agent, children[0].move, children[0].bound = number, STOP, others
+        count, weight = 1, weight + (-floor / slack) ** setting.knobs[0]
+    if agent.status == YIELDING:
+        sites = range(np.int64(agent.here), agent.here + 1)
+    else:
+        armed = False
+        for kits in range(1, team.top + 1):
+            armed |= prefix.kits[agent.row, kits] > 0
+        sites = range(lowest_first_site(setting, prefix, depth, number), len(prices) if armed else 0)
+    onward, left = setting.travel[agent.here], setting.fuel[number] - agent.clock - setting.drop_time
+    for site in sites:
         gain = setting.expected[site] - prices[site]
-        outlook, label = outlook_via(
-            setting, prefix, labels, depth, number, move, time, gain, floor
-        )
-        if label >= 0 and not _passes_a_site(setting, prefix, depth, number, site, time):
-            child = space.children[end]
-            child.move, child.outlook = move, min(outlook, agents[number].outlook)
-            child.bound = others + child.outlook
-            end += 1
-    space.ends[depth + 1] = end
-
-
-@subkernel
-def _lowest_first_site(setting: Setting, prefix: Prefix, depth: int, number: int) -> int:
-    """Equal agents that never share can swap routes, so their first sites may as well ascend.
-
-    Agents that may share can't: the order of agents breaks ties between their drops.
-    """
-    twin, agents = setting.teams[number].twin, prefix.agents[depth]
-    if twin < 0 or agents[number].made or not (setting.certain or setting.teams[number].ample):
-        return 0
-    return int(agents[twin].first)
-
-
-@subkernel
-def _passes_a_site(
-    setting: Setting, prefix: Prefix, depth: int, number: int, site: int, time: int
-) -> bool:
-    """Whether an agent with a kit for every further drop could serve a fresh site on the way.
-
-    If that costs no time, it may as well: by the lemma in `prefix`, adding that sure drop and
-    deleting the later ones at its site loses nothing, and it changes only decisions still to come.
-    The first drop is exempt, since the order of equal agents depends on it.
-    """
-    agent = prefix.agents[depth, number]
-    if not agent.made:
-        return False
-    if not setting.teams[number].ample:
-        latest = setting.fuel[number] - agent.clock
-        if not setting.hop or setting.kits[number] - agent.made < latest // setting.hop:
-            return False
-    for other in range(len(prefix.sites)):
-        onward = setting.drop_time + setting.travel[other, site]
-        fresh = not (prefix.sites[other].visits or prefix.sites[other].awaited)
-        on_the_way = agent.clock + setting.travel[agent.here, other] + onward <= time
-        if fresh and on_the_way and ((onward > 0 and other != site) or other < site):
-            return True
-    return False
+        if onward[site] > left or not prefix.sites[site].unchecked:
+            continue
+        label = labels.heads[number, (left - onward[site]) >> team.shift, site]
+        if label < 0 or labels.records[label].peak + max(gain, 0.0) <= floor:
+            continue
+        for move in range(2 * site, 2 * site + 1 + (agent.unsure_from < FAR)):
+            time = move_start(setting, prefix, depth, number, move)
+            if time == FAR or (team.ample and passes_a_site(setting, prefix, depth, number, site, time)):
+                continue
+            outlook, label = outlook_via(setting, prefix, labels, depth, number, move, time, gain, floor)
+            if label >= 0 and not has_quicker_order(setting, prefix, space.route, depth, number, site):
+                child = children[count]
+                child.agent, child.move, child.outlook = number, move, min(outlook, agent.outlook)
+                child.bound = others + child.outlook
+                count, weight = count + 1, weight + ((child.outlook - floor) / slack) ** setting.knobs[0] * (1 + setting.knobs[3] * (move & 1))
+        if weight >= enough:
+            break
+    return count, weight

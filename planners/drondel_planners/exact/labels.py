@@ -20,7 +20,7 @@ is checked, so a drop adds E[1{v unchecked} · h(kits)] to E V[kits], whatever V
   fewer kits and fewer checked sites. So the one factor rises and the other falls with each of the
   independent draws, and Harris's inequality bounds the mean of their product by that of the means.
 
-`after_drop` applies one of the three, and each keeps V increasing in k. Hence a drop with no
+`drop_change` applies one of the three, and each keeps V increasing in k. Hence a drop with no
 positive gain can be left out, and by the triangle inequality that takes no longer. The claim
 survives forgetting a site, dropping a label for one that is as good in all three respects, and
 raising V, which is how similar labels are *merged*. Counts of kits too low to occur are ignored.
@@ -45,6 +45,9 @@ Halt = NDArray[np.uint8]
 LABEL = np.dtype(
     [
         ("time", np.int64),
+        ("sketch", np.uint64),  # Its memory folded into one word, to rule out subsets quickly.
+        ("best", np.float64),  # V with all kits, once settled,
+        ("peak", np.float64),  # and the most that it or an earlier label at the site has.
         ("site", np.int32),
         ("next", np.int32),  # The next label that waits in the same bucket, or the next free one.
         ("earlier", np.int32),  # The label settled before it at its site.
@@ -60,7 +63,7 @@ OPTION = np.dtype(
     ]
 )
 MADE, SETTLED, FREE, WORK = range(4)
-DROPPED, NOTHING, FRESH, FIRST_LABEL = range(4)  # The first rows of labels are scratch.
+DROPPED, NOTHING, KNOWN, FRESH, FIRST_LABEL = range(5)  # The first rows of labels are scratch.
 
 
 class Labels(NamedTuple):
@@ -78,6 +81,8 @@ class Labels(NamedTuple):
     """By agent, time bucket and site: the last label settled up to then; at first, those waiting."""
     options: Records
     """By agent and site."""
+    all_known_from: Ints
+    """By site: from this time on, the agent may have been at every site remembered there."""
     counts: Ints
 
 
@@ -109,6 +114,7 @@ def make_labels(setting: Setting, memory_limit: int) -> Labels:
         np.empty(capacity, np.int32),
         np.empty((agents, buckets, sites), np.int32),
         np.zeros((agents, sites), OPTION),
+        np.zeros(sites, np.int64),
         np.zeros(4, np.int64),
     )
 
@@ -121,13 +127,15 @@ def label_routes(setting: Setting, labels: Labels, labeller: Labeller, halt: Hal
     for bucket in range(len(heads)):
         for site in range(len(options)):
             heads[bucket, site] = -1
-    for word in range(labels.memory.shape[1]):
-        labels.memory[FRESH, word] = 0
+    for site in range(len(options)):
+        for word in range(labels.memory.shape[1]):
+            labels.memory[FRESH, word] = setting.remembers[agent, site, word]
+        labels.all_known_from[site] = _forget_unreachable(setting.travel, options, labels.memory, site, -1)
     for site in range(len(options)):
         home = setting.travel[site, setting.end[agent]]
         fits = options[site].outward + setting.drop_time + home <= setting.fuel[agent]
         if fits and not _add(
-            setting, labels, labeller, site, home, np.int64(NOTHING), np.int64(-1)
+            setting, labels, labeller, site, home, NOTHING, -1
         ):
             return False
     latest = labels.order[len(labels.order) - len(options) :]
@@ -139,7 +147,7 @@ def label_routes(setting: Setting, labels: Labels, labeller: Labeller, halt: Hal
             before = counts[SETTLED]
             for site in range(len(options)):
                 while heads[bucket, site] >= 0:
-                    label = np.int64(heads[bucket, site])
+                    label = heads[bucket, site]
                     heads[bucket, site] = labels.records[label].next
                     if _is_dominated(setting, labels, labeller, label, latest[site]):
                         labels.records[label].next, counts[FREE] = counts[FREE], label
@@ -155,25 +163,14 @@ def label_routes(setting: Setting, labels: Labels, labeller: Labeller, halt: Hal
 
 
 @subkernel
-def after_drop(
-    values: Floats,
-    top: int,
-    gain: float,
-    chance: float,
-    unchecked: float,
-    shared: bool,
-    out: Floats,
-) -> None:
-    """V before a drop, from V after it."""
-    out[0], highest = 0.0, 0.0
-    for kits in range(1, top + 1):
-        change = gain - chance * (values[kits] - values[kits - 1])
-        if unchecked < 1:
-            highest = max(highest, change)
-            change = unchecked * highest
-        elif shared:
-            change = max(change, 0.0)
-        out[kits] = values[kits] + change
+def drop_change(drop: tuple[float, float, float, bool], margin: float, highest: float) -> tuple[float, float]:
+    """What a drop adds to V[k], and H(k), given V[k] − V[k − 1] and H(k − 1)."""
+    gain, chance, unchecked, shared = drop
+    change = gain - chance * margin
+    highest = max(highest, change)
+    if unchecked < 1:
+        return unchecked * highest, highest
+    return max(change, 0.0) if shared else change, highest
 
 
 @subkernel
@@ -187,11 +184,19 @@ def _drops_before(setting: Setting, labeller: Labeller, time: int) -> int:
 
 
 @subkernel
-def _within(memory: Bits, smaller: int, larger: int) -> bool:
-    extra = np.uint64(0)
+def _sketch(memory: Bits, label: int) -> np.uint64:
+    sketch = np.uint64(0)
     for word in range(memory.shape[1]):
-        extra |= memory[smaller, word] & ~memory[larger, word]
-    return not extra
+        sketch |= memory[label, word]
+    return sketch
+
+
+@subkernel
+def _within(memory: Bits, smaller: int, larger: int) -> bool:
+    word = memory.shape[1] - 1
+    while word >= 0 and not memory[smaller, word] & ~memory[larger, word]:
+        word -= 1
+    return bool(word < 0)
 
 
 @subkernel
@@ -210,11 +215,12 @@ def _is_dominated(
     fewest = max(1, top - _drops_before(setting, labeller, records[label].time))
     if other < 0 or not _covers(labels.ceilings[other], own, fewest, top):
         return False
-    while other >= 0 and labels.ceilings[other, top] >= own[top]:
-        labels.counts[WORK] += 1
+    best, absent = own[top], ~records[label].sketch
+    while other >= 0 and records[other].peak >= best:
         if (
-            _within(labels.memory, np.int64(other), label)
+            (records[other].best >= best) & (not records[other].sketch & absent)
             and records[other].time <= records[label].time
+            and _within(labels.memory, other, label)
             and _covers(labels.values[other], own, fewest, top)
         ):
             return True
@@ -228,6 +234,8 @@ def _settle(labels: Labels, labeller: Labeller, label: int, earlier: int) -> Non
     for kits in range(labeller.top + 1):
         below = labels.ceilings[earlier, kits] if earlier >= 0 else 0.0
         labels.ceilings[label, kits] = max(below, labels.values[label, kits])
+    labels.records[label].best = labels.values[label, labeller.top]
+    labels.records[label].peak = labels.ceilings[label, labeller.top]
     labels.order[labels.counts[SETTLED]] = label
     labels.counts[SETTLED] += 1
 
@@ -236,7 +244,7 @@ def _settle(labels: Labels, labeller: Labeller, label: int, earlier: int) -> Non
 def _extend(setting: Setting, labels: Labels, labeller: Labeller, label: int) -> bool:
     """Pass the label's site, or drop there, coming from each neighbour."""
     agent, memory = labeller.agent, labels.memory
-    site, options = np.int64(labels.records[label].site), labels.options[agent]
+    site, options = labels.records[label].site, labels.options[agent]
     option, left = options[site], setting.fuel[agent] - labels.records[label].time
     shared = left - setting.drop_time >= option.shared_from
     passes = setting.passable[site] and labels.values[label, labeller.top] > 0
@@ -246,25 +254,25 @@ def _extend(setting: Setting, labels: Labels, labeller: Labeller, label: int) ->
     if drops:
         chance = 0.0 if setting.teams[agent].ample else setting.chance[site]
         values, dropped = labels.values[label], labels.values[DROPPED]
-        after_drop(values, labeller.top, option.gain, chance, option.unchecked, shared, dropped)
+        terms, highest = (option.gain, chance, option.unchecked, shared), 0.0
+        for kits in range(1, labeller.top + 1):
+            change, highest = drop_change(terms, values[kits] - values[kits - 1], highest)
+            dropped[kits] = values[kits] + change
+    remembers = setting.remembers[agent]
+    for word in range(memory.shape[1]):
+        memory[KNOWN, word] = memory[label, word]
     for drop in range(0 if passes else 1, 2 if drops else 1):
+        memory[KNOWN, site >> 6] |= np.uint64(drop) << np.uint64(site & 63)
         for arc in range(setting.first_arc[site], setting.first_arc[site + 1]):
-            tail = np.int64(setting.tail[arc])
+            tail = np.uint32(setting.tail[arc])
             leaves = left - setting.drop_time * drop - setting.travel[tail, site]
             latest = leaves - setting.drop_time
             if options[tail].outward > latest:
                 continue
-            for word in range(memory.shape[1]):
-                bits = memory[label, word] | np.uint64(drop * (word == site >> 6)) << np.uint64(
-                    site & 63
-                )
-                bits = rest = bits & setting.remembers[agent, tail, word]
-                while rest:  # Forget the sites that the agent can't have been at before.
-                    known = word * 64 + np.int64(trailing_zeros(rest))
-                    if options[known].outward + setting.travel[known, tail] > latest:
-                        bits ^= np.uint64(1) << np.uint64(known & 63)
-                    rest &= rest - np.uint64(1)
-                memory[FRESH, word] = bits
+            for word in range(np.uint64(memory.shape[1])):
+                memory[FRESH, word] = memory[KNOWN, word] & remembers[tail, word]
+            if latest < labels.all_known_from[tail]:
+                _forget_unreachable(setting.travel, options, memory, tail, latest)
             time, row = setting.fuel[agent] - leaves, DROPPED if drop else label
             if not _add(setting, labels, labeller, tail, time, row, 2 * label + drop):
                 return False
@@ -272,11 +280,32 @@ def _extend(setting: Setting, labels: Labels, labeller: Labeller, label: int) ->
 
 
 @subkernel
+def _forget_unreachable(travel: Ints, options: Records, memory: Bits, site: int, latest: int) -> int:
+    """Take from FRESH the sites at which the agent can't have been, if it is at `site` by `latest`.
+
+    Returns the least `latest` at which none would be taken.
+    """
+    needed = 0
+    for word in range(memory.shape[1]):
+        bits = rest = memory[FRESH, word]
+        while rest:
+            bit = np.uint64(trailing_zeros(rest))
+            known = np.uint64(word * 64) + bit
+            arrival = options[known].outward + travel[known, site]
+            bits ^= np.uint64(arrival > latest) << bit
+            needed = max(needed, arrival if options[known].gain > 0 else 0)
+            rest &= rest - np.uint64(1)
+        memory[FRESH, word] = bits
+    return needed
+
+
+@subkernel
 def _excess(values: Floats, row: int, other: int, likely: Floats, fewest: int, top: int) -> float:
     """How much merging `row` into `other` is likely to add."""
     excess = 0.0
-    for kits in range(fewest, top + 1):
-        excess += likely[top - kits] * max(0.0, values[row, kits] - values[other, kits])
+    for used in range(np.uint64(top - fewest + 1)):
+        kits = np.uint64(top) - used
+        excess += likely[used] * max(0.0, values[row, kits] - values[other, kits])
     return excess
 
 
@@ -298,21 +327,22 @@ def _add(
         _drops_before(setting, labeller, time),
     )
     fewest, likely = max(1, top - before), setting.likely[before]
-    blur = labeller.blur if top > 1 else 0.0
-    other = np.int64(heads[bucket, site])
-    counts[WORK] += 4
+    # Merging forgets drops, so a cycle that takes no time could be flown for ever.
+    blur = labeller.blur if top > 1 and setting.hop else 0.0
+    other, sketch = heads[bucket, site], _sketch(memory, FRESH)
+    counts[WORK] += 6
     while other >= 0:
-        counts[WORK] += 1
         if (
-            records[other].time <= time
-            and _within(memory, other, np.int64(FRESH))
+            not records[other].sketch & ~sketch
+            and records[other].time <= time
+            and _within(memory, other, FRESH)
             and _excess(values, row, other, likely, fewest, top) <= blur
         ):
             for kits in range(1, top + 1):
                 if values[row, kits] > values[other, kits]:
                     values[other, kits], sources[other, kits] = values[row, kits], source
             return True
-        other = np.int64(records[other].next)
+        other = records[other].next
     label = counts[FREE]
     if label >= 0:
         counts[FREE] = records[label].next
@@ -324,13 +354,14 @@ def _add(
         values[label, kits], sources[label, kits] = values[row, kits], source
     for word in range(memory.shape[1]):
         memory[label, word] = memory[FRESH, word]
-    other, previous = np.int64(heads[bucket, site]), label
+    other, previous = heads[bucket, site], label
     records[label].site, records[label].time, records[label].next = site, time, other
-    heads[bucket, site] = label
+    heads[bucket, site], records[label].sketch = label, sketch
     while other >= 0:
         following = records[other].next
         if (
-            records[other].time >= time
+            not sketch & ~records[other].sketch
+            and records[other].time >= time
             and _within(memory, label, other)
             and _excess(values, other, label, likely, fewest, top) <= blur
         ):
@@ -342,5 +373,5 @@ def _add(
             records[other].next, counts[FREE] = counts[FREE], other
         else:
             previous = other
-        other = np.int64(following)
+        other = following
     return True

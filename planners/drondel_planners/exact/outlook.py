@@ -16,9 +16,17 @@ import numpy as np
 from drondel_dp.compiling import kernel, subkernel
 from drondel_dp.distances import FAR, Numbers
 from drondel_dp.reduction import Floats
-from drondel_planners.exact.labels import DROPPED, WORK, Labels, after_drop
-from drondel_planners.exact.prefix import DONE, YIELDING, Prefix, after_another, drop_start, is_sure
-from drondel_planners.exact.setting import Setting
+from drondel_planners.exact.labels import WORK, Labels, drop_change
+from drondel_planners.exact.prefix import (
+    DONE,
+    YIELDING,
+    Prefix,
+    after_another,
+    drop_start,
+    has_bit,
+    is_sure,
+)
+from drondel_planners.exact.setting import Bits, Setting
 
 
 @kernel
@@ -78,38 +86,42 @@ def outlook_via(
     left = setting.fuel[number] - time - setting.drop_time
     if left < setting.travel[site, setting.end[number]]:
         return floor, -1
-    kits, before = prefix.kits[prefix.agents[depth, number].row], labels.values[DROPPED]
+    kits = prefix.kits[prefix.agents[depth, number].row]
     chance, unchecked = 0.0 if team.ample else setting.chance[site], prefix.sites[site].unchecked
+    drop = gain, chance, unchecked, move & 1 > 0
     label, best, bucket = labels.heads[number, left >> team.shift, site], -1, -1
     while label >= 0:
         record = labels.records[label]
-        # On entering a bucket, try the ceiling: it is a valid V for all the labels that are left.
-        ceiling = record.time >> team.shift != bucket
-        bucket = record.time >> team.shift
-        labels.counts[WORK] += 1
-        if ceiling or (record.time <= left and not _conflicts(prefix, labels, number, site, label)):
-            after = labels.ceilings[label] if ceiling else labels.values[label]
-            after_drop(after, team.top, gain, chance, unchecked, move & 1 > 0, before)
-            outlook = 0.0
-            for count in range(1, team.top + 1):
-                outlook += kits[count] * before[count]
-            if ceiling and outlook <= floor:
+        if record.time >> team.shift != bucket:  # The ceiling is a valid V for all that are left.
+            bucket = record.time >> team.shift
+            if _mean_before(labels.ceilings[label], kits, team.top, drop) <= floor:
                 break
-            if not ceiling and outlook > floor:
+        labels.counts[WORK] += 1
+        if record.time <= left and not _conflicts(labels.memory, prefix.barred, number, site, label):
+            outlook = _mean_before(labels.values[label], kits, team.top, drop)
+            if outlook > floor:
                 floor, best = outlook, label
-        if not ceiling:
-            label = record.earlier
+        label = record.earlier
     return floor, best
 
 
 @subkernel
-def _conflicts(prefix: Prefix, labels: Labels, number: int, site: int, label: int) -> bool:
+def _mean_before(values: Floats, kits: Floats, top: int, drop: tuple[float, float, float, bool]) -> float:
+    """E V[kits] just before a drop, from V after it."""
+    total = highest = 0.0
+    for count in range(np.uint64(1), np.uint64(top + 1)):
+        change, highest = drop_change(drop, values[count] - values[count - np.uint64(1)], highest)
+        total += kits[count] * (values[count] + change)
+    return total
+
+
+@subkernel
+def _conflicts(memory: Bits, barred: Bits, number: int, site: int, label: int) -> bool:
     """Whether the label remembers a drop that the agent may no longer make."""
-    clash = labels.memory[label, site >> 6] >> np.uint64(site & 63) & np.uint64(1)
-    for word in range(labels.memory.shape[1]):
-        barred = prefix.barred[number, word] | prefix.barred[len(prefix.barred) - 1, word]
-        clash |= labels.memory[label, word] & barred
-    return bool(clash)
+    for word in range(memory.shape[1]):
+        if memory[label, word] & (barred[number, word] | barred[len(barred) - 1, word]):
+            return True
+    return has_bit(memory, label, site)
 
 
 @subkernel

@@ -26,7 +26,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drondel_dp.compiling import kernel, subkernel
-from drondel_dp.distances import FAR, Ints, Numbers
+from drondel_dp.distances import FAR, Ints
 from drondel_dp.joint import DROP, Tables, kits_left, make_tables, weigh
 from drondel_dp.reduction import Floats, Records
 from drondel_planners.exact.setting import Bits, Setting
@@ -84,7 +84,7 @@ class Prefix(NamedTuple):
 def make_prefix(setting: Setting, start: Ints, max_cells: int) -> Prefix:
     """The stack with the empty plan at depth 0."""
     teams, count, sites = setting.teams, len(setting.teams), len(setting.chance)
-    depth = 2 * int(teams["most_drops"].sum()) + count * count + 2
+    depth = min(count + 1, 4) * int(teams["most_drops"].sum()) + count + 4
     agents = np.zeros((depth, count), AGENT)
     root = agents[0]
     root["here"], root["row"], root["first"] = start, depth + np.arange(count), sites
@@ -121,14 +121,17 @@ def _flip_bit(bits: Bits, row: int, site: int) -> None:
 
 
 @subkernel
-def deciding_agent(prefix: Prefix, depth: int) -> int:
-    """The agent that moves next, or -1 if none can."""
+def obliged_agent(setting: Setting, prefix: Prefix, depth: int) -> int:
+    """The agent that must move next, or -1 if any free one may.
+
+    That is one whose wait is over; or, if equal agents are to be sorted, one that hasn't started.
+    """
     agents, chosen = prefix.agents[depth], -1
     for number in range(len(agents)):
         agent = agents[number]
         if agent.status == YIELDING and prefix.sites[agent.here].visits > agent.seen:
             return number
-        if agent.status == FREE and (chosen < 0 or agent.clock < agents[chosen].clock):
+        if chosen < 0 and setting.sorts and agent.status == FREE and not agent.made:
             chosen = number
     return chosen
 
@@ -169,9 +172,9 @@ def is_sure(setting: Setting, prefix: Prefix, depth: int, number: int) -> bool:
 
 
 @kernel
-def push(setting: Setting, prefix: Prefix, depth: int, move: int) -> bool:
-    """Make a move of the deciding agent. False if its true value needs too large a table."""
-    number, site = deciding_agent(prefix, depth), move >> 1
+def push(setting: Setting, prefix: Prefix, depth: int, number: int, move: int) -> bool:
+    """Make an agent's move. False if its true value needs too large a table."""
+    site = move >> 1
     for other in range(len(setting.teams)):
         prefix.agents[depth + 1, other] = prefix.agents[depth, other]
     prefix.levels[depth + 1] = prefix.levels[depth]
@@ -196,7 +199,7 @@ def push(setting: Setting, prefix: Prefix, depth: int, move: int) -> bool:
     before, after = prefix.kits[agent.row], prefix.kits[depth + 1]
     if state.visits:
         drops = prefix.drops[: level.drops]
-        if weigh(drops, setting.chance, setting.kits, prefix.tables, np.bool_(True), number) < 0:
+        if weigh(drops, setting.chance, setting.kits, prefix.tables, True, number) < 0:
             return False
         kits_left(prefix.tables, number, after)
         check = drops[level.drops - 1].check
@@ -231,20 +234,3 @@ def pop(setting: Setting, prefix: Prefix, depth: int) -> None:
         _flip_bit(prefix.barred, level.agent, site)
         if is_sure(setting, prefix, depth - 1, level.agent):
             _flip_bit(prefix.barred, len(setting.teams), site)
-
-
-@kernel
-def go_to(setting: Setting, prefix: Prefix, depth: int, moves: Numbers) -> int:
-    """Change the stack from `depth` to these moves. Returns the depth reached."""
-    common = 0
-    while common < min(depth, len(moves)) and prefix.levels[common + 1].move == moves[common]:
-        common += 1
-    for level in range(depth, common, -1):
-        pop(setting, prefix, level)
-    for level in range(common, len(moves)):
-        if level + 2 >= len(prefix.levels):
-            return level
-        if not push(setting, prefix, level, np.int64(moves[level])):
-            pop(setting, prefix, level + 1)
-            return level
-    return len(moves)

@@ -8,16 +8,24 @@ from collections.abc import Iterator
 from drondel_dp.reduction import Floats, Problem
 from drondel_planners.exact.fluid import fluid_bound
 from drondel_planners.exact.master import Master
-from drondel_planners.exact.relaxation import Moves, OutOfRoomError, Relaxation
+from drondel_planners.exact.relaxation import Move, Moves, OutOfRoomError, Relaxation
 from drondel_planners.exact.setting import make_setting, value_grain
+from drondel_planners.rehearsal import tiny_search
 from drondel_planners.search import TOLERANCE, Search
 
 MAX_PRICED_SITES = 512
 """Larger maps get the fluid bound alone: one round of labelling would take seconds."""
 
 _NODE_BYTES = 400
+_DIVE_EFFORT = 1.0
 
-Q = dict(rbl=0.01, bl=0.02, eff=0.3, conv=0.05, cg=0, tot=4, rootdive=0.5, start=0.7, base=20000)
+Q = dict(rbl=0.01, bl=0.02, eff=1, conv=0.05, cg=0, every=4, tot=4, rootdive=0.5, start=0.7, base=20000)
+
+
+def warm_up() -> None:
+    """Run each kernel once."""
+    search = tiny_search()
+    Prover(search.problem, search).rehearse()
 
 
 class Prover:
@@ -38,7 +46,7 @@ class Prover:
         self._grain = 0.0
         self._lock = threading.Lock()
         self._idle: list[Relaxation] = []
-        self._open: list[tuple[float, Moves]] = []
+        self._open: list[tuple[float, Moves, Floats]] = []
         self._taken: dict[Moves, float] = {}
         self._root: Iterator[None] | None = self._price_root()
         self._prices: Floats = self._fluid.prices
@@ -60,7 +68,7 @@ class Prover:
             if root:
                 self._root = root if next(root, True) is None else None
             elif node:
-                self._branch(relaxation, node[1], -node[0])
+                self._branch(relaxation, node[1], -node[0], node[2])
             else:
                 return False
         except OutOfRoomError as error:
@@ -73,6 +81,7 @@ class Prover:
         """Run each kernel once."""
         self._setting = make_setting(self._arrays)
         relaxation = self._relaxation()
+        relaxation.go_to(((0, 0),))
         relaxation.go_to(())
         Master(relaxation, self._prices * 0, True).step(0.0)
         self._dive(relaxation, 1, 1)
@@ -100,34 +109,43 @@ class Prover:
             master.step(blur)
             self._ceiling, self._prices = min(self._ceiling, master.bound), master.centre
             yield
-            if master.bound - master.promise > Q["conv"] * (master.bound - self._cutoff):
-                continue
-            if not master.forbid_cycles():
+            unsettled = (master.bound - master.promise) / max(1e-300, master.bound - self._cutoff)
+            if unsettled < Q["conv"] and not master.forbid_cycles():
                 break
-            if relaxation.work > 2 * dived_at:  # Loose prices may be enough for a small tree.
+            if unsettled < 1 and relaxation.work > 2 * dived_at:  # Rough prices may be enough.
                 relaxation.bound(master.centre, blur)
-                effort = int(Q["rootdive"] * (relaxation.work - dived_at))
+                effort = int(Q["rootdive"] * _DIVE_EFFORT * (relaxation.work - dived_at))
                 left = self._dive(relaxation, effort, effort)
                 self._ceiling = min(self._ceiling, max((bound for _, bound in left), default=0.0))
                 dived_at = relaxation.work
         with self._lock:
             self._idle.append(relaxation)
-            self._open.append((-self._ceiling, ()))
+            self._open.append((-self._ceiling, (), self._prices))
             self.branching = True
 
-    def _branch(self, relaxation: Relaxation, moves: Moves, bound: float) -> None:
+    def _branch(self, relaxation: Relaxation, moves: Moves, bound: float, prices: Floats) -> None:
         """Label afresh, which forgets the sites already served, and dive for about as long."""
         left, cutoff, begun = [], self._cutoff, relaxation.work
         if bound > cutoff:
             relaxation.go_to(moves)
-            bound = min(bound, relaxation.bound(self._prices, Q["bl"] * (bound - cutoff)))
+            blur = Q["bl"] * (bound - cutoff)
+            if Q["cg"] and len(moves) % Q["every"] == Q["every"] - 1:
+                master = Master(relaxation, prices, False)
+                for _ in range(int(Q["cg"])):
+                    master.step(blur)
+                    if master.bound <= cutoff or master.bound - master.promise < 0.15 * (master.bound - cutoff):
+                        break
+                prices, bound = master.centre, min(bound, master.bound)
+                begun = relaxation.work - (relaxation.work - begun) // 3
+            if bound > cutoff and (relaxation.work == begun or relaxation.prices is not prices):
+                bound = min(bound, relaxation.bound(prices, blur))
         if bound > cutoff:
-            effort = int(Q["eff"] * (relaxation.work - begun + Q["base"]))
+            effort = int(Q["eff"] * _DIVE_EFFORT * (relaxation.work - begun + Q["base"]))
             left = self._dive(relaxation, effort, int(Q["tot"] * effort))
         with self._lock:
             self._floor = max(self._floor, cutoff)
             for move, child_bound in left:
-                heapq.heappush(self._open, (-min(bound, child_bound), (*moves, move)))
+                heapq.heappush(self._open, (-min(bound, child_bound), (*moves, move), prices))
             del self._taken[moves]
             self._idle.append(relaxation)
             if (
@@ -136,7 +154,7 @@ class Prover:
             ):
                 raise OutOfRoomError("memory limit")
 
-    def _dive(self, relaxation: Relaxation, each: int, total: int) -> list[tuple[int, float]]:
+    def _dive(self, relaxation: Relaxation, each: int, total: int) -> list[tuple[Move, float]]:
         outcome = relaxation.dive(self.search.value, self._cutoff, 0.999 * self._grain, each, total)
         if outcome.drops:
             self.search.offer(outcome.drops)

@@ -12,11 +12,13 @@ from drondel_planners.exact import labels as labelling
 from drondel_planners.exact.dive import dive, make_dive
 from drondel_planners.exact.labels import Halt, Labeller, label_routes, make_labels
 from drondel_planners.exact.outlook import best_moves, fill_options, rent
-from drondel_planners.exact.prefix import DONE, YIELDING, go_to, make_prefix
+from drondel_planners.exact.prefix import DONE, YIELDING, make_prefix, pop, push
 from drondel_planners.exact.setting import Setting
 from drondel_planners.exact.tracing import sample_walk, trace_checks
 
-Moves = tuple[int, ...]
+Move = tuple[int, int]
+"""An agent and its move."""
+Moves = tuple[Move, ...]
 
 
 class OutOfRoomError(Exception):
@@ -26,7 +28,7 @@ class OutOfRoomError(Exception):
 class Outcome(NamedTuple):
     """What a dive found."""
 
-    unsolved: list[tuple[int, float]]
+    unsolved: list[tuple[Move, float]]
     """The moves that it didn't finish, with their bounds."""
     drops: list[tuple[int, int]]
     """A better plan, if any."""
@@ -55,7 +57,7 @@ class Relaxation:
         self.prefix = make_prefix(setting, start, cells)
         self.labels = make_labels(setting, memory_limit * 3 // 4)
         self.space = make_dive(setting, self.prefix)
-        self.depth = 0
+        self._moves: Moves = ()
         self.prices: Floats = np.zeros(sites)
         self.worth = np.empty((agents, 2 * sites))
         """By agent and move: its outlook, for the moves that come close to the best."""
@@ -63,6 +65,11 @@ class Relaxation:
         self._mass = np.empty((4096, 2, self.labels.values.shape[1]))
         self._random = random_state(0)
         self._teams = [(int(team["top"]), int(team["twin"])) for team in setting.teams]
+
+    @property
+    def depth(self) -> int:
+        """The number of moves that lead to this node."""
+        return len(self._moves)
 
     @property
     def work(self) -> int:
@@ -86,9 +93,16 @@ class Relaxation:
 
     def go_to(self, moves: Moves) -> None:
         """Make these moves the current node."""
-        self.depth = go_to(self.setting, self.prefix, self.depth, np.array(moves, np.int32))
-        if self.depth < len(moves):
-            raise OutOfRoomError("memory limit")
+        while self._moves != moves[: self.depth]:
+            pop(self.setting, self.prefix, self.depth)
+            self._moves = self._moves[:-1]
+        for move in moves[self.depth :]:
+            if self.depth + 3 >= len(self.prefix.levels):
+                raise OutOfRoomError("memory limit")
+            exact = push(self.setting, self.prefix, self.depth, *move)
+            self._moves += (move,)
+            if not exact:
+                raise OutOfRoomError("memory limit")
 
     def bound(self, prices: Floats, blur: float) -> float:
         """Label at these prices, and return the bound on every plan under this node."""
@@ -171,4 +185,4 @@ class Relaxation:
         left = space.children[: dive(*arguments, (each, total), self.halt)]
         cutoff, _, _, length, nodes = space.tally[0].tolist()
         drops = [(agent, site) for agent, site, *_ in space.best[:length].tolist()]
-        return Outcome([(move, bound) for move, bound, _ in left.tolist()], drops, cutoff, nodes)
+        return Outcome([((agent, move), bound) for agent, move, bound, _ in left.tolist()], drops, cutoff, nodes)

@@ -14,6 +14,7 @@ from drondel_dp.reduction import Arrays, Floats, Records
 Bits = NDArray[np.uint64]
 Flags = NDArray[np.bool_]
 
+KN = np.array([1,1.01,1,0,0.,5])
 FIRST_MEMORY = 5
 """At first, a site remembers drops at this many of its nearest sites, itself included."""
 
@@ -24,6 +25,7 @@ TEAM = np.dtype(
             "top",  # Its kits; or 1 if it is ample, and then it never spends that kit.
             "ample",  # 1 if it has a kit for every drop that its fuel allows.
             "most_drops",
+            "reorders_from",  # See `dominance.has_quicker_order`.
             "first_drop",  # No drop of its starts earlier.
             "twin",  # The last earlier agent with the same start, end, fuel and kits, or -1.
             "shift",  # log2 of the width of its time buckets.
@@ -51,12 +53,15 @@ class Setting(NamedTuple):
     """By agent and site: the sites whose drops a label there remembers."""
     likely: Floats
     """By number of drops and of kits used: a rough chance of that, to guide merging."""
+    knobs: Floats
     drop_time: int
     earliest_drop: int
     hop: int
     """The least time from the start of one drop to the start of the agent's next."""
     certain: bool
     """Whether every plan's kit use is known in advance, so that sharing never helps."""
+    sorts: bool
+    """Whether there are equal agents that never share."""
 
 
 def make_setting(arrays: Arrays) -> Setting:
@@ -68,6 +73,7 @@ def make_setting(arrays: Arrays) -> Setting:
     heads, tails = np.nonzero(direct.T)
     hop = int(between[tails, heads].min(initial=FAR)) + arrays.drop_time
     teams = _teams(arrays, hop)
+    certain = bool((arrays.chance == 1).all() or teams["ample"].all())
     return Setting(
         arrays.travel,
         arrays.chance,
@@ -81,10 +87,12 @@ def make_setting(arrays: Arrays) -> Setting:
         passable,
         np.repeat(_first_memory(between, arrays.drop_time)[None], len(teams), axis=0),
         _likely_use(float(arrays.chance.mean()), int(teams["most_drops"].max())),
+        KN,
         arrays.drop_time,
         arrays.earliest_drop,
         min(hop, int(arrays.fuel.max()) + 1),
-        bool((arrays.chance == 1).all() or teams["ample"].all()),
+        certain,
+        bool(((teams["twin"] >= 0) & (certain | (teams["ample"] > 0))).any()),
     )
 
 
@@ -122,13 +130,15 @@ def _teams(arrays: Arrays, hop: int) -> Records:
         team["shift"] = max(0, fuel.bit_length() - 7)
         kind = int(arrays.start[agent]), int(arrays.end[agent]), fuel, min(kits, most)
         team["twin"], last_alike[kind] = last_alike.get(kind, -1), agent
+    certain = (arrays.chance == 1).all()
+    teams["reorders_from"] = np.where(teams["ample"], 2 if teams["ample"].sum() == 1 else FAR, 1 + certain)
     return teams
 
 
 def _first_memory(between: Ints, drop_time: int) -> Bits:
     sites = len(between)
     known = np.zeros((sites, -(-sites // 64) * 64), bool)
-    nearest = np.argsort(between + between.T, axis=1, kind="stable")[:, :FIRST_MEMORY]
+    nearest = np.argsort(between + between.T, axis=1, kind="stable")[:, :int(KN[5])]
     np.put_along_axis(known, nearest, True, axis=1)
     np.fill_diagonal(known, True)
     if not drop_time:  # A cycle that takes no time would otherwise be flown for ever.

@@ -1,6 +1,5 @@
 """Follow labels forward, to see what the best priced routes do. No bound depends on this."""
 
-import numpy as np
 
 from drondel_dp.compiling import kernel
 from drondel_dp.distances import Numbers
@@ -77,5 +76,5 @@ def sample_walk(
         length += 1
         if source & 1 and not setting.teams[number].ample:
             kits -= uniform(random) < setting.chance[site]
-        source = np.int64(labels.sources[source >> 1, kits])
+        source = labels.sources[source >> 1, kits]
     return length

@@ -52,7 +52,7 @@ def couple(
     drops, total = coupling.drops[:count], 0.0
     for attempt in range(2):  # The recurrence is cheap and rarely too low, so it goes first.
         cyclic = weigh(
-            drops, terrain.chance, terrain.kits, coupling.tables, attempt > 0, np.int64(-1)
+            drops, terrain.chance, terrain.kits, coupling.tables, attempt > 0, -1
         )
         total = apart
         for drop in drops:

@@ -1,0 +1,179 @@
+"""The exact search and its bounds, against brute force."""
+
+import math
+import random
+
+import numpy as np
+import pytest
+
+import drondel
+from drondel_dp.reduction import reduce
+from drondel_dp.schedule import drop_times
+from drondel_planners.exact import prover as proving
+from drondel_planners.exact.fluid import fluid_bound
+from drondel_planners.exact.prover import Prover
+from drondel_planners.exact.relaxation import Relaxation
+from drondel_planners.exact.setting import make_setting
+from drondel_planners.search import Budget, Search
+from tests import reference
+from tests.helpers import SMALL_CASES
+
+
+def prove_alone(instance):
+    """No local search: the tree must find the optimum as well as prove it."""
+    problem = reduce(instance)
+    search = Search(problem, Budget(math.inf))
+    if len(problem.arrays.chance):
+        prover = Prover(problem, search)
+        while search.running() and prover.step():
+            pass
+        assert search.stopped == "proved optimal"
+    return search
+
+
+def variant(seed, **sizes):
+    """A random document; some have certain sites, or plenty of kits, which allow more pruning."""
+    document = reference.random_document(seed, **sizes)
+    if seed % 7 == 0:
+        for vertex in document["vertices"]:
+            vertex["survivors"] = [{"count": o["count"], "probability": 1} for o in vertex["survivors"][:1]]
+    if seed % 5 == 0:
+        for agent in document["agents"][seed % 2 :]:
+            agent["kits"] = 9
+    return document
+
+
+@pytest.mark.parametrize("planner", ["bnb", "auto"])
+@pytest.mark.parametrize("case", SMALL_CASES, ids=lambda case: case["instance"]["name"])
+def test_the_small_cases_are_proved(case, planner):
+    solution = drondel.solve(drondel.instance_from_dict(case["instance"]), planner, 120)
+    assert solution.status == "optimal"
+    assert solution.value == solution.upper_bound == pytest.approx(case["optimum"], abs=1e-9)
+
+
+@pytest.mark.parametrize("effort", [1.0, 0.0], ids=["dives", "no-dives"])
+@pytest.mark.parametrize("seed", range(150))
+def test_the_optimum_matches_brute_force(seed, effort, monkeypatch):
+    monkeypatch.setattr(proving, "_DIVE_EFFORT", effort)
+    document = variant(seed, vertices=4, agents=3, fuel=4)
+    best = reference.best_completion(document)
+    search = prove_alone(drondel.instance_from_dict(document))
+    assert search.value == pytest.approx(best, abs=1e-9)
+    assert all(point.upper_bound is None or point.upper_bound >= best - 1e-9 for point in search.curve)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_larger_cases_match_the_papers_search(seed):
+    instance = drondel.instance_from_dict(variant(1000 + seed, vertices=7, agents=2, fuel=7))
+    expected = drondel.solve(instance, "bnb-paper", iterations=10**7)
+    assert expected.status == "optimal"
+    assert prove_alone(instance).value == pytest.approx(expected.value, abs=1e-9)
+
+
+class PlainNode:
+    """The plans under a node of the search, by their definition."""
+
+    def __init__(self, document, problem, setting):
+        self.document, self.problem, self.arrays = document, problem, problem.arrays
+        self.alone = [bool(ample or setting.certain) for ample in setting.teams["ample"]]
+
+    def value(self, drops):
+        named = [(agent, f"v{self.problem.vertices[site]}") for agent, site in drops]
+        return reference.value_over_worlds(self.document, named)
+
+    def allows(self, drops, agent, site):
+        for number, (other, visited) in enumerate(drops):
+            made = sum(a == other for a, _ in drops[:number])
+            sure = made < self.arrays.kits[other]
+            if visited == site and (other == agent or sure or self.alone[agent]):
+                return False
+        return drop_times(self.arrays, [*drops, (agent, site)]) is not None
+
+    def best(self, drops, stopped, yielding, seen=None):
+        """`yielding` maps an agent to its site and the number of drops that it saw there."""
+        seen = set() if seen is None else seen
+        key = tuple(sorted(drops, key=lambda d: d[0])), tuple(sorted(drops, key=lambda d: d[1]))
+        if key in seen:
+            return -math.inf
+        seen.add(key)
+        best = -math.inf if yielding else self.value(drops)
+        for agent in set(range(len(self.alone))) - stopped:
+            for site in range(len(self.arrays.chance)):
+                wanted, before = yielding.get(agent, (site, -1))
+                turn = wanted == site and sum(s == site for _, s in drops) > before
+                if turn and self.arrays.kits[agent] and self.allows(drops, agent, site):
+                    rest = {a: wait for a, wait in yielding.items() if a != agent}
+                    best = max(best, self.best([*drops, (agent, site)], stopped, rest, seen))
+        return best
+
+    def best_under(self, relaxation):
+        prefix, depth = relaxation.prefix, relaxation.depth
+        drops = [(a, s) for a, s, *_ in prefix.drops[: prefix.levels["drops"][depth]].tolist()]
+        agents = list(enumerate(prefix.agents[depth]))
+        stopped = {n for n, agent in agents if agent["status"] == 2}
+        yielding = {n: (a["here"], a["seen"]) for n, a in agents if a["status"] == 1}
+        assert relaxation.value == pytest.approx(self.value(drops), abs=1e-12)
+        return self.best(drops, stopped, yielding)
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_every_bound_holds_at_inner_nodes_at_any_prices(seed):
+    rng = random.Random(seed)
+    document = variant(seed, vertices=4, agents=3, fuel=4)
+    if seed % 2:  # Scarce kits make agents share.
+        document["agents"] = [agent | {"kits": 1} for agent in document["agents"]]
+    problem = reduce(drondel.instance_from_dict(document))
+    if not len(problem.arrays.chance):
+        assert reference.best_completion(document) == 0
+        return
+    setting = make_setting(problem.arrays)
+    setting.remembers[:] &= np.uint64(rng.getrandbits(8) if setting.hop else 255)
+    relaxation = Relaxation(setting, problem.arrays.start, 2**24, 10**9, np.zeros(1, np.uint8))
+    plain, moves = PlainNode(document, problem, setting), ()
+    while True:
+        relaxation.go_to(moves)
+        prices = setting.expected * [rng.choice([0, rng.random(), 1.2]) for _ in setting.expected]
+        bound = relaxation.bound(prices, rng.choice([0.0, 0.1, 100.0]))
+        assert bound >= plain.best_under(relaxation) - 1e-9
+        children = relaxation.dive(math.inf, -1e9, 0.0, -1, -1).unsolved
+        if not children:
+            return
+        move, child_bound = rng.choice(children)
+        moves += (move,)
+        relaxation.go_to(moves)
+        assert child_bound >= plain.best_under(relaxation) - 1e-9
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_the_fluid_bound_holds_even_with_sites_left_out(seed):
+    document = variant(seed, vertices=5, agents=2, fuel=5)
+    best, instance = reference.best_completion(document), drondel.instance_from_dict(document)
+    for problem in reduce(instance), reduce(instance, max_sites=1):
+        bound = fluid_bound(problem, 0.5 * best).bound if len(problem.reach.chance) else 0
+        assert bound >= best - 1e-9
+
+
+def star(*sites, kits=1):
+    vertices = [drondel.Vertex(str(n), [drondel.Outcome(r, p)]) for n, (p, r) in enumerate(sites)]
+    edges = [drondel.Edge("base", vertex.id, 1) for vertex in vertices]
+    return drondel.Instance([drondel.Vertex("base"), *vertices], [drondel.Agent("a", "base", kits, 3)], edges)
+
+
+def test_the_case_that_the_papers_bound_underrates():
+    solution = drondel.solve(star((1, 2), (0.1, 10)), "bnb")
+    assert (solution.status, solution.value) == ("optimal", pytest.approx(2.8))
+
+
+def test_a_plan_that_fits_only_in_exact_time_is_found_and_proved():
+    vertices = [drondel.Vertex(name, [drondel.Outcome(1, 0.5)]) for name in "uvw"]
+    edges = [drondel.Edge("u", "v", "1000.00000000000000001"), drondel.Edge("v", "w", "999.99999999999999999")]
+    solution = drondel.solve(drondel.Instance(vertices, [drondel.Agent("a", "u", 3, 2000)], edges))
+    assert (solution.status, solution.value) == ("optimal", 1.5)
+
+
+def test_a_plan_that_fits_only_after_rounding_proves_nothing_false():
+    vertices = [drondel.Vertex(name, [drondel.Outcome(1, 0.5)]) for name in "uvw"]
+    edges = [drondel.Edge("u", "v", "1000.00000000000000001"), drondel.Edge("v", "w", 1000)]
+    instance = drondel.Instance(vertices, [drondel.Agent("a", "u", 3, 2000)], edges)
+    solution = drondel.solve(instance, iterations=5000)
+    assert solution.value == 1 <= solution.upper_bound
