@@ -52,7 +52,9 @@ def make_tables(agents: int, sites: int, max_cells: int) -> Tables:
 
 
 @kernel
-def weigh(drops: Records, chance: Floats, kits: Ints, tables: Tables, exact: bool, watched: int) -> int:
+def weigh(
+    drops: Records, chance: Floats, kits: Ints, tables: Tables, exact: bool, watched: int
+) -> int:
     """Fill in each drop's `unchecked` and `check`, exactly or by the paper's recurrence.
 
     Returns the number of drops on cycles, where the two differ, or -1 if a table is too large.

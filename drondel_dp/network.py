@@ -115,7 +115,9 @@ class StraightNetwork(Network):
         divisor = 0
         for source in range(self.size):
             costs = self.micros(source, np.arange(source, self.size))
-            divisor = int(np.gcd.reduce(costs[costs % divisor > 0] if divisor else costs, initial=divisor))
+            divisor = int(
+                np.gcd.reduce(costs[costs % divisor > 0] if divisor else costs, initial=divisor)
+            )
             if divisor == 1:
                 break
         return Fraction(divisor, MICROS)

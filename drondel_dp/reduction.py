@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from drondel_dp.distances import FAR, Ints
 from drondel_dp.instance import Instance
-from drondel_dp.ruler import Ruler, make_ruler
+from drondel_dp.ruler import MAX_STEPS, Ruler, make_ruler
 
 Floats = NDArray[np.float64]
 Records = NDArray[Any]
@@ -65,21 +65,22 @@ class Problem:
 
     @property
     def complete(self) -> bool:
-        """Whether `arrays` holds every site. If not, a search over it proves nothing."""
-        return len(self.arrays.chance) == len(self.reach.chance)
+        """Whether `relaxed()` allows every legal plan. If not, a search over it proves nothing."""
+        return len(self.arrays.chance) == len(self.reach.chance) and self._allowance <= MAX_STEPS
 
     def relaxed(self) -> Arrays:
-        """Arrays that allow every legal plan; bounds and proofs must use these.
+        """The arrays that bounds and proofs must use.
 
         They are `arrays` themselves, unless times had to be rounded (see Ruler).
         """
-        arrays, slack = self.arrays, self.ruler.slack
-        if not slack:
-            return arrays
+        return self.arrays._replace(fuel=self.arrays.fuel + min(self._allowance, MAX_STEPS))
+
+    @property
+    def _allowance(self) -> int:
         # A leg is at most `slack` too long, and a drop or a wait for another agent one step. Waits
         # pass such errors on, so each agent gets those of all possible drops back as fuel.
-        drops = len(arrays.chance) * len(arrays.fuel)
-        return arrays._replace(fuel=arrays.fuel + (drops + 2) * (slack + 2))
+        drops = len(self.arrays.chance) * len(self.arrays.fuel)
+        return (drops + 2) * (self.ruler.slack + 2) if self.ruler.slack else 0
 
 
 def reduce(instance: Instance, *, threads: int = 1, max_sites: int = MAX_SITES) -> Problem:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
+from drondel_dp.instance import Instance
 from drondel_dp.network import Way
 from drondel_dp.plan import Action, Drop, Move, Plan, Route, Wait
 from drondel_dp.reduction import Arrays, Problem
@@ -42,7 +43,18 @@ def to_plan(problem: Problem, drops: Drops) -> Plan:
     returning = [number for number, agent in enumerate(instance.agents) if agent.end]
     legs += [(here[agent], int(arrays.end[agent])) for agent in returning]
     vertex = problem.vertices.tolist()
-    ways = problem.ruler.ways([(vertex[u], vertex[v], int(arrays.travel[u, v])) for u, v in legs])
+    measured = [(vertex[u], vertex[v], int(arrays.travel[u, v])) for u, v in legs]
+    plan, fits = _fly(instance, drops, returning, problem.ruler.ways(measured))
+    if problem.ruler.slack and not fits:  # Rounded times may hide the quickest paths.
+        ways = [instance.network.shortest_way(source, target) for source, target, _ in measured]
+        plan, _ = _fly(instance, drops, returning, ways)
+    return plan
+
+
+def _fly(
+    instance: Instance, drops: Drops, returning: list[int], ways: list[Way | None]
+) -> tuple[Plan, bool]:
+    """The plan along these ways, one for each drop and each return, and whether the fuel lasts."""
     actions: list[list[Action]] = [[] for _ in instance.agents]
     free = [Fraction(0)] * len(actions)
 
@@ -63,8 +75,7 @@ def to_plan(problem: Problem, drops: Drops) -> Plan:
         actions[agent].append(Drop())
         free[agent], last_at[site] = time + instance.drop_time, (agent, time)
     for agent, way in zip(returning, ways[len(drops) :], strict=True):
-        if way and free[agent] + way.time > instance.agents[agent].fuel:
-            way = instance.network.shortest_way(vertex[here[agent]], vertex[arrays.end[agent]])
         fly(agent, way)
     routes = zip(instance.agents, actions, strict=True)
-    return Plan(tuple(Route(agent.id, tuple(own)) for agent, own in routes))
+    fits = all(time <= agent.fuel for time, agent in zip(free, instance.agents, strict=True))
+    return Plan(tuple(Route(agent.id, tuple(own)) for agent, own in routes)), fits

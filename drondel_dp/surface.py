@@ -11,6 +11,7 @@ Point = tuple[float, float]
 """(lon, lat) or (x, y)."""
 
 MEAN_RADIUS = 6_371_008.8
+_POLAR_CURVATURE_RADIUS = 6_399_594.0
 _EQUATOR_RADIUS = 6_378_137.0
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
 
@@ -37,8 +38,9 @@ def lengths(starts: Iterable[Any], ends: Iterable[Any], geodesic: bool) -> Float
     chord: Floats = np.sqrt(squares)
     if not geodesic:
         return chord
-    # The arc over the ellipsoid's chord is within 2 cm of the geodesic at 100 km.
-    return 2 * MEAN_RADIUS * np.arcsin(np.minimum(1.0, chord / (2 * MEAN_RADIUS)))
+    # The arc over the chord is within 3 cm of the geodesic at 100 km. No three points of the
+    # ellipsoid lie on a flatter circle than this one, so the triangle inequality holds.
+    return 2 * _POLAR_CURVATURE_RADIUS * np.arcsin(chord / (2 * _POLAR_CURVATURE_RADIUS))
 
 
 def metres_from(origin: Point, degrees: Floats) -> Floats:

@@ -137,7 +137,10 @@ class Search:
             drops, self._chance, self._expected, self._kits, seed=1, max_cells=_SEARCH_CELLS
         )
         value = worth(checks, self._expected) - error
-        self._keep(value, [drop for drop in drops if drop in checks], None)
+        useful = [drop for drop in drops if drop in checks]
+        # With rounded times, leaving out a stop can make the way longer.
+        shorter = len(useful) < len(drops) and drop_times(self.problem.arrays, useful) is not None
+        self._keep(value, useful if shorter else drops, None)
         return value
 
     def offer_plan(self, plan: Plan) -> float:

@@ -74,7 +74,7 @@ def random_scene(seed):
 
 
 @pytest.mark.parametrize("centre", [(13.3, 42.6), (0, 0), (179.99, -17), (-70, -55), (20, 89.9)])
-@pytest.mark.parametrize(("metres", "tolerance"), [(10, 1e-6), (10_000, 1e-4), (100_000, 0.02)])
+@pytest.mark.parametrize(("metres", "tolerance"), [(10, 1e-6), (10_000, 1e-4), (100_000, 0.03)])
 def test_geodesic_distances_match_pyproj(centre, metres, tolerance):
     ends = [EARTH.fwd(*centre, azimuth, metres)[:2] for azimuth in range(0, 360, 15)]
     measured = round_earth([centre, *ends]).distances(0, np.arange(1, len(ends) + 1))

@@ -36,7 +36,9 @@ def variant(seed, **sizes):
     document = reference.random_document(seed, **sizes)
     if seed % 7 == 0:
         for vertex in document["vertices"]:
-            vertex["survivors"] = [{"count": o["count"], "probability": 1} for o in vertex["survivors"][:1]]
+            vertex["survivors"] = [
+                {"count": o["count"], "probability": 1} for o in vertex["survivors"][:1]
+            ]
     if seed % 5 == 0:
         for agent in document["agents"][seed % 2 :]:
             agent["kits"] = 9
@@ -59,7 +61,9 @@ def test_the_optimum_matches_brute_force(seed, effort, monkeypatch):
     best = reference.best_completion(document)
     search = prove_alone(drondel.instance_from_dict(document))
     assert search.value == pytest.approx(best, abs=1e-9)
-    assert all(point.upper_bound is None or point.upper_bound >= best - 1e-9 for point in search.curve)
+    assert all(
+        point.upper_bound is None or point.upper_bound >= best - 1e-9 for point in search.curve
+    )
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -156,7 +160,9 @@ def test_the_fluid_bound_holds_even_with_sites_left_out(seed):
 def star(*sites, kits=1):
     vertices = [drondel.Vertex(str(n), [drondel.Outcome(r, p)]) for n, (p, r) in enumerate(sites)]
     edges = [drondel.Edge("base", vertex.id, 1) for vertex in vertices]
-    return drondel.Instance([drondel.Vertex("base"), *vertices], [drondel.Agent("a", "base", kits, 3)], edges)
+    return drondel.Instance(
+        [drondel.Vertex("base"), *vertices], [drondel.Agent("a", "base", kits, 3)], edges
+    )
 
 
 def test_the_case_that_the_papers_bound_underrates():
@@ -166,7 +172,10 @@ def test_the_case_that_the_papers_bound_underrates():
 
 def test_a_plan_that_fits_only_in_exact_time_is_found_and_proved():
     vertices = [drondel.Vertex(name, [drondel.Outcome(1, 0.5)]) for name in "uvw"]
-    edges = [drondel.Edge("u", "v", "1000.00000000000000001"), drondel.Edge("v", "w", "999.99999999999999999")]
+    edges = [
+        drondel.Edge("u", "v", "1000.00000000000000001"),
+        drondel.Edge("v", "w", "999.99999999999999999"),
+    ]
     solution = drondel.solve(drondel.Instance(vertices, [drondel.Agent("a", "u", 3, 2000)], edges))
     assert (solution.status, solution.value) == ("optimal", 1.5)
 
@@ -177,3 +186,58 @@ def test_a_plan_that_fits_only_after_rounding_proves_nothing_false():
     instance = drondel.Instance(vertices, [drondel.Agent("a", "u", 3, 2000)], edges)
     solution = drondel.solve(instance, iterations=5000)
     assert solution.value == 1 <= solution.upper_bound
+
+
+def test_a_cycle_that_takes_no_time_is_not_flown_for_ever():
+    chances = [1e-4, 0.5, 0.5, 1e-4, 0.8]
+    vertices = [drondel.Vertex(n, [drondel.Outcome(n + 1, p)]) for n, p in enumerate(chances)]
+    edges = [drondel.Edge(n, n + 1, cost) for n, cost in enumerate([0, 0, 1, 0])]
+    agents = [drondel.Agent("a", 0, 2, 2), drondel.Agent("b", 4, 1, 1)]
+    instance = drondel.Instance(vertices, agents, edges)
+    best = reference.best_completion(drondel.instance_to_dict(instance))
+    assert prove_alone(instance).value == pytest.approx(best)
+
+
+def test_a_stop_on_the_way_that_rounding_makes_quicker_is_used_on_a_large_map():
+    line = [
+        drondel.Vertex(n, [drondel.Outcome(1, 1)] * (n == 2), n * 1.0000004, 0) for n in range(3)
+    ]
+    far = [drondel.Vertex(f"far{n}", (), 50 + n, 9) for n in range(420)]
+    agents = [drondel.Agent("a", 0, 1, 2)]
+    solution = drondel.solve(
+        drondel.Instance(line + far, agents, travel=drondel.Travel("euclidean"))
+    )
+    assert (solution.status, solution.value) == ("optimal", 1)
+
+
+def test_no_stop_on_the_way_shortens_a_long_geodesic():
+    vertices = [drondel.Vertex(n, lat=0, lon=n) for n in range(3)]
+    instance = drondel.Instance(vertices, [], travel=drondel.Travel("geodesic", 15))
+    cost = instance.network.cost
+    assert cost(0, 2) <= cost(0, 1) + cost(1, 2)
+
+
+def test_times_too_fine_to_relax_get_a_sound_bound():
+    vertices = [drondel.Vertex(n, [drondel.Outcome(1, 1)], n * 1e-5, 0) for n in range(450)]
+    agents = [drondel.Agent(n, 0, 500, 0.01) for n in range(10)]
+    travel = drondel.Travel("euclidean")
+    instance = drondel.Instance(vertices, agents, travel=travel, drop_time=1 / 3600)
+    solution = drondel.solve(instance, iterations=200)
+    assert not reduce(instance).complete
+    assert 0 < solution.value < solution.upper_bound
+
+
+def test_a_better_plan_that_arrives_in_mid_node_is_covered_by_the_bound(monkeypatch):
+    problem = reduce(drondel.instance_from_dict(SMALL_CASES[2]["instance"]))
+    search, label = Search(problem, Budget(math.inf)), Relaxation.bound
+    prover = Prover(problem, search)
+
+    def label_while_another_thread_finds_the_optimum(self, prices, blur):
+        if prover._tree and prover._tree._taken:
+            search.offer([(agent, site) for site in range(3) for agent in range(2)])
+        return label(self, prices, blur)
+
+    monkeypatch.setattr(Relaxation, "bound", label_while_another_thread_finds_the_optimum)
+    while search.running() and prover.step():
+        pass
+    assert search.upper_bound == pytest.approx(11 / 8)

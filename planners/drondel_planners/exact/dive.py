@@ -21,7 +21,9 @@ from drondel_planners.exact.prefix import (
 )
 from drondel_planners.exact.setting import Setting
 
-CHILD = np.dtype([("agent", np.int32), ("move", np.int32), ("bound", np.float64), ("outlook", np.float64)])
+CHILD = np.dtype(
+    [("agent", np.int32), ("move", np.int32), ("bound", np.float64), ("outlook", np.float64)]
+)
 TALLY = np.dtype(
     [
         ("cutoff", np.float64),  # Nodes whose bound is no higher are pruned.
@@ -42,13 +44,22 @@ class Dive(NamedTuple):
     tally: Records
     best: Records
     route: Ints
+    blame: Floats
+    """For each agent: 1 + how often a node was pruned because it had no move."""
 
 
 def make_dive(setting: Setting, prefix: Prefix) -> Dive:
     """Scratch space."""
     depth = len(prefix.levels)
     children = np.empty(min(2**20, (depth + 2) * (2 * len(setting.chance) + 1)), CHILD)
-    return Dive(children, np.zeros(depth + 1, np.int64), np.zeros(1, TALLY), prefix.drops.copy(), np.zeros(len(setting.chance) + 2, np.int64))
+    return Dive(
+        children,
+        np.zeros(depth + 1, np.int64),
+        np.zeros(1, TALLY),
+        prefix.drops.copy(),
+        np.zeros(len(setting.chance) + 2, np.int64),
+        np.ones(len(setting.teams)),
+    )
 
 
 @kernel
@@ -75,9 +86,9 @@ def dive(
         child = branch
         while True:
             if children[child].bound > tally.cutoff:
-                full = depth + 3 >= len(prefix.levels) or ends[depth + 1] + 4 * len(prices) + 2 >= len(
-                    children
-                )
+                full = depth + 3 >= len(prefix.levels) or ends[depth + 1] + 4 * len(
+                    prices
+                ) + 2 >= len(children)
                 if full or halt[0] or labels.counts[WORK] > limit:
                     solved = False
                     break
@@ -156,18 +167,23 @@ def _expand(
         bound += agent.outlook
     if bound <= tally.cutoff:
         return
-    # Branch on the agent whose moves leave the least slack in all, the last mover first.
+    # Any agent will do. Take the one whose moves leave the least slack in all, and favour those
+    # that have often had no move left: the gap is likely to be theirs.
     obliged, least = obliged_agent(setting, prefix, depth), np.inf
     for turn in range(len(agents)):
         number = (level.agent + turn) % len(agents)
         if number == obliged or (obliged < 0 and agents[number].status == FREE):
             end = space.ends[depth + 1]
-            count, weight = _list_moves(setting, prefix, labels, space, depth, number, prices, bound, least)
-            if weight < least:
+            blame = space.blame[number]
+            count, weight = _list_moves(
+                setting, prefix, labels, space, depth, number, prices, bound, least * blame
+            )
+            if weight < least * blame or not count:
                 for child in range(count):
                     space.children[first + child] = space.children[end + child]
-                space.ends[depth + 1], least = first + count, weight
-            if least < setting.knobs[1]:
+                space.ends[depth + 1], least = first + count, weight / blame
+            if not count:
+                space.blame[number] += 1
                 return
 
 
@@ -190,20 +206,25 @@ def _list_moves(
     agent, team = prefix.agents[depth, number], setting.teams[number]
     children, others = space.children[space.ends[depth + 1] :], bound - agent.outlook
     floor, count = space.tally[0].cutoff - others, 0
-    slack = agent.outlook - floor
-    weight = setting.knobs[4] * agent.clock / setting.hop
+    slack = max(agent.outlook - floor, 1e-300)
+    weight = 0.05 * agent.clock / max(1, setting.hop)  # Going far ahead invites needless waits.
     labels.counts[WORK] += len(prices) // 4
     if agent.status == FREE and floor < 0:
         children[0].agent, children[0].move, children[0].bound = number, STOP, others
-        count, weight = 1, weight + (-floor / slack) ** setting.knobs[0]
+        count, weight = 1, weight + (-floor) / slack
     if agent.status == YIELDING:
         sites = range(np.int64(agent.here), agent.here + 1)
     else:
         armed = False
         for kits in range(1, team.top + 1):
             armed |= prefix.kits[agent.row, kits] > 0
-        sites = range(lowest_first_site(setting, prefix, depth, number), len(prices) if armed else 0)
-    onward, left = setting.travel[agent.here], setting.fuel[number] - agent.clock - setting.drop_time
+        sites = range(
+            lowest_first_site(setting, prefix, depth, number), len(prices) if armed else 0
+        )
+    onward, left = (
+        setting.travel[agent.here],
+        setting.fuel[number] - agent.clock - setting.drop_time,
+    )
     for site in sites:
         gain = setting.expected[site] - prices[site]
         if onward[site] > left or not prefix.sites[site].unchecked:
@@ -213,14 +234,20 @@ def _list_moves(
             continue
         for move in range(2 * site, 2 * site + 1 + (agent.unsure_from < FAR)):
             time = move_start(setting, prefix, depth, number, move)
-            if time == FAR or (team.ample and passes_a_site(setting, prefix, depth, number, site, time)):
+            if time == FAR or (
+                team.ample and passes_a_site(setting, prefix, depth, number, site, time)
+            ):
                 continue
-            outlook, label = outlook_via(setting, prefix, labels, depth, number, move, time, gain, floor)
-            if label >= 0 and not has_quicker_order(setting, prefix, space.route, depth, number, site):
+            outlook, label = outlook_via(
+                setting, prefix, labels, depth, number, move, time, gain, floor
+            )
+            if label >= 0 and not has_quicker_order(
+                setting, prefix, space.route, depth, number, site
+            ):
                 child = children[count]
                 child.agent, child.move, child.outlook = number, move, min(outlook, agent.outlook)
                 child.bound = others + child.outlook
-                count, weight = count + 1, weight + ((child.outlook - floor) / slack) ** setting.knobs[0] * (1 + setting.knobs[3] * (move & 1))
-        if weight >= enough:
+                count, weight = count + 1, weight + (child.outlook - floor) / slack
+        if weight >= enough and count:
             break
     return count, weight

@@ -1,16 +1,22 @@
-"""Moves that the search may skip, because a plan that is as good starts with another.
+"""Moves that the search may skip, because one particular optimal plan makes none of them.
 
-Take the optimal plans with the fewest drops at shared sites, and of those the ones with the fewest
-drops by agents that aren't ample. Each rule below turns such a plan into another one. They can all
-be met at once: sort the equal agents, which fixes their first sites; give the others their
-quickest orders, which changes nobody else's route; then let the ample agents pick up what they
-pass, in the order of the search. That last step changes no earlier decision, and takes drops only
-from ample agents. A lone ample agent is reordered too: each pick-up adds to its drops, so that ends.
+Rank the ample agents, with equal agents alike. Of all optimal plans take those with, in turn:
+
+1. the fewest drops at shared sites, as in `prefix`;
+2. the fewest drops by agents that aren't ample;
+3. the most drops by the agents of the first rank, then of the second, and so on;
+4. for each agent, the quickest arrival at the end of its *loose* drops: those before its first
+   drop that is shared or isn't sure. They can be put in any order with no effect on anybody;
+5. for each agent, the earliest first drop, at the site with the lowest number, then the same for
+   its second drop, and so on.
+
+Each rule finds a change that would keep a plan optimal and improve it by the first of these that
+it affects. Last, equal agents swap their routes, which affects none of them.
 """
 
 from drondel_dp.compiling import subkernel
 from drondel_dp.distances import FAR, Ints
-from drondel_planners.exact.prefix import YIELDING, Prefix
+from drondel_planners.exact.prefix import YIELDING, Prefix, drop_start
 from drondel_planners.exact.setting import Setting
 
 
@@ -27,34 +33,43 @@ def lowest_first_site(setting: Setting, prefix: Prefix, depth: int, number: int)
 
 
 @subkernel
-def passes_a_site(setting: Setting, prefix: Prefix, depth: int, number: int, site: int, time: int) -> bool:
-    """Whether this ample agent could serve a fresh site on the way, at no cost in time.
+def passes_a_site(
+    setting: Setting, prefix: Prefix, depth: int, number: int, site: int, time: int
+) -> bool:
+    """Whether this ample agent passes a site, at no cost in time, that it should serve itself.
 
-    Then it may as well: by the lemma in `prefix`, adding that drop and deleting those decided
-    later at its site loses nothing. First drops are exempt, and all are decided before any other.
+    By the lemma in `prefix`, it loses nothing to drop there and delete all other drops there. That
+    improves 2, 3, 4 or 5, unless the site goes to another agent that ranks no lower.
     """
-    agent = prefix.agents[depth, number]
-    for other in range(len(prefix.sites) if agent.made else 0):
-        onward = setting.drop_time + setting.travel[other, site]
-        if agent.clock + setting.travel[agent.here, other] + onward <= time:
-            fresh = not (prefix.sites[other].visits or prefix.sites[other].awaited)
-            if fresh and ((onward > 0 and other != site) or other < site):
-                return True
+    agent, teams = prefix.agents[depth, number], setting.teams
+    for passed in range(len(prefix.sites)):
+        onward = setting.drop_time + setting.travel[passed, site]
+        arrival = max(agent.clock + setting.travel[agent.here, passed], setting.earliest_drop)
+        if arrival + onward > time or passed == site or (passed > site and not onward):
+            continue
+        state, rivals = prefix.sites[passed], False
+        if state.visits:
+            rivals = teams[state.agent].rank <= teams[number].rank
+        else:
+            for other in range(len(teams)):
+                if other != number and teams[other].rank <= teams[number].rank:
+                    rivals |= drop_start(setting, prefix, depth, other, passed) < FAR
+        if not rivals:
+            return True
     return False
 
 
 @subkernel
-def has_quicker_order(setting: Setting, prefix: Prefix, route: Ints, depth: int, number: int, site: int) -> bool:
-    """Whether another order of the agent's drops so far gets it to `site` sooner.
+def has_quicker_order(
+    setting: Setting, prefix: Prefix, route: Ints, depth: int, number: int, site: int
+) -> bool:
+    """Whether the agent's drops so far are loose, and another order of them improves 4 or 5.
 
-    If these drops are all sure and first at their sites, nobody else drops there, and their order
-    has no effect on kits or value. So of two orders the quicker will do, and of two equally quick
-    the one that comes first by site numbers. This tries reversing an end of the order, and moving
-    one drop to or from its end, from the position `reorders_from` on.
+    This tries reversing an end of the order, and moving one drop to or from its end.
     """
-    agent, first = prefix.agents[depth, number], setting.teams[number].reorders_from
+    agent = prefix.agents[depth, number]
     last = agent.made
-    if agent.status == YIELDING or not first < last <= setting.kits[number]:
+    if agent.status == YIELDING or not 1 < last <= setting.kits[number]:
         return False
     route[0], length = prefix.agents[0, number].here, 0
     for drop in prefix.drops[: prefix.levels[depth].drops]:
@@ -64,18 +79,20 @@ def has_quicker_order(setting: Setting, prefix: Prefix, route: Ints, depth: int,
             length += 1
             route[length] = drop.site
     end, travel = route[last], setting.travel
-    onward = travel[end, site]
+    shortcut = travel[route[last - 1], site] - travel[route[last - 1], end]
     backward = 0  # How much longer the stretch from position `at` to the end is in reverse.
-    for at in range(last - 1, first - 1, -1):
+    for at in range(last - 1, 0, -1):
         before, here, after = route[at - 1], route[at], route[at + 1]
         wait = setting.earliest_drop if at == 1 else 0
-        old = max(wait, travel[before, here]) + onward
+        to_here, to_end = max(wait, travel[before, here]), max(wait, travel[before, end])
+        to_after = max(wait, travel[before, after])
         backward = min(FAR, backward + travel[after, here] - travel[here, after])
-        to_end = max(wait, travel[before, end])
         reversal = to_end + backward + travel[here, site]
-        closed = travel[route[last - 1], site] - travel[route[last - 1], end]
-        advanced = to_end + travel[end, here] + closed
-        postponed = max(wait, travel[before, after]) - travel[here, after] + travel[end, here] + travel[here, site]
-        if min(reversal, advanced) < old + (end < here) or postponed < old + (after < here):
+        advanced = to_end + travel[end, here] + shortcut
+        postponed = to_after - travel[here, after] + travel[end, here] + travel[here, site]
+        kept = to_here + travel[end, site]
+        if min(reversal, advanced) < kept + (to_end < to_here + (end < here)):
+            return True
+        if postponed < kept + (to_after < to_here + (after < here)):
             return True
     return False

@@ -130,13 +130,13 @@ def label_routes(setting: Setting, labels: Labels, labeller: Labeller, halt: Hal
     for site in range(len(options)):
         for word in range(labels.memory.shape[1]):
             labels.memory[FRESH, word] = setting.remembers[agent, site, word]
-        labels.all_known_from[site] = _forget_unreachable(setting.travel, options, labels.memory, site, -1)
+        labels.all_known_from[site] = _forget_unreachable(
+            setting.travel, options, labels.memory, site, -1
+        )
     for site in range(len(options)):
         home = setting.travel[site, setting.end[agent]]
         fits = options[site].outward + setting.drop_time + home <= setting.fuel[agent]
-        if fits and not _add(
-            setting, labels, labeller, site, home, NOTHING, -1
-        ):
+        if fits and not _add(setting, labels, labeller, site, home, NOTHING, -1):
             return False
     latest = labels.order[len(labels.order) - len(options) :]
     for site in range(len(options)):
@@ -163,7 +163,9 @@ def label_routes(setting: Setting, labels: Labels, labeller: Labeller, halt: Hal
 
 
 @subkernel
-def drop_change(drop: tuple[float, float, float, bool], margin: float, highest: float) -> tuple[float, float]:
+def drop_change(
+    drop: tuple[float, float, float, bool], margin: float, highest: float
+) -> tuple[float, float]:
     """What a drop adds to V[k], and H(k), given V[k] − V[k − 1] and H(k − 1)."""
     gain, chance, unchecked, shared = drop
     change = gain - chance * margin
@@ -280,7 +282,9 @@ def _extend(setting: Setting, labels: Labels, labeller: Labeller, label: int) ->
 
 
 @subkernel
-def _forget_unreachable(travel: Ints, options: Records, memory: Bits, site: int, latest: int) -> int:
+def _forget_unreachable(
+    travel: Ints, options: Records, memory: Bits, site: int, latest: int
+) -> int:
     """Take from FRESH the sites at which the agent can't have been, if it is at `site` by `latest`.
 
     Returns the least `latest` at which none would be taken.

@@ -8,12 +8,16 @@ import numpy as np
 from drondel_dp.reduction import Floats
 from drondel_planners.exact.relaxation import Cycle, Relaxation
 
-P = dict(box=0.15, cols=4, alpha=0.5)
+_BOX = 0.15
+"""How far a price may lie from the centre, as a share of the site's expected reward."""
+
+_ROUTES_A_ROUND = 4
 
 
 class _Column(NamedTuple):
     agent: int
     cycles: list[Cycle]
+    blur: float
 
 
 class Master:
@@ -23,8 +27,8 @@ class Master:
     `centre`, since they swing wildly while there are few routes.
     """
 
-    def __init__(self, relaxation: Relaxation, centre: Floats, grows: bool) -> None:
-        self.relaxation, self.centre, self.grows = relaxation, centre, grows
+    def __init__(self, relaxation: Relaxation, centre: Floats) -> None:
+        self.relaxation, self.centre = relaxation, centre
         self.bound = np.inf
         """The bound at the centre."""
         self.promise = -np.inf
@@ -64,8 +68,8 @@ class Master:
             self.bound, self.centre = bound, prices
         if bound == -np.inf:
             return
-        added = self._add_routes()
-        width = P["box"] * self._expected
+        added = self._add_routes(blur)
+        width = _BOX * self._expected
         highest, lowest = (
             np.minimum(self.centre + width, self._expected),
             np.maximum(self.centre - width, 0),
@@ -76,13 +80,13 @@ class Master:
         self._lp.run()
         self._duals = np.maximum(0, -np.array(self._lp.getSolution().row_dual)) * self._scale
         self.promise = relaxation.value - self._lp.getObjectiveValue() * self._scale
-        caution = P["alpha"] if added else 0.0
+        caution = 0.5 if added else 0.0
         self._next = caution * self.centre + (1 - caution) * self._duals[: len(prices)]
 
-    def _add_routes(self) -> int:
+    def _add_routes(self, blur: float) -> int:
         relaxation, sites, added = self.relaxation, len(self.centre), 0
         for agent in range(len(relaxation.worth)):
-            for move in relaxation.best_moves(agent, int(P["cols"])):
+            for move in relaxation.best_moves(agent, _ROUTES_A_ROUND):
                 checks = relaxation.checks(agent, move)
                 value = relaxation.worth[agent, move] + checks @ relaxation.prices
                 if self._duals is not None:
@@ -93,34 +97,18 @@ class Master:
                 entries = np.append(checks[rows], 1.0)
                 rows = np.append(rows, sites + agent).astype(np.int32)
                 self._lp.addCol(-value / self._scale, 0, np.inf, len(rows), rows, entries)
-                self._columns.append(
-                    _Column(agent, relaxation.cycles(agent, move) if self.grows else [])
-                )
+                merged = relaxation.setting.teams["top"][agent] > 1
+                self._columns.append(_Column(agent, relaxation.cycles(agent, move), blur * merged))
                 added += 1
         return added
 
-    def forbid_cycles(self) -> bool:
-        """Lengthen memories so that the routes in use can't repeat drops. False if none does."""
-        remembers, grown = self.relaxation.setting.remembers, False
-        shares = self._lp.getSolution().col_value[len(self._box) :]
-        for column, share in zip(self._columns, shares, strict=True):
-            for site, between in column.cycles if share > 1e-6 else ():
-                known, bit = remembers[column.agent, :, site >> 6], np.uint64(1 << site % 64)
-                grown |= not (known[between] & bit).all()
-                known[between] |= bit
-        if not grown:
+    def tighten(self, blur: float) -> bool:
+        """Discard the routes that repeat drops or owe much to merging. False if none is in use."""
+        shares = np.array(self._lp.getSolution().col_value[len(self._box) :])
+        used = [column for column, share in zip(self._columns, shares, strict=True) if share > 1e-6]
+        if not self._remember(used) and all(column.blur <= 2 * blur for column in used):
             return False
-        twins = self.relaxation.setting.teams["twin"].tolist()
-        pairs = [(agent, twin) for agent, twin in enumerate(twins) if twin >= 0]
-        for agent, twin in pairs[::-1] + pairs:
-            remembers[agent] = remembers[twin] = remembers[agent] | remembers[twin]
-        dead = [
-            any(
-                (remembers[agent, between, site >> 6] >> np.uint64(site % 64) & np.uint64(1)).all()
-                for site, between in cycles
-            )
-            for agent, cycles in self._columns
-        ]
+        dead = [column.blur > 2 * blur or self._is_forbidden(column) for column in self._columns]
         numbers = np.flatnonzero(dead).astype(np.int32) + len(self._box)
         self._lp.deleteCols(len(numbers), numbers)
         self._columns = [
@@ -128,3 +116,27 @@ class Master:
         ]
         self._duals, self._next, self.promise = None, self.centre, -np.inf
         return True
+
+    def _remember(self, columns: list[_Column]) -> bool:
+        """Lengthen memories so that these routes can't repeat their drops."""
+        setting, grown = self.relaxation.setting, False
+        for column in columns:
+            for site, between in column.cycles:
+                known, bit = (
+                    setting.remembers[column.agent, :, site >> 6],
+                    np.uint64(1 << site % 64),
+                )
+                grown |= not (known[between] & bit).all()
+                known[between] |= bit
+        twins = setting.teams["twin"].tolist()
+        pairs = [(agent, twin) for agent, twin in enumerate(twins) if twin >= 0]
+        for agent, twin in pairs[::-1] + pairs:
+            setting.remembers[[agent, twin]] = setting.remembers[agent] | setting.remembers[twin]
+        return grown
+
+    def _is_forbidden(self, column: _Column) -> bool:
+        known = self.relaxation.setting.remembers[column.agent]
+        return any(
+            (known[between, site >> 6] & np.uint64(1 << site % 64)).all()
+            for site, between in column.cycles
+        )

@@ -97,7 +97,9 @@ def outlook_via(
             if _mean_before(labels.ceilings[label], kits, team.top, drop) <= floor:
                 break
         labels.counts[WORK] += 1
-        if record.time <= left and not _conflicts(labels.memory, prefix.barred, number, site, label):
+        if record.time <= left and not _conflicts(
+            labels.memory, prefix.barred, number, site, label
+        ):
             outlook = _mean_before(labels.values[label], kits, team.top, drop)
             if outlook > floor:
                 floor, best = outlook, label
@@ -106,7 +108,9 @@ def outlook_via(
 
 
 @subkernel
-def _mean_before(values: Floats, kits: Floats, top: int, drop: tuple[float, float, float, bool]) -> float:
+def _mean_before(
+    values: Floats, kits: Floats, top: int, drop: tuple[float, float, float, bool]
+) -> float:
     """E V[kits] just before a drop, from V after it."""
     total = highest = 0.0
     for count in range(np.uint64(1), np.uint64(top + 1)):

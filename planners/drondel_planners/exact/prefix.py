@@ -1,6 +1,6 @@
 """A node of the exact search: the decisions made so far, and the true state that they lead to.
 
-The agent whose clock is earliest decides. It *goes* to a site and drops there next, after any
+At each node one agent decides. It *goes* to a site and drops there next, after any
 drops already decided at that site; or it flies there and *yields* until another agent has decided
 to drop there, and then chooses between the two again; or it *stops*. So every set of routes, with
 every order of drops at each site, arises exactly once, and with no more waiting than it needs.

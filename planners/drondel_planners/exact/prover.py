@@ -1,25 +1,33 @@
-"""The proof: a fluid bound, then prices at the root, then a best-first tree of dives."""
+"""The proof: a fluid bound, then ever better prices at the root, and a tree of dives under it."""
 
-import heapq
 import math
 import threading
-from collections.abc import Iterator
+from functools import cached_property
 
-from drondel_dp.reduction import Floats, Problem
+from drondel_dp.distances import close_paths
+from drondel_dp.reduction import Problem
 from drondel_planners.exact.fluid import fluid_bound
 from drondel_planners.exact.master import Master
-from drondel_planners.exact.relaxation import Move, Moves, OutOfRoomError, Relaxation
-from drondel_planners.exact.setting import make_setting, value_grain
+from drondel_planners.exact.relaxation import Moves, OutOfRoomError, Relaxation
+from drondel_planners.exact.setting import Setting, make_setting, value_grain
+from drondel_planners.exact.tree import Tree
 from drondel_planners.rehearsal import tiny_search
 from drondel_planners.search import TOLERANCE, Search
 
 MAX_PRICED_SITES = 512
 """Larger maps get the fluid bound alone: one round of labelling would take seconds."""
 
-_NODE_BYTES = 400
-_DIVE_EFFORT = 1.0
+_COARSE_BLUR, _FINE_BLUR = 0.005, 0.0005
+"""What merging two labels may add to the bound, as shares of the gap."""
 
-Q = dict(rbl=0.01, bl=0.02, eff=1, conv=0.05, cg=0, every=4, tot=4, rootdive=0.5, start=0.7, base=20000)
+_CHEAP_ROUND = 1_500_000
+"""Merging gets finer while a round of labelling takes less work than this."""
+
+_DIVE_EFFORT = 2.0
+"""The work that a dive may spend on one child, in rounds of labelling."""
+
+_CLOSABLE_GAP = 2.0
+"""The tree grows exponentially with the gap. Past this many average drops it rarely ends."""
 
 
 def warm_up() -> None:
@@ -37,140 +45,150 @@ class Prover:
         self.steps = 0
         self.obstacle = ""
         """Why it can't go on, if so."""
-        self.branching = False
-        self._arrays = problem.relaxed() if problem.complete else problem.arrays
-        self._fluid = fluid_bound(problem, search.value)
-        self._ceiling = self._fluid.bound
+        self.pricing = True
+        """Whether the prices still improve."""
+        self._ceiling, prices = fluid_bound(problem, search.value)
+        self._prices = prices * (0.7 if len(problem.arrays.fuel) > 1 else 0.0)
         self._floor = 0.0
-        """No plan that was pruned or given up on is worth more."""
-        self._grain = 0.0
-        self._lock = threading.Lock()
+        """No plan that was pruned is worth more."""
+        self._grain, self._blur = 0.0, _COARSE_BLUR
+        self._pricer, self._lock = threading.Lock(), threading.Lock()
+        self._master: Master | None = None
+        self._tree: Tree | None = None
         self._idle: list[Relaxation] = []
-        self._open: list[tuple[float, Moves, Floats]] = []
-        self._taken: dict[Moves, float] = {}
-        self._root: Iterator[None] | None = self._price_root()
-        self._prices: Floats = self._fluid.prices
+        self._pricing_lead = 0
         self._report()
         if len(problem.reach.chance) > MAX_PRICED_SITES or not problem.complete:
-            self.obstacle = f"over {MAX_PRICED_SITES} sites, so only the fluid bound applies"
+            self.obstacle = "the map is too large for more than the fluid bound"
+
+    @property
+    def closable(self) -> bool:
+        """Whether the gap is small enough for the tree to have a chance."""
+        drop = self.search.value / max(1, len(self.search.drops))
+        return self._ceiling - self._cutoff < _CLOSABLE_GAP * drop
 
     def step(self) -> bool:
-        """One round of pricing, which a single thread does, or one node of the tree."""
+        """One round of pricing, which one thread does at a time, or one node of the tree."""
         if self.obstacle:
             return False
-        with self._lock:
-            root, self._root = self._root, None
-            node = heapq.heappop(self._open) if self._open else None
-            if node:
-                self._taken[node[1]] = -node[0]
-                relaxation = self._idle.pop() if self._idle else self._relaxation()
+        tasks = [self._price, self._branch]
         try:
-            if root:
-                self._root = root if next(root, True) is None else None
-            elif node:
-                self._branch(relaxation, node[1], -node[0], node[2])
-            else:
-                return False
+            stepped = any(task() for task in (tasks[::-1] if self._pricing_lead > 0 else tasks))
         except OutOfRoomError as error:
-            self.obstacle = str(error) if self.search.running() else ""
-        self.steps += 1
-        self._report()
-        return True
+            self.obstacle, stepped = str(error) if self.search.running() else "", True
+        if stepped:
+            self.steps += 1
+            self._report()
+        return stepped
 
     def rehearse(self) -> None:
         """Run each kernel once."""
-        self._setting = make_setting(self._arrays)
         relaxation = self._relaxation()
         relaxation.go_to(((0, 0),))
         relaxation.go_to(())
-        Master(relaxation, self._prices * 0, True).step(0.0)
-        self._dive(relaxation, 1, 1)
+        Master(relaxation, self._prices * 0).step(0.0)
+        relaxation.dive(0.0, 0.0, 0.0, 1, 1)
 
     @property
     def _cutoff(self) -> float:
-        return self.search.value * (1 + 0.4 * TOLERANCE) + 0.999 * self._grain
+        return self._cutoff_for(self.search.value)
+
+    def _cutoff_for(self, value: float) -> float:
+        return value * (1 + 0.4 * TOLERANCE) + 0.999 * self._grain
+
+    @cached_property
+    def _setting(self) -> Setting:
+        arrays = self.search.problem.relaxed()
+        if self.search.problem.ruler.slack:  # The proofs rest on the triangle inequality.
+            arrays = arrays._replace(travel=arrays.travel.copy())
+            close_paths(arrays.travel)
+        setting = make_setting(arrays)
+        self._grain = value_grain(setting)
+        return setting
 
     def _relaxation(self) -> Relaxation:
-        budget = self.search.budget
-        threads = budget.threads if budget.iterations is None else 1
-        memory = budget.memory_limit * 3 // 4 // threads
-        patience = int(min(5e8, max(5e7, 2e7 * budget.time_limit)))
-        return Relaxation(self._setting, self._arrays.start, memory, patience, self.search.halt)
+        budget, start = self.search.budget, self.search.problem.arrays.start
+        workspaces = 1 + (budget.threads if budget.iterations is None else 1)
+        memory = budget.memory_limit * 3 // 4 // workspaces
+        patience = int(min(5e8, max(5e7, 1e7 * budget.time_limit)))
+        return Relaxation(self._setting, start, memory, patience, self.search.halt)
 
-    def _price_root(self) -> Iterator[None]:
-        self._setting = make_setting(self._arrays)
-        self._grain = value_grain(self._setting)
-        relaxation = self._relaxation()
-        alone = len(self._arrays.fuel) == 1
-        master = Master(relaxation, self._fluid.prices * (0 if alone else Q["start"]), True)
-        dived_at = 0
-        while True:
-            blur = Q["rbl"] * max(0.0, self._ceiling - self._cutoff)
-            master.step(blur)
-            self._ceiling, self._prices = min(self._ceiling, master.bound), master.centre
-            yield
-            unsettled = (master.bound - master.promise) / max(1e-300, master.bound - self._cutoff)
-            if unsettled < Q["conv"] and not master.forbid_cycles():
-                break
-            if unsettled < 1 and relaxation.work > 2 * dived_at:  # Rough prices may be enough.
-                relaxation.bound(master.centre, blur)
-                effort = int(Q["rootdive"] * _DIVE_EFFORT * (relaxation.work - dived_at))
-                left = self._dive(relaxation, effort, effort)
-                self._ceiling = min(self._ceiling, max((bound for _, bound in left), default=0.0))
-                dived_at = relaxation.work
+    def _price(self) -> bool:
+        if not self.pricing or not self._pricer.acquire(blocking=False):
+            return False
+        try:
+            master = self._master = self._master or Master(self._relaxation(), self._prices)
+            self._improve_prices(master)
+        except OutOfRoomError:
+            if not self._tree:
+                raise
+            self.pricing = False  # The nodes under the root are smaller, and may still fit.
+        finally:
+            self._pricer.release()
+        return True
+
+    def _improve_prices(self, master: Master) -> None:
+        begun = master.relaxation.work
+        master.step(self._blur * max(0.0, self._ceiling - self._cutoff))
+        work, gap = master.relaxation.work - begun, max(1e-300, master.bound - self._cutoff)
+        unsettled = (master.bound - master.promise) / gap
         with self._lock:
-            self._idle.append(relaxation)
-            self._open.append((-self._ceiling, (), self._prices))
-            self.branching = True
+            self._ceiling, self._prices = min(self._ceiling, master.bound), master.centre
+        if unsettled < 0.1:
+            if work < _CHEAP_ROUND:
+                self._blur = max(_FINE_BLUR, self._blur / 3)
+            blur = self._blur * max(0.0, self._ceiling - self._cutoff)
+            self.pricing = master.tighten(blur) or unsettled > 0.02
+        # Rough prices may be enough. If much better ones come, the tree is best begun again.
+        outgrown = not self._tree or gap < 0.7 * (self._tree.root_bound - self._cutoff)
+        if outgrown and (not self.pricing or (unsettled < 1 and self.closable)):
+            self._tree = Tree(master.bound)
+        self._pricing_lead += work if self._tree else 0
 
-    def _branch(self, relaxation: Relaxation, moves: Moves, bound: float, prices: Floats) -> None:
+    def _branch(self) -> bool:
+        tree = self._tree
+        node = tree.take() if tree else None
+        if tree is None or node is None:
+            return False
+        with self._lock:
+            relaxation = self._idle.pop() if self._idle else self._relaxation()
+        begun = relaxation.work
+        self._search_under(tree, relaxation, *node)
+        self._pricing_lead -= 3 * (relaxation.work - begun)
+        self._idle.append(relaxation)
+        if tree.size > self.search.budget.memory_limit / 4:
+            raise OutOfRoomError("memory limit")
+        return True
+
+    def _search_under(self, tree: Tree, relaxation: Relaxation, moves: Moves, bound: float) -> None:
         """Label afresh, which forgets the sites already served, and dive for about as long."""
-        left, cutoff, begun = [], self._cutoff, relaxation.work
+        children, cutoff, begun = [], self._cutoff, relaxation.work
         if bound > cutoff:
             relaxation.go_to(moves)
-            blur = Q["bl"] * (bound - cutoff)
-            if Q["cg"] and len(moves) % Q["every"] == Q["every"] - 1:
-                master = Master(relaxation, prices, False)
-                for _ in range(int(Q["cg"])):
-                    master.step(blur)
-                    if master.bound <= cutoff or master.bound - master.promise < 0.15 * (master.bound - cutoff):
-                        break
-                prices, bound = master.centre, min(bound, master.bound)
-                begun = relaxation.work - (relaxation.work - begun) // 3
-            if bound > cutoff and (relaxation.work == begun or relaxation.prices is not prices):
-                bound = min(bound, relaxation.bound(prices, blur))
+            bound = min(bound, relaxation.bound(self._prices, self._blur * (bound - cutoff)))
         if bound > cutoff:
-            effort = int(Q["eff"] * _DIVE_EFFORT * (relaxation.work - begun + Q["base"]))
-            left = self._dive(relaxation, effort, int(Q["tot"] * effort))
+            each = int(_DIVE_EFFORT * (relaxation.work - begun + 20_000))
+            # The dive reports no plan worth `value` or less, so its cutoff must cover those.
+            value = self.search.value
+            cutoff = self._cutoff_for(value)
+            outcome = relaxation.dive(value, cutoff, 0.999 * self._grain, each, 4 * each)
+            if outcome.drops:
+                self.search.offer(outcome.drops)
+            self.search.count(outcome.nodes)
+            children = [(move, min(bound, own)) for move, own in outcome.unsolved]
+            cutoff = outcome.cutoff
         with self._lock:
             self._floor = max(self._floor, cutoff)
-            for move, child_bound in left:
-                heapq.heappush(self._open, (-min(bound, child_bound), (*moves, move), prices))
-            del self._taken[moves]
-            self._idle.append(relaxation)
-            if (
-                len(self._open) * (_NODE_BYTES + 8 * len(moves))
-                > self.search.budget.memory_limit / 4
-            ):
-                raise OutOfRoomError("memory limit")
-
-    def _dive(self, relaxation: Relaxation, each: int, total: int) -> list[tuple[Move, float]]:
-        outcome = relaxation.dive(self.search.value, self._cutoff, 0.999 * self._grain, each, total)
-        if outcome.drops:
-            self.search.offer(outcome.drops)
-        self.search.count(outcome.nodes)
-        with self._lock:
-            self._floor = max(self._floor, outcome.cutoff)
-        return outcome.unsolved
+        tree.replace(moves, children)
 
     def _report(self) -> None:
         with self._lock:
-            if self.branching:
-                waiting = [-self._open[0][0]] if self._open else []
-                self._ceiling = max([*waiting, *self._taken.values()], default=0.0)
-                if not (self._open or self._taken):
-                    self.obstacle = "search exhausted"
+            if self._tree:
+                self._ceiling = min(self._ceiling, self._tree.bound)
             bound = max(self._ceiling, self._floor) * (1 + 1e-12)  # For rounding in the sums.
             if self._grain:
                 bound = math.floor(bound / self._grain + 1e-4) * self._grain * (1 + 1e-12)
+            exhausted = not self._ceiling
         self.search.prove(bound)
+        if exhausted:
+            self.obstacle = "the proof needs a plan that rounded times or sampling can't confirm"

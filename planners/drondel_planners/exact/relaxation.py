@@ -185,4 +185,9 @@ class Relaxation:
         left = space.children[: dive(*arguments, (each, total), self.halt)]
         cutoff, _, _, length, nodes = space.tally[0].tolist()
         drops = [(agent, site) for agent, site, *_ in space.best[:length].tolist()]
-        return Outcome([((agent, move), bound) for agent, move, bound, _ in left.tolist()], drops, cutoff, nodes)
+        return Outcome(
+            [((agent, move), bound) for agent, move, bound, _ in left.tolist()],
+            drops,
+            cutoff,
+            nodes,
+        )

@@ -14,7 +14,6 @@ from drondel_dp.reduction import Arrays, Floats, Records
 Bits = NDArray[np.uint64]
 Flags = NDArray[np.bool_]
 
-KN = np.array([1,1.01,1,0,0.,5])
 FIRST_MEMORY = 5
 """At first, a site remembers drops at this many of its nearest sites, itself included."""
 
@@ -25,7 +24,7 @@ TEAM = np.dtype(
             "top",  # Its kits; or 1 if it is ample, and then it never spends that kit.
             "ample",  # 1 if it has a kit for every drop that its fuel allows.
             "most_drops",
-            "reorders_from",  # See `dominance.has_quicker_order`.
+            "rank",  # Among the ample agents, for `dominance`; FAR for the others.
             "first_drop",  # No drop of its starts earlier.
             "twin",  # The last earlier agent with the same start, end, fuel and kits, or -1.
             "shift",  # log2 of the width of its time buckets.
@@ -53,7 +52,6 @@ class Setting(NamedTuple):
     """By agent and site: the sites whose drops a label there remembers."""
     likely: Floats
     """By number of drops and of kits used: a rough chance of that, to guide merging."""
-    knobs: Floats
     drop_time: int
     earliest_drop: int
     hop: int
@@ -87,7 +85,6 @@ def make_setting(arrays: Arrays) -> Setting:
         passable,
         np.repeat(_first_memory(between, arrays.drop_time)[None], len(teams), axis=0),
         _likely_use(float(arrays.chance.mean()), int(teams["most_drops"].max())),
-        KN,
         arrays.drop_time,
         arrays.earliest_drop,
         min(hop, int(arrays.fuel.max()) + 1),
@@ -130,15 +127,20 @@ def _teams(arrays: Arrays, hop: int) -> Records:
         team["shift"] = max(0, fuel.bit_length() - 7)
         kind = int(arrays.start[agent]), int(arrays.end[agent]), fuel, min(kits, most)
         team["twin"], last_alike[kind] = last_alike.get(kind, -1), agent
-    certain = (arrays.chance == 1).all()
-    teams["reorders_from"] = np.where(teams["ample"], 2 if teams["ample"].sum() == 1 else FAR, 1 + certain)
+    for agent, team in enumerate(teams):  # Those with few drops rank first: they are done soonest.
+        rank = (
+            teams[team["twin"]]["rank"]
+            if team["twin"] >= 0
+            else team["most_drops"] * len(teams) + agent
+        )
+        team["rank"] = rank if team["ample"] else FAR
     return teams
 
 
 def _first_memory(between: Ints, drop_time: int) -> Bits:
     sites = len(between)
     known = np.zeros((sites, -(-sites // 64) * 64), bool)
-    nearest = np.argsort(between + between.T, axis=1, kind="stable")[:, :int(KN[5])]
+    nearest = np.argsort(between + between.T, axis=1, kind="stable")[:, :FIRST_MEMORY]
     np.put_along_axis(known, nearest, True, axis=1)
     np.fill_diagonal(known, True)
     if not drop_time:  # A cycle that takes no time would otherwise be flown for ever.

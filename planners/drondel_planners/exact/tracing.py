@@ -1,6 +1,5 @@
 """Follow labels forward, to see what the best priced routes do. No bound depends on this."""
 
-
 from drondel_dp.compiling import kernel
 from drondel_dp.distances import Numbers
 from drondel_dp.randomness import RandomState, uniform
