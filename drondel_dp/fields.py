@@ -33,7 +33,8 @@ def _to_count(value: object) -> int:
 def _to_text(value: object) -> object:
     """One spelling for each name: accents are composed, as in a file, and 7.0 is 7."""
     if isinstance(value, str):
-        return unicodedata.normalize("NFC", value) if len(value) <= 4 * _LONGEST_ID else value
+        plain = value.isascii() or len(value) > 4 * _LONGEST_ID
+        return value if plain else unicodedata.normalize("NFC", value)
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 

@@ -25,13 +25,9 @@ DROP = np.dtype(
         ("check", np.float64),  # Out: the chance that this drop checks it.
     ]
 )
-_MEMBER = np.dtype(
-    [
-        (name, np.int64)
-        for name in ("next", "ahead", "links", "group", "stride", "width", "low", "high")
-        + ("cells", "offset", "flags", "blocks")  # Of the group that this agent leads.
-    ]
-)
+_OWN_FIELDS = ("next", "ahead", "links", "group", "stride", "width", "low", "high")
+_GROUP_FIELDS = ("cells", "offset", "flags", "blocks")  # Of the group that the agent leads.
+_MEMBER = np.dtype([(name, np.int64) for name in (*_OWN_FIELDS, *_GROUP_FIELDS)])
 _SITE = np.dtype(
     [(name, np.int32) for name in ("visits", "done", "links", "group", "flag")]
     + [("unchecked", np.float64)]

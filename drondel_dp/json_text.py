@@ -19,6 +19,10 @@ MAX_JSON_DEPTH = 64
 
 Record = TypeVar("Record")
 
+_COMMON_KEYS = frozenset(
+    ("from", "to", "cost", "id", "x", "y", "lat", "lon", "survivors", "count", "probability", "do")
+)
+
 _PLAIN_WORDS = {
     "dataclass_type": "expected an object",
     "model_attributes_type": "expected an object",
@@ -93,6 +97,9 @@ def _float(text: str) -> float | Decimal:
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    record = dict(pairs)
+    if len(record) == len(pairs) and _COMMON_KEYS.issuperset(record):
+        return record
     if len(pairs) > MAX_JSON_KEYS:
         raise InputError(f"an object has more than the limit of {MAX_JSON_KEYS:,} keys")
     record = {key.strip().lower(): value for key, value in pairs}

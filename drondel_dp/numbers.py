@@ -36,14 +36,14 @@ def parse_decimal(text: str, *, decimal_comma: bool = False) -> Decimal:
 
 def to_float(value: object) -> float:
     """Convert a number, or its text, to a finite float."""
-    if type(value) is float and abs(value) <= MAX_NUMBER:
-        return value
+    if (type(value) is float or type(value) is int) and abs(value) <= MAX_NUMBER:
+        return float(value)
     return float(_checked(value))
 
 
 def to_time(value: object) -> Fraction:
     """Convert to an exact time. A float counts as the decimal that it prints as."""
-    return _exact(_checked(value)) if isinstance(value, list | dict) else _cached_time(value)
+    return _exact(_checked(value)) if type(value) in (list, dict) else _cached_time(value)
 
 
 @lru_cache(maxsize=4096, typed=True)

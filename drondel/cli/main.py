@@ -1,5 +1,7 @@
 """Pick the command, and turn errors, warnings and signals into messages and exit codes."""
 
+import atexit
+import gc
 import importlib
 import logging
 import os
@@ -60,6 +62,8 @@ def _application(names: Sequence[str], grouped: bool) -> typer.Typer:
 
 def _run(application: typer.Typer, program: str) -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Idle BLAS threads spin on our cores.
+    gc.set_threshold(200_000)  # Imports and large maps make many objects and little garbage.
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     logging.getLogger("drondel").addHandler(logging.StreamHandler())
     warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)

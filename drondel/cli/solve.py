@@ -1,6 +1,7 @@
 """``drondel solve``."""
 
 import sys
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -24,7 +25,7 @@ def command(
     instance: Annotated[Path, typer.Argument(help="An instance in any supported format.")],
     planner: Annotated[str, typer.Option(help=_PLANNER_HELP)] = "auto",
     time_limit: Annotated[
-        float | None, typer.Option(help="Seconds of search: 10, or no limit with --iterations.")
+        float | None, typer.Option(help="Seconds: 10, or no limit with --iterations.")
     ] = None,
     seed: Annotated[int, typer.Option(help="Seeds every random choice.")] = 0,
     threads: Annotated[int | None, typer.Option(help="By default, all cores.")] = None,
@@ -64,7 +65,10 @@ def command(
         share = to_float(gap)
     except InputError as error:
         raise InputError(error.cause, "--gap") from None
+    begun = time.perf_counter()
     problem = load(instance)
+    if time_limit and time_limit > 0:  # A large file's reading counts, up to half of the limit.
+        time_limit -= min(time_limit / 2, max(0.0, time.perf_counter() - begun - 0.1))
     if output:
         check_output(output, instance)
     from drondel_planners.solving import solve

@@ -36,7 +36,9 @@ PLANNERS = {
     "auto": Entry("auto", "local search and proofs together", proves=True, parallel=True),
     "greedy": Entry("local.greedy", "best insertion, once"),
     "lns": Entry("local.lns", "anytime local search", parallel=True),
-    "bnb": Entry("exact.bnb", "branch and bound with priced route bounds", proves=True),
+    "bnb": Entry(
+        "exact.bnb", "branch and bound with priced route bounds", proves=True, parallel=True
+    ),
     "uct": Entry("paper.uct", "the paper's MaxUCT on the stochastic problem"),
     "uct-d": Entry("paper.uct_d", "the paper's MaxUCT on DRONDELDP"),
     "bfs": Entry("paper.bfs", "the paper's breadth-first search", proves=True),

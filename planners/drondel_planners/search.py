@@ -21,6 +21,7 @@ TOLERANCE = 1e-9
 """A value within this share of the bound is optimal; sums of floats are no more exact."""
 
 _SEARCH_CELLS = 2**18
+_SECONDS_A_DROP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -83,8 +84,10 @@ class Search:
 
     @property
     def remaining(self) -> float:
-        """The seconds left."""
-        return max(0.0, self.budget.time_limit - self.seconds)
+        """The seconds left, less what it will take to write out and check a large plan."""
+        limit = self.budget.time_limit
+        reserve = min(0.1 * limit, _SECONDS_A_DROP * max(0, len(self.drops) - 500))
+        return max(0.0, limit - reserve - self.seconds)
 
     @property
     def plan(self) -> Plan:

@@ -28,7 +28,7 @@ def test_travel_is_the_shortest_path(seed):
 
 @pytest.mark.parametrize("lengths", [[1], [1000, 1414], [5, 9, 50], [0, 1, 7], [1, 10**6]])
 @pytest.mark.parametrize("limit", [3, 3000, 10**9])
-def test_both_searches_match_scipy(lengths, limit):
+def test_distances_match_scipy(lengths, limit):
     from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
     rng = np.random.default_rng(len(lengths))

@@ -16,7 +16,9 @@ VALLEY = EXAMPLES / "flooded-valley.json"
 @pytest.mark.parametrize("seed", range(25))
 def test_every_plan_is_legal_and_worth_what_is_claimed(planner, seed):
     document = reference.random_document(seed, vertices=7, agents=4, fuel=8)
-    solution = drondel.solve(drondel.instance_from_dict(document), planner, iterations=300, seed=seed)
+    solution = drondel.solve(
+        drondel.instance_from_dict(document), planner, iterations=300, seed=seed
+    )
     drops = reference.drops_of(document, drondel.plan_to_dict(solution.plan))
     assert solution.value == pytest.approx(reference.value_over_worlds(document, drops))
     assert solution.upper_bound is None or solution.upper_bound >= solution.value
@@ -53,7 +55,9 @@ def test_at_the_memory_limit_plan_and_bound_are_kept():
 
 def test_a_caller_can_stop_the_search_and_see_each_plan():
     instance, stop, plans = drondel.load(VALLEY), threading.Event(), []
-    solution = drondel.solve(instance, "lns", 300, stop=stop, on_plan=lambda p: (plans.append(p), stop.set()))
+    solution = drondel.solve(
+        instance, "lns", 300, stop=stop, on_plan=lambda p: (plans.append(p), stop.set())
+    )
     assert solution.stopped == "stopped by the caller"
     assert plans[-1] == solution.plan
 
@@ -72,7 +76,13 @@ def test_with_nothing_reachable_the_plan_is_empty_and_says_why(change, reason):
 
 @pytest.mark.parametrize(
     "options",
-    [{"time_limit": -1}, {"time_limit": float("nan")}, {"threads": 0}, {"gap": 2}, {"planner": "lsn"}],
+    [
+        {"time_limit": -1},
+        {"time_limit": float("nan")},
+        {"threads": 0},
+        {"gap": 2},
+        {"planner": "lsn"},
+    ],
 )
 def test_bad_limits_are_input_errors(options):
     with pytest.raises(drondel.InputError):
@@ -86,4 +96,6 @@ def overclaim(problem, search):
 
 def test_a_bound_under_the_plans_own_value_is_never_passed_on():
     with pytest.raises(drondel.PlannerError, match="claims a bound"):
-        drondel.solve(drondel.instance_from_dict(SMALL_CASES[1]["instance"]), f"{__name__}:overclaim")
+        drondel.solve(
+            drondel.instance_from_dict(SMALL_CASES[1]["instance"]), f"{__name__}:overclaim"
+        )

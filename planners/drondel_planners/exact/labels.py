@@ -78,7 +78,7 @@ class Labels(NamedTuple):
     memory: Bits
     order: Numbers
     heads: Numbers
-    """By agent, time bucket and site: the last label settled up to then; at first, those waiting."""
+    """By agent, time bucket and site: the last label settled by then; at first, those waiting."""
     options: Records
     """By agent and site."""
     all_known_from: Ints
@@ -266,7 +266,7 @@ def _extend(setting: Setting, labels: Labels, labeller: Labeller, label: int) ->
     for drop in range(0 if passes else 1, 2 if drops else 1):
         memory[KNOWN, site >> 6] |= np.uint64(drop) << np.uint64(site & 63)
         for arc in range(setting.first_arc[site], setting.first_arc[site + 1]):
-            tail = np.uint32(setting.tail[arc])
+            tail = setting.tail[arc]
             leaves = left - setting.drop_time * drop - setting.travel[tail, site]
             latest = leaves - setting.drop_time
             if options[tail].outward > latest:

@@ -1,7 +1,7 @@
 """The bound at a node of the search, read off the labels.
 
 Give each site v a price λ(v) ≥ 0. Let x(a, v) be the chance that a later drop of agent a checks v,
-and u(v) the chance that v is still unchecked. Then Σ_a x(a, v) ≤ u(v), so the value still to come is
+and u(v) the chance that v is still unchecked. Then Σ_a x(a, v) ≤ u(v), so the value to come is
 
     Σ x(a, v) · expected(v)  ≤  Σ_v λ(v) · u(v)  +  Σ_a Σ_v x(a, v) · (expected(v) − λ(v)).
 
@@ -78,7 +78,7 @@ def outlook_via(
     gain: float,
     floor: float,
 ) -> tuple[float, int]:
-    """The agent's outlook if its next drop is that of `move`, at `time`, and the label that gives it.
+    """The agent's outlook if its next drop is that of `move`, at `time`, and its label.
 
     Returns (floor, -1) if the outlook is no more than `floor`.
     """

@@ -8,10 +8,17 @@ from numpy.typing import NDArray
 
 from drondel_dp.compiling import kernel, subkernel
 from drondel_dp.randomness import RandomState, uniform
-from drondel_dp.reduction import Floats
-from drondel_planners.local.coupling import Coupling, couple
-from drondel_planners.local.recreate import Candidates, Style, recreate
-from drondel_planners.local.routes import Routes, Snapshot, Terrain, copy_route, register
+from drondel_planners.local.coupling import Coupling, couple, make_coupling
+from drondel_planners.local.recreate import Candidates, Style, no_candidates, recreate
+from drondel_planners.local.routes import (
+    Routes,
+    Snapshot,
+    Terrain,
+    copy_of,
+    copy_route,
+    register,
+    working_routes,
+)
 from drondel_planners.local.ruin import ruin
 
 
@@ -36,10 +43,15 @@ class Chain(NamedTuple):
     random: RandomState
 
 
+def make_chain(terrain: Terrain, start: Snapshot, random: RandomState) -> Chain:
+    """A chain that begins with these routes."""
+    routes = working_routes(terrain, start)
+    scratch = no_candidates(terrain), make_coupling(terrain, routes)
+    return Chain(routes, copy_of(start), copy_of(start), *scratch, random)
+
+
 @kernel
-def anneal(
-    terrain: Terrain, chain: Chain, cooling: Cooling, halt: NDArray[np.uint8], knobs: Floats
-) -> int:
+def anneal(terrain: Terrain, chain: Chain, cooling: Cooling, halt: NDArray[np.uint8]) -> int:
     """Run the chain, keeping its best routes in `chain.best`. Returns the iterations made."""
     routes, saved, best, candidates, coupling, random = chain
     record = value = 0.0
@@ -52,14 +64,14 @@ def anneal(
         if halt[0]:
             return iteration
         temperature *= decay
-        sharing = cooling.sharing and uniform(random) < knobs[8]
-        ruin(terrain, routes, saved, candidates, sharing, random, knobs)
+        sharing = cooling.sharing and uniform(random) < 0.5
+        ruin(terrain, routes, saved, candidates, sharing, random)
         style = Style(
-            terrain.pace * knobs[9] * math.exp(knobs[10] * uniform(random)),
-            knobs[11] * uniform(random) ** 2,
-            temperature * knobs[12] * uniform(random),
-            temperature * knobs[13] * uniform(random) if sharing else np.inf,
-            int(knobs[14]),
+            free_time=terrain.pace * 0.1 * math.exp(3.7 * uniform(random)),
+            noise=8 * uniform(random) ** 2,
+            least_gain=temperature * 0.05 * uniform(random),
+            least_shared_gain=temperature * 0.2 * uniform(random) if sharing else np.inf,
+            spread=7,
         )
         recreate(terrain, routes, candidates, style, random)
         # Time saved has a small worth of its own: it makes room for later insertions.
@@ -67,7 +79,7 @@ def anneal(
         for agent in range(len(routes.teams)):
             if routes.teams[agent].touched:
                 slower += routes.teams[agent].used - saved.teams[agent].used
-        allowance = math.log(1 - uniform(random)) + knobs[15] * slower / terrain.pace
+        allowance = math.log(1 - uniform(random)) + 0.3 * slower / terrain.pace
         needed = min(value + temperature * allowance, record * (1 + 1e-12))
         outcome = couple(terrain, routes, saved, coupling, needed)
         _settle(routes, saved, outcome >= needed)

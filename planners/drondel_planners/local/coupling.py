@@ -7,7 +7,8 @@ import numpy as np
 from drondel_dp.compiling import kernel, subkernel
 from drondel_dp.distances import FAR, Ints
 from drondel_dp.joint import DROP, Tables, make_tables, weigh
-from drondel_planners.local.routes import SAVED, Records, Routes, Snapshot, Terrain, refresh, touch
+from drondel_dp.reduction import Records
+from drondel_planners.local.routes import SAVED, Routes, Snapshot, Terrain, refresh, touch
 
 MAX_CELLS = 2**13
 """Routes whose true value needs a larger table are refused: the search could not afford them."""
@@ -51,9 +52,7 @@ def couple(
         return apart if count == 0 else -np.inf
     drops, total = coupling.drops[:count], 0.0
     for attempt in range(2):  # The recurrence is cheap and rarely too low, so it goes first.
-        cyclic = weigh(
-            drops, terrain.chance, terrain.kits, coupling.tables, attempt > 0, -1
-        )
+        cyclic = weigh(drops, terrain.chance, terrain.kits, coupling.tables, attempt > 0, -1)
         total = apart
         for drop in drops:
             total += drop.check * terrain.chance[drop.site] * terrain.reward[drop.site]
@@ -131,9 +130,9 @@ def interleave(terrain: Terrain, routes: Routes, coupling: Coupling) -> int:
 @subkernel
 def _is_held(routes: Routes, position: Ints, agent: int) -> bool:
     stop = routes.stops[agent, position[agent]]
-    for other in range(len(position) if stop.yields else 0):
+    for other in range(len(position) if routes.visitors[stop.node] > 1 else 0):
         due = routes.place[stop.node, other]
-        if due >= position[other] and not routes.stops[other, due].yields:
+        if due >= position[other] and routes.stops[other, due].yields < stop.yields:
             return True
     return False
 

@@ -5,6 +5,7 @@ from nothing. After each stage the weaker half is dropped, so most of the work g
 promising shapes. Later stages let agents share sites, and the last one polishes the best routes.
 """
 
+import math
 import threading
 import time
 from collections import deque
@@ -17,45 +18,19 @@ from drondel_dp.randomness import random_state
 from drondel_dp.reduction import Problem
 from drondel_planners import crew
 from drondel_planners.local import greedy
-from drondel_planners.local.annealing import Chain, Cooling, anneal
-from drondel_planners.local.coupling import make_coupling, order_of_drops
-from drondel_planners.local.recreate import no_candidates
+from drondel_planners.local.annealing import Chain, Cooling, anneal, make_chain
+from drondel_planners.local.coupling import order_of_drops
 from drondel_planners.local.routes import Snapshot, copy_of, empty_snapshot, working_routes
 from drondel_planners.rehearsal import tiny_search
 from drondel_planners.search import Search
 
-KNOBS = np.array(
-    [
-        10,
-        0.2,
-        0.15,
-        0.5,
-        0.1,
-        0.05,
-        10,
-        3,
-        0.5,
-        0.05,
-        4,
-        6,
-        0.05,
-        0.2,
-        5,
-        0.3,
-        0.6,
-        0.06,
-        100,
-        3,
-        16,
-        3,
-        0.5,
-        4,
-        60,
-    ],
-    float,
-)
+_HOT, _COLD = 0.55, 0.055
+"""Temperatures, in units of the best plan's value for each drop."""
 
-_STAGES = 6
+_STAGES, _FIRST_SHARING_STAGE = 6, 3
+_GROWTH = 3
+"""Each epoch is this many times as long as the one before."""
+
 _SLICE_SECONDS = 0.008
 
 
@@ -134,7 +109,7 @@ class LocalSearch:
             self._busy += 1
         cooling, last = self._slice(stage, done)
         started = time.perf_counter()
-        made = anneal(self.terrain, chain, cooling, self.search.halt, KNOBS)
+        made = anneal(self.terrain, chain, cooling, self.search.halt)
         spent = time.perf_counter() - started
         self.search.count(made)
         with self._lock:
@@ -173,27 +148,24 @@ class LocalSearch:
         length = 15 * self.drops * (1 if self._counted else self._iteration_seconds)
         length = max(length, 0.01)
         while self._left() > 0:
-            final = length * (1 + KNOBS[19]) > self._left()
+            final = length * (1 + _GROWTH) > self._left()
             yield from self._epoch(self._left() if final else length)
             self.epochs += 1
-            length *= KNOBS[19]
+            length *= _GROWTH
 
     def _epoch(self, length: float) -> Iterator[_Stage]:
-        """Everything here is in units of the best plan's value for each drop."""
+        """With little time for each drop, the chains are few, cool, and start from the best."""
         unit = (_value(self.best) or float(self.terrain.reward.mean())) / self.drops
         work = length if self._counted else length * self._width / self._iteration_seconds
-        sweeps = work / self.drops / self._width
-        size = self._width
-        while size < KNOBS[20] * self._width / 2 and sweeps * self._width > 2 * size * KNOBS[18]:
-            size *= 2
-        ample_time = sweeps >= KNOBS[24]
-        hot = max(KNOBS[17], KNOBS[16] * min(1.0, sweeps / 100))
-        levels = (unit * np.geomspace(hot, KNOBS[17], _STAGES + 1)).tolist()
+        sweeps = work / self.drops / self._width  # Iterations for each drop, in each thread.
+        size = self._width * min(8, 2 ** int(math.log2(max(1.0, sweeps / 150))))
+        hot = max(_COLD, _HOT * min(1.0, sweeps / 100))
+        levels = (unit * np.geomspace(hot, _COLD, _STAGES + 1)).tolist()
         levels.append(levels[-1] * 1e-3)
         scarce = len(self.best.teams) > 1 and (self.best.teams["drops"] >= self.terrain.kits).any()
-        starts = [self._empty if n % KNOBS[23] and ample_time else self.best for n in range(size)]
+        starts = [self._empty if n % 4 and sweeps >= 60 else self.best for n in range(size)]
         chains = [self._chain(start) for start in starts]
-        shares, end = [1.0] * _STAGES + [KNOBS[22]], self._left() - length
+        shares, end = [1.0] * _STAGES + [0.5], self._left() - length
         for number, share in enumerate(shares):
             if number == _STAGES:
                 starts = [chain.best for chain in chains[: self._width - 1]]
@@ -202,7 +174,7 @@ class LocalSearch:
             span = max(1, int(span / len(chains))) if self._counted else span
             for chain in chains:
                 chain.best.teams["value"] = 0
-            sharing = bool(scarce and number >= KNOBS[21])
+            sharing = bool(scarce and number >= _FIRST_SHARING_STAGE)
             yield _Stage(
                 chains, span, levels[number], levels[number + 1], sharing, self.search.seconds
             )
@@ -214,15 +186,8 @@ class LocalSearch:
 
     def _chain(self, start: Snapshot) -> Chain:
         self._chains_made += 1
-        routes = working_routes(self.terrain, start)
-        return Chain(
-            routes,
-            copy_of(start),
-            copy_of(start),
-            no_candidates(self.terrain),
-            make_coupling(self.terrain, routes),
-            random_state(self.search.budget.seed, self._chains_made),
-        )
+        random = random_state(self.search.budget.seed, self._chains_made)
+        return make_chain(self.terrain, start, random)
 
     def _report(self, chains: list[Chain]) -> None:
         """Offer the best routes of the chains that no thread is changing."""

@@ -7,7 +7,8 @@ import numpy as np
 from drondel_dp.compiling import kernel, subkernel
 from drondel_dp.distances import FAR, Numbers
 from drondel_dp.randomness import RandomState, uniform
-from drondel_planners.local.routes import OPEN, Records, Routes, Terrain, insert_stop, refresh
+from drondel_dp.reduction import Records
+from drondel_planners.local.routes import OPEN, Routes, Terrain, insert_stop, refresh
 
 OFFER = np.dtype(
     [
@@ -19,6 +20,7 @@ OFFER = np.dtype(
         ("unchecked", np.float64),  # The chance that the site's visitors all come without a kit.
         ("claimed", np.float64),  # What the site is worth to them.
         ("clock", np.int64),  # When the first of them drops, or -1.
+        ("patience", np.int64),  # How long they could wait.
     ]
 )
 
@@ -72,7 +74,7 @@ def recreate(
             sites[live], sites[appraised - 1] = sites[appraised - 1], sites[live]
             live += 1
             offers[sites[slot]].weight = 1 + style.noise * uniform(random) ** 2
-            offers[sites[slot]].yields = routes.visitors[sites[slot]] and uniform(random) < 0.3
+            offers[sites[slot]].yields = _some_order(random) if routes.visitors[sites[slot]] else 0
         else:
             slot = _most_promising(terrain, routes, candidates, live)
             if slot < 0:
@@ -85,12 +87,20 @@ def recreate(
         if agent >= 0 and offers[site].score < 0.9 * promised and rejected < 12:
             rejected += 1
             continue
-        live -= 1
-        sites[slot], sites[live] = sites[live], site
+        if agent >= 0:
+            _place(terrain, routes, offers, site, agent, position)
+        if (
+            agent < 0
+            or style.least_shared_gain == np.inf
+            or routes.stops[agent, position].armed == 1
+        ):
+            live -= 1
+            sites[slot], sites[live] = sites[live], site
+        else:  # The agent may come without a kit, so another one could follow it.
+            offers[site].yields = uniform(random) < 0.7
         if agent < 0:
             continue
         rejected = 0
-        _place(terrain, routes, offers, site, agent, position)
         _offer_new_legs(terrain, routes, candidates, live, agent, position, style)
         for rank in range(min(style.spread, terrain.nearest.shape[1])):
             neighbour = terrain.nearest[site, rank]
@@ -99,6 +109,13 @@ def recreate(
     for slot in range(sites[-1]):
         offers[sites[slot]].listed = 0
     sites[-1] = 0
+
+
+@subkernel
+def _some_order(random: RandomState) -> int:
+    """Whether a second visitor goes first (-1), goes last (1), or drops as it arrives (0)."""
+    draw = uniform(random)
+    return 1 if draw < 0.25 else -1 if draw < 0.45 else 0
 
 
 @subkernel
@@ -123,16 +140,15 @@ def _appraise(
     """Score a site at every position of the open routes. Returns the best, or agent -1."""
     offer = offers[site]
     offer.score, offer.detour = 0.0, FAR
-    offer.unchecked, offer.claimed, offer.clock = 1.0, 0.0, -1
+    offer.unchecked, offer.claimed, offer.clock, offer.patience = 1.0, 0.0, -1, FAR
     least = style.least_gain
     if routes.visitors[site]:
         least = style.least_shared_gain
         if least == np.inf:
             return -1, 0
         _meet_visitors(terrain, routes, offers, site)
-        if offer.unchecked == 0 and (
-            offer.yields or offer.claimed >= terrain.chance[site] * terrain.reward[site]
-        ):
+        lost = offer.yields > 0 or offer.claimed >= terrain.chance[site] * terrain.reward[site]
+        if lost and not offer.unchecked:
             return -1, 0
     chance, reward = terrain.chance[site], terrain.reward[site]
     arriving, leaving = terrain.inbound[site], terrain.travel[site]
@@ -151,7 +167,7 @@ def _appraise(
                 gain = chance * (reward * stop.armed - stop.last_kit)
                 if offer.clock >= 0:
                     clock = stops[position - 1].clock + lead - terrain.drop_time * (position == 1)
-                    if offer.yields or clock > offer.clock:
+                    if _comes_later(offers, site, clock):
                         gain *= offer.unchecked
                         detour += max(0, offer.clock + 1 - clock)
                     else:
@@ -160,15 +176,18 @@ def _appraise(
                     offer.detour = min(offer.detour, detour)
                     time = max(detour, 0) + style.free_time
                     if gain * best_time > best_gain * time:
-                        best_agent, best_position, best_gain, best_time = (
-                            agent,
-                            position,
-                            gain,
-                            time,
-                        )
+                        best_agent, best_position = agent, position
+                        best_gain, best_time = gain, time
             lead = arriving[node] + terrain.drop_time
     offer.score = offer.weight * best_gain / best_time
     return best_agent, best_position
+
+
+@subkernel
+def _comes_later(offers: Records, site: int, clock: int) -> bool:
+    """Whether an agent that arrives at `clock` would drop after the site's visitors."""
+    offer = offers[site]
+    return bool(offer.yields > 0 or clock > offer.clock + (offer.patience if offer.yields else 0))
 
 
 @subkernel
@@ -181,6 +200,7 @@ def _meet_visitors(terrain: Terrain, routes: Routes, offers: Records, site: int)
             margin = terrain.reward[site] * stop.armed - after.last_kit
             offer.claimed += terrain.chance[site] * stop.unchecked * margin
             offer.unchecked *= 1 - stop.armed
+            offer.patience = min(offer.patience, terrain.fuel[agent] - routes.teams[agent].used)
             offer.clock = stop.clock if offer.clock < 0 else min(offer.clock, stop.clock)
 
 
@@ -195,10 +215,12 @@ def _place(
         clock = (
             before.clock + terrain.drop_time * (position > 1) + terrain.travel[before.node, site]
         )
-        if offer.yields or clock > offer.clock:
+        if _comes_later(offers, site, clock):
             stop.unchecked = offer.unchecked
-        if offer.yields and clock <= offer.clock:
-            stop.yields, stop.delay = 1, offer.clock + 1 - clock
+            if clock <= offer.clock:
+                stop.yields, stop.delay = 1, offer.clock + 1 - clock
+        elif offer.yields < 0:
+            stop.yields = -1
     refresh(terrain, routes, agent)
 
 

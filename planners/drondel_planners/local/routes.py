@@ -19,7 +19,7 @@ NEIGHBOURS = 96
 STOP = np.dtype(
     [
         ("node", np.int32),
-        ("yields", np.int32),  # 1 if the agent waits here until those that don't yield are done.
+        ("yields", np.int32),  # It waits here for the visitors that yield less: -1, 0 or 1.
         ("leg", np.int64),  # The time to get here from the stop before.
         ("delay", np.int64),  # The wait that yielding took when the routes were last coupled.
         ("clock", np.int64),  # When the drop starts.

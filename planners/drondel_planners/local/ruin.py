@@ -6,7 +6,6 @@ other moves reshape routes regardless of fuel, and then shed stops until the rou
 
 from drondel_dp.compiling import subkernel
 from drondel_dp.randomness import RandomState, below, uniform
-from drondel_dp.reduction import Floats
 from drondel_planners.local.recreate import Candidates, nominate
 from drondel_planners.local.routes import (
     OPEN,
@@ -22,6 +21,10 @@ from drondel_planners.local.routes import (
     touch,
 )
 
+# A uniform draw picks the first move whose mark it is under; past them all, only strings go.
+_RECONNECT, _FORCE, _SCATTER, _CUT_TAIL = 0.3, 0.52, 0.6, 0.65
+_LONGEST_STRING, _LONGEST_TAIL = 11, 60
+
 
 @subkernel
 def ruin(
@@ -31,7 +34,6 @@ def ruin(
     candidates: Candidates,
     sharing: bool,
     random: RandomState,
-    knobs: Floats,
 ) -> None:
     """Make one random move. The routes that it opens fit their fuel, and are refreshed."""
     agent = below(random, len(routes.teams))
@@ -39,43 +41,46 @@ def ruin(
     position = below(random, drops + 1) if uniform(random) > 0.1 else drops
     centre = routes.stops[agent, position].node
     touch(routes, saved, agent, OPEN)
-    move, longest, strings = uniform(random), 1 + below(random, int(knobs[0])), 1 + below(random, 3)
+    move, longest, strings = (
+        uniform(random),
+        1 + below(random, _LONGEST_STRING),
+        1 + below(random, 3),
+    )
     near = terrain.nearest[centre, int(uniform(random) ** 2 * min(12, terrain.nearest.shape[1]))]
     forced = -1
-    if move < knobs[1]:
+    if move < _RECONNECT:
         _reconnect(routes, saved, agent, position, near, random)
         longest, strings = min(longest, 4), below(random, 2)
-    elif move < knobs[1] + knobs[2]:
+    elif move < _FORCE:
         forced = below(random, len(terrain.chance))
         if uniform(random) < 0.5:
             forced = terrain.nearest[centre, below(random, terrain.nearest.shape[1])]
-        if uniform(random) < knobs[3]:
-            count = (
-                drops - position if uniform(random) < 0.5 else below(random, drops - position + 1)
-            )
+        if uniform(random) < 0.5:  # Make room for it.
+            tail = min(drops - position, _LONGEST_TAIL)
+            count = tail if uniform(random) < 0.5 else below(random, tail + 1)
             _withdraw(routes, saved, candidates, agent, position + 1, count)
         centre, strings = forced, below(random, 2)
-    elif move < knobs[1] + knobs[2] + knobs[4]:
+    elif move < _SCATTER:
         for _ in range(min(drops, 1 + longest // 2)):
             _withdraw(
                 routes, saved, candidates, agent, 1 + below(random, routes.teams[agent].drops), 1
             )
         strings = 0
-    elif move < knobs[1] + knobs[2] + knobs[4] + knobs[5]:
-        _withdraw(routes, saved, candidates, agent, position + 1, min(drops - position, 40))
+    elif move < _CUT_TAIL:
+        _withdraw(
+            routes, saved, candidates, agent, position + 1, min(drops - position, _LONGEST_TAIL)
+        )
         strings = below(random, 2)
     _remove_strings(terrain, routes, saved, candidates, centre, strings, longest, random)
     if forced >= 0 and not routes.visitors[forced]:
         _force(terrain, routes, agent, forced)
-    _nominate_around(terrain, routes, candidates, centre, int(knobs[6]), sharing)
+    _nominate_around(terrain, routes, candidates, centre, 12, sharing)
     for other in range(len(routes.teams)):
         if routes.teams[other].touched == OPEN:
             _shed(terrain, routes, saved, candidates, other, forced, random)
             stops, drops = routes.stops[other], routes.teams[other].drops
             for spot in (drops, below(random, drops + 1)):
-                _nominate_around(
-                    terrain, routes, candidates, stops[spot].node, int(knobs[7]), sharing
-                )
+                _nominate_around(terrain, routes, candidates, stops[spot].node, 4, sharing)
 
 
 @subkernel
@@ -150,7 +155,7 @@ def _reconnect(
 ) -> None:
     """Make `site` follow the stop at `position`, by a reversal or by trading tails."""
     if not routes.visitors[site] or uniform(random) < 0.1:
-        other, cut = below(random, len(routes.teams)), 0
+        other = below(random, len(routes.teams))
         position = 0 if other != agent or uniform(random) < 0.5 else position
         cut = routes.teams[agent].drops if other == agent else 1
     else:

@@ -1,0 +1,126 @@
+"""The kernels of local search, against plain versions."""
+
+import math
+import random
+
+import numpy as np
+import pytest
+
+import drondel
+from drondel_dp.joint import DROP, kits_left, make_tables, weigh
+from drondel_dp.randomness import random_state, uniform
+from drondel_dp.reduction import reduce
+from drondel_dp.schedule import drop_times, to_plan
+from drondel_planners.local import greedy
+from drondel_planners.local.annealing import Cooling, anneal, make_chain
+from drondel_planners.local.coupling import order_of_drops
+from drondel_planners.local.routes import Snapshot, survey, working_routes
+from drondel_planners.search import Budget, Search
+from tests import reference
+from tests.dp.test_evaluation import tangle
+from tests.helpers import SMALL_CASES
+
+
+def plain_route_value(sites, kits):
+    if not sites or not kits:
+        return 0.0
+    (chance, reward), rest = sites[0], sites[1:]
+    found = reward + plain_route_value(rest, kits - 1)
+    return chance * found + (1 - chance) * plain_route_value(rest, kits)
+
+
+def started(seed, **sizes):
+    problem = reduce(drondel.instance_from_dict(reference.random_document(seed, **sizes)))
+    if not len(problem.arrays.chance):
+        pytest.skip("no site in reach")
+    return problem, *greedy.start(problem.arrays, Search(problem, Budget()))
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_route_knows_its_value_and_the_gain_of_every_insertion(seed):
+    problem, terrain, routes = started(seed, vertices=10, fuel=14)
+    for agent, team in enumerate(routes.teams):
+        stops, kits = routes.stops[agent], problem.arrays.kits[agent]
+        sites = [
+            (terrain.chance[n], terrain.reward[n]) for n in stops["node"][1 : team["drops"] + 1]
+        ]
+        value = plain_route_value(sites, kits)
+        assert team["value"] == pytest.approx(value)
+        for position, stop in enumerate(stops[1 : team["drops"] + 2]):
+            longer = plain_route_value([*sites[:position], (0.3, 5), *sites[position:]], kits)
+            assert 0.3 * (5 * stop["armed"] - stop["last_kit"]) == pytest.approx(longer - value)
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_annealing_keeps_routes_legal_and_truly_valued(seed):
+    problem, terrain, routes = started(seed, vertices=9, agents=4, fuel=12)
+    chain = make_chain(terrain, routes, random_state(seed))
+    for _ in range(5):
+        anneal(terrain, chain, Cooling(40, 0.3, 0.01, True), np.zeros(1, np.uint8))
+        for snapshot in Snapshot(chain.routes.stops, chain.routes.teams), chain.best:
+            rebuilt = working_routes(terrain, snapshot)
+            drops = order_of_drops(terrain, rebuilt)
+            assert len(drops) == snapshot.teams["drops"].sum()
+            assert drop_times(problem.arrays, drops) is not None
+            true = drondel.evaluate(problem.instance, to_plan(problem, drops)).value
+            assert snapshot.teams["value"].sum() == pytest.approx(true, abs=1e-9)
+        rebuilt = working_routes(terrain, Snapshot(chain.routes.stops, chain.routes.teams))
+        assert (rebuilt.place == chain.routes.place).all()
+        assert (rebuilt.visitors == chain.routes.visitors).all()
+
+
+@pytest.mark.parametrize("seed", range(200))
+def test_the_compiled_evaluator_matches_the_enumeration_of_all_worlds(seed):
+    visits, chance, expected, kits, value = tangle(seed)
+    drops = np.zeros(len(visits), DROP)
+    drops["agent"], drops["site"] = zip(*visits, strict=True)
+    tables, chance, watched = make_tables(4, 7, 2**16), np.array(chance, float), visits[-1][0]
+    for agent in -1, watched:
+        assert weigh(drops, chance, np.array(kits), tables, True, agent) >= 0
+        assert drops["check"] @ np.array(expected)[drops["site"]] == pytest.approx(value)
+    left = np.empty(4)
+    kits_left(tables, watched, left)
+    assert left == pytest.approx(plain_kits_left(visits, chance, kits, watched))
+
+
+def plain_kits_left(visits, chance, kits, watched):
+    distribution = [0.0] * 4
+    for world in range(2 ** len(chance)):
+        waiting, left = [world >> site & 1 for site in range(len(chance))], list(kits)
+        weight = math.prod(p if there else 1 - p for p, there in zip(chance, waiting, strict=True))
+        for agent, site in visits:
+            if left[agent] and waiting[site]:
+                left[agent], waiting[site] = left[agent] - 1, 0
+        distribution[left[watched]] += weight
+    return distribution
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_neighbours_are_the_nearest_sites(directed):
+    rng = random.Random(1)
+    vertices = [drondel.Vertex(n, [drondel.Outcome(1, 0.5)]) for n in range(150)]
+    edges = [
+        drondel.Edge(n, m % 150, rng.randint(1, 9)) for n in range(150) for m in (n + 1, 7 * n)
+    ]
+    instance = drondel.Instance(vertices, [drondel.Agent("a", 0, 3, 999)], edges, directed=directed)
+    arrays = reduce(instance).arrays
+    terrain, apart = survey(arrays), np.minimum(arrays.travel, arrays.travel.T)[:150, :150]
+    listed = np.take_along_axis(apart, terrain.nearest.astype(int), axis=1)
+    assert (listed == np.sort(apart, axis=1)[:, : listed.shape[1]]).all()
+    assert (terrain.inbound[:150, :150] == arrays.travel.T[:150, :150]).all()
+
+
+def test_the_generator_is_splitmix64():
+    state = np.array([1234567], np.uint64)
+    assert uniform(state) == (6457827717110365317 >> 11) / 2**53
+
+
+def test_local_search_shares_and_waits_where_that_is_best():
+    reached = 0
+    for case in SMALL_CASES:
+        solution = drondel.solve(
+            drondel.instance_from_dict(case["instance"]), "lns", iterations=4000
+        )
+        assert solution.value <= case["optimum"] + 1e-9
+        reached += solution.value >= case["optimum"] - 1e-9
+    assert reached >= len(SMALL_CASES) - 2
