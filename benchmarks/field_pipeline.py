@@ -6,26 +6,12 @@ The flags below suit the buildings of Amatrice; those on the command line overri
 """
 
 import argparse
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
+from measuring import measure
+
 SORTIE = "--base 42.67,13.28 --teams 6 --kits 10 --endurance 25min --speed 15 --drop-time 30s"
-
-
-def measure(arguments: list[str]) -> tuple[float, float]:
-    """Run a drondel command, and give its wall-clock seconds and peak resident MiB."""
-    start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, "-m", "drondel", *arguments], stdout=sys.stderr)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"drondel {arguments[0]} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / 2 ** (
-        20 if sys.platform == "darwin" else 10
-    )
 
 
 def main() -> None:

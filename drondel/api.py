@@ -6,7 +6,7 @@ from drondel_dp.instance import Agent, Edge, Instance, Outcome, Travel, Vertex
 from drondel_dp.instance_json import instance_from_dict, instance_to_dict, save_instance
 from drondel_dp.plan import Drop, Move, Plan, Route, Wait
 from drondel_dp.plan_json import plan_to_dict, save_plan
-from drondel_dp.reduction import Problem
+from drondel_dp.reduction import Problem, reduce
 from drondel_dp.simulation import Simulation, simulate
 from drondel_dp.solution import Progress, Solution
 from drondel_dp.state_space import State, StateSpace, Stop
@@ -50,6 +50,7 @@ __all__ = [
     "load",
     "load_plan",
     "plan_to_dict",
+    "reduce",
     "save_instance",
     "save_plan",
     "simulate",

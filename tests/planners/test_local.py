@@ -32,7 +32,7 @@ def plain_route_value(sites, kits):
 def started(seed, **sizes):
     problem = reduce(drondel.instance_from_dict(reference.random_document(seed, **sizes)))
     if not len(problem.arrays.chance):
-        pytest.skip("no site in reach")
+        return started(seed + 1000, **sizes)
     return problem, *greedy.start(problem.arrays, Search(problem, Budget()))
 
 

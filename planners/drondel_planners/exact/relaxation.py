@@ -8,9 +8,9 @@ import numpy as np
 from drondel_dp.distances import Ints
 from drondel_dp.randomness import random_state
 from drondel_dp.reduction import Floats
-from drondel_planners.exact import labels as labelling
 from drondel_planners.exact.dive import dive, make_dive
-from drondel_planners.exact.labels import Halt, Labeller, label_routes, make_labels
+from drondel_planners.exact.labelling import Labeller, label_routes
+from drondel_planners.exact.labels import FIRST_LABEL, WORK, Halt, make_labels
 from drondel_planners.exact.outlook import best_moves, fill_options, rent
 from drondel_planners.exact.prefix import DONE, YIELDING, make_prefix, pop, push
 from drondel_planners.exact.setting import Setting
@@ -74,7 +74,7 @@ class Relaxation:
     @property
     def work(self) -> int:
         """A count of elementary steps, as a clock that is the same in every run."""
-        return int(self.labels.counts[labelling.WORK])
+        return int(self.labels.counts[WORK])
 
     @property
     def value(self) -> float:
@@ -109,7 +109,7 @@ class Relaxation:
         setting, prefix, labels, depth = self.setting, self.prefix, self.labels, self.depth
         self.prices, limit = prices, self.work + self._patience
         fill_options(setting, prefix, depth, prices, labels)
-        labels.counts[: labelling.WORK] = labelling.FIRST_LABEL, 0, -1
+        labels.counts[:WORK] = FIRST_LABEL, 0, -1
         made, first_drops = (
             prefix.agents["made"][depth].tolist(),
             labels.options["outward"].min(axis=1),

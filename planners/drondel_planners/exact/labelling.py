@@ -1,0 +1,292 @@
+"""Make an agent's labels, backward from its end and in order of time. `labels` has the proof."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from drondel_dp.compiling import kernel, subkernel
+from drondel_dp.distances import Ints
+from drondel_dp.reduction import Floats, Records
+from drondel_planners.exact.labels import (
+    DROPPED,
+    FREE,
+    FRESH,
+    KNOWN,
+    MADE,
+    NOTHING,
+    SETTLED,
+    WORK,
+    Halt,
+    Labels,
+    drop_change,
+)
+from drondel_planners.exact.prefix import has_bit
+from drondel_planners.exact.setting import Bits, Setting
+
+
+class Labeller(NamedTuple):
+    """The constants of one agent's labelling."""
+
+    agent: int
+    top: int
+    made: int
+    first_drop: int
+    blur: float
+    """Labels merge if that is likely to add no more than this."""
+    work_limit: int
+
+
+@kernel
+def label_routes(setting: Setting, labels: Labels, labeller: Labeller, halt: Halt) -> bool:
+    """Make one agent's labels, in order of time. False if halted, or out of room or work."""
+    agent, counts = labeller.agent, labels.counts
+    heads, options = labels.heads[agent], labels.options[agent]
+    for bucket in range(len(heads)):
+        for site in range(len(options)):
+            heads[bucket, site], labels.to_beat[bucket, site] = -1, -1.0
+    for site in range(len(options)):
+        for word in range(labels.memory.shape[1]):
+            labels.memory[FRESH, word] = setting.remembers[agent, site, word]
+        labels.all_known_from[site] = _forget_unreachable(
+            setting.travel, options, labels.memory, site, -1
+        )
+    for site in range(len(options)):
+        home = setting.travel[site, setting.end[agent]]
+        fits = options[site].outward + setting.drop_time + home <= setting.fuel[agent]
+        if fits and not _add(setting, labels, labeller, site, home, NOTHING, -1):
+            return False
+    latest = labels.order[len(labels.order) - len(options) :]
+    for site in range(len(options)):
+        latest[site] = -1
+    for bucket in range((setting.fuel[agent] >> setting.teams[agent].shift) + 1):
+        before = -1
+        while before < counts[SETTLED]:  # Short arcs lead into the same bucket.
+            before = counts[SETTLED]
+            for site in range(len(options)):
+                while heads[bucket, site] >= 0:
+                    label = heads[bucket, site]
+                    heads[bucket, site] = labels.records[label].next
+                    if _is_dominated(setting, labels, labeller, label, latest[site]):
+                        labels.records[label].next, counts[FREE] = counts[FREE], label
+                        continue
+                    _settle(labels, labeller, label, latest[site])
+                    latest[site] = label
+                    tired = halt[0] or counts[WORK] > labeller.work_limit
+                    if tired or not _extend(setting, labels, labeller, label):
+                        return False
+        for site in range(len(options)):
+            heads[bucket, site] = latest[site]
+    return True
+
+
+@subkernel
+def _drops_before(setting: Setting, labeller: Labeller, time: int) -> int:
+    """The most drops that the agent has made when it leaves a site with `time` left."""
+    most = setting.teams[labeller.agent].most_drops
+    if labeller.top == 1 or not setting.hop:
+        return 0 if setting.teams[labeller.agent].ample else int(most)
+    elapsed = setting.fuel[labeller.agent] - time - labeller.first_drop
+    return int(min(most, labeller.made + elapsed // setting.hop + 1))
+
+
+@subkernel
+def _sketch(memory: Bits, label: int) -> np.uint64:
+    sketch = np.uint64(0)
+    for word in range(memory.shape[1]):
+        sketch |= memory[label, word]
+    return sketch
+
+
+@subkernel
+def _within(memory: Bits, smaller: int, larger: int) -> bool:
+    word = memory.shape[1] - 1
+    while word >= 0 and not memory[smaller, word] & ~memory[larger, word]:
+        word -= 1
+    return bool(word < 0)
+
+
+@subkernel
+def _covers(higher: Floats, lower: Floats, fewest: int, top: int) -> bool:
+    kits = top
+    while kits >= fewest and higher[kits] >= lower[kits]:
+        kits -= 1
+    return kits < fewest
+
+
+@subkernel
+def _is_dominated(
+    setting: Setting, labels: Labels, labeller: Labeller, label: int, other: int
+) -> bool:
+    records, own, top = labels.records, labels.values[label], labeller.top
+    fewest = max(1, top - _drops_before(setting, labeller, records[label].time))
+    if other < 0 or not _covers(labels.ceilings[other], own, fewest, top):
+        return False
+    best, absent = own[top], ~records[label].sketch
+    while other >= 0 and records[other].peak >= best:
+        if (
+            (records[other].best >= best) & (not records[other].sketch & absent)
+            and records[other].time <= records[label].time
+            and _within(labels.memory, other, label)
+            and _covers(labels.values[other], own, fewest, top)
+        ):
+            return True
+        other = records[other].earlier
+    return False
+
+
+@subkernel
+def _settle(labels: Labels, labeller: Labeller, label: int, earlier: int) -> None:
+    labels.records[label].earlier, labels.records[label].slot = earlier, 0
+    for kits in range(labeller.top + 1):
+        below = labels.ceilings[earlier, kits] if earlier >= 0 else 0.0
+        labels.ceilings[label, kits] = max(below, labels.values[label, kits])
+    labels.records[label].best = labels.values[label, labeller.top]
+    labels.records[label].peak = labels.ceilings[label, labeller.top]
+    labels.order[labels.counts[SETTLED]] = label
+    labels.counts[SETTLED] += 1
+
+
+@subkernel
+def _extend(setting: Setting, labels: Labels, labeller: Labeller, label: int) -> bool:
+    """Pass the label's site, or drop there, coming from each neighbour."""
+    agent, memory = labeller.agent, labels.memory
+    site, options = labels.records[label].site, labels.options[agent]
+    option, left = options[site], setting.fuel[agent] - labels.records[label].time
+    shared = left - setting.drop_time >= option.shared_from
+    passes = setting.passable[site] and labels.values[label, labeller.top] > 0
+    drops = (
+        option.gain > 0 and (shared or option.unchecked == 1) and not has_bit(memory, label, site)
+    )
+    if drops:
+        chance = 0.0 if setting.teams[agent].ample else setting.chance[site]
+        values, dropped = labels.values[label], labels.values[DROPPED]
+        terms, highest = (option.gain, chance, option.unchecked, shared), 0.0
+        for kits in range(1, labeller.top + 1):
+            change, highest = drop_change(terms, values[kits] - values[kits - 1], highest)
+            dropped[kits] = values[kits] + change
+    remembers, shift = setting.remembers[agent], setting.teams[agent].shift
+    for word in range(memory.shape[1]):
+        memory[KNOWN, word] = memory[label, word]
+    labels.counts[WORK] += (setting.first_arc[site + 1] - setting.first_arc[site]) // 4
+    for drop in range(0 if passes else 1, 2 if drops else 1):
+        memory[KNOWN, site >> 6] |= np.uint64(drop) << np.uint64(site & 63)
+        row = DROPPED if drop else label
+        best = labels.values[row, labeller.top]
+        for arc in range(setting.first_arc[site], setting.first_arc[site + 1]):
+            tail = setting.tail[arc]
+            leaves = left - setting.drop_time * drop - setting.travel[tail, site]
+            latest = leaves - setting.drop_time
+            time = setting.fuel[agent] - leaves
+            if options[tail].outward > latest or best <= labels.to_beat[time >> shift, tail]:
+                continue
+            for word in range(np.uint64(memory.shape[1])):
+                memory[FRESH, word] = memory[KNOWN, word] & remembers[tail, word]
+            if latest < labels.all_known_from[tail]:
+                _forget_unreachable(setting.travel, options, memory, tail, latest)
+            if not _add(setting, labels, labeller, tail, time, row, 2 * label + drop):
+                return False
+    return True
+
+
+@subkernel
+def _forget_unreachable(
+    travel: Ints, options: Records, memory: Bits, site: int, latest: int
+) -> int:
+    """Take from FRESH the sites at which the agent can't have been, if it is at `site` by `latest`.
+
+    Returns the least `latest` at which none would be taken.
+    """
+    needed = 0
+    for word in range(memory.shape[1]):
+        bits = rest = memory[FRESH, word]
+        while rest:
+            bit = np.uint64(trailing_zeros(rest))
+            known = np.uint64(word * 64) + bit
+            arrival = options[known].outward + travel[known, site]
+            bits ^= np.uint64(arrival > latest) << bit
+            needed = max(needed, arrival if options[known].gain > 0 else 0)
+            rest &= rest - np.uint64(1)
+        memory[FRESH, word] = bits
+    return needed
+
+
+@subkernel
+def _excess(values: Floats, row: int, other: int, likely: Floats, fewest: int, top: int) -> float:
+    """How much merging `row` into `other` is likely to add."""
+    excess = 0.0
+    for used in range(np.uint64(top - fewest + 1)):
+        kits = np.uint64(top) - used
+        excess += likely[used] * max(0.0, values[row, kits] - values[other, kits])
+    return excess
+
+
+@subkernel
+def _add(
+    setting: Setting,
+    labels: Labels,
+    labeller: Labeller,
+    site: int,
+    time: int,
+    row: int,
+    source: int,
+) -> bool:
+    """Queue a label with the values of `row` and the memory of FRESH, merging where possible."""
+    records, values, sources, memory = labels.records, labels.values, labels.sources, labels.memory
+    heads, counts, top = labels.heads[labeller.agent], labels.counts, labeller.top
+    bucket = time >> setting.teams[labeller.agent].shift
+    before = _drops_before(setting, labeller, time)
+    fewest, likely = max(1, top - before), setting.likely[before]
+    # Merging forgets drops, so a cycle that takes no time could be flown for ever.
+    blur = labeller.blur if top > 1 and setting.hop else 0.0
+    other, sketch = heads[bucket, site], _sketch(memory, FRESH)
+    counts[WORK] += 6
+    if top == 1 and not sketch:
+        for later in range(bucket + 1, len(heads)):
+            if labels.to_beat[later, site] >= values[row, 1]:
+                break
+            labels.to_beat[later, site] = values[row, 1]
+    while other >= 0:
+        if (
+            not records[other].sketch & ~sketch
+            and records[other].time <= time
+            and _within(memory, other, FRESH)
+            and _excess(values, row, other, likely, fewest, top) <= blur
+        ):
+            for kits in range(1, top + 1):
+                if values[row, kits] > values[other, kits]:
+                    values[other, kits], sources[other, kits] = values[row, kits], source
+            return True
+        other = records[other].next
+    label = counts[FREE]
+    if label >= 0:
+        counts[FREE] = records[label].next
+    elif counts[MADE] + heads.shape[1] < len(records):
+        label, counts[MADE] = counts[MADE], counts[MADE] + 1
+    else:
+        return False
+    for kits in range(top + 1):
+        values[label, kits], sources[label, kits] = values[row, kits], source
+    for word in range(memory.shape[1]):
+        memory[label, word] = memory[FRESH, word]
+    other, previous = heads[bucket, site], label
+    records[label].site, records[label].time, records[label].next = site, time, other
+    heads[bucket, site], records[label].sketch = label, sketch
+    while other >= 0:
+        following = records[other].next
+        if (
+            not sketch & ~records[other].sketch
+            and records[other].time >= time
+            and _within(memory, label, other)
+            and _excess(values, other, label, likely, fewest, top) <= blur
+        ):
+            for kits in range(1, top + 1):
+                if values[other, kits] > values[label, kits]:
+                    values[label, kits] = values[other, kits]
+                    sources[label, kits] = sources[other, kits]
+            records[previous].next = following
+            records[other].next, counts[FREE] = counts[FREE], other
+        else:
+            previous = other
+        other = following
+    return True
