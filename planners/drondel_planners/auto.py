@@ -18,6 +18,6 @@ def _local_share(local: LocalSearch, prover: Prover) -> float:
     """Most of the time while local search still improves; little once it has long stopped."""
     if not (prover.pricing or prover.closable):
         return 0.9
-    deserved = 4 * local.improved_at + 2e-4 * local.drops**2
+    deserved = 4 * local.improved_at + 5e-4 * local.drops**2
     least = 0.1 if prover.closable else 0.5
     return min(0.7, max(least, deserved / (local.seconds + prover.seconds + 1e-9)))

@@ -81,6 +81,7 @@ class LocalSearch:
         self._counted = search.budget.iterations is not None
         self._width = 2 if self._counted else search.budget.threads
         self._iteration_seconds = 1e-5
+        self._begun = search.seconds
         self._chains_made = 0
         self._next_report = 0.0
         self._lock = threading.Lock()
@@ -156,7 +157,8 @@ class LocalSearch:
     def _epoch(self, length: float) -> Iterator[_Stage]:
         """With little time for each drop, the chains are few, cool, and start from the best."""
         unit = (_value(self.best) or float(self.terrain.reward.mean())) / self.drops
-        work = length if self._counted else length * self._width / self._iteration_seconds
+        threads = self.seconds / (self.search.seconds - self._begun) if self.epochs else self._width
+        work = length if self._counted else length * threads / self._iteration_seconds
         sweeps = work / self.drops / self._width  # Iterations for each drop, in each thread.
         size = self._width * min(8, 2 ** int(math.log2(max(1.0, sweeps / 150))))
         hot = max(_COLD, _HOT * min(1.0, sweeps / 100))

@@ -52,9 +52,7 @@ def ruin(
         _reconnect(routes, saved, agent, position, near, random)
         longest, strings = min(longest, 4), below(random, 2)
     elif move < _FORCE:
-        forced = below(random, len(terrain.chance))
-        if uniform(random) < 0.5:
-            forced = terrain.nearest[centre, below(random, terrain.nearest.shape[1])]
+        forced = _some_unvisited(terrain, routes, centre, random)
         if uniform(random) < 0.5:  # Make room for it.
             tail = min(drops - position, _LONGEST_TAIL)
             count = tail if uniform(random) < 0.5 else below(random, tail + 1)
@@ -72,6 +70,10 @@ def ruin(
         )
         strings = below(random, 2)
     _remove_strings(terrain, routes, saved, candidates, centre, strings, longest, random)
+    for _ in range(2):  # A route with time to spare may take what the others let go.
+        other = below(random, len(routes.teams))
+        if terrain.fuel[other] - routes.teams[other].used >= terrain.pace:
+            touch(routes, saved, other, OPEN)
     if forced >= 0 and not routes.visitors[forced]:
         _force(terrain, routes, agent, forced)
     _nominate_around(terrain, routes, candidates, centre, 12, sharing)
@@ -81,6 +83,18 @@ def ruin(
             stops, drops = routes.stops[other], routes.teams[other].drops
             for spot in (drops, below(random, drops + 1)):
                 _nominate_around(terrain, routes, candidates, stops[spot].node, 4, sharing)
+
+
+@subkernel
+def _some_unvisited(terrain: Terrain, routes: Routes, centre: int, random: RandomState) -> int:
+    """A site near `centre` or anywhere; an unvisited one if a few tries find it."""
+    anywhere, site = uniform(random) < 0.5, 0
+    for _ in range(12):
+        rank = below(random, len(terrain.chance) if anywhere else terrain.nearest.shape[1])
+        site = rank if anywhere else terrain.nearest[centre, rank]
+        if not routes.visitors[site]:
+            break
+    return site
 
 
 @subkernel
