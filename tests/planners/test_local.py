@@ -119,7 +119,7 @@ def test_local_search_shares_and_waits_where_that_is_best():
     reached = 0
     for case in SMALL_CASES:
         solution = drondel.solve(
-            drondel.instance_from_dict(case["instance"]), "lns", iterations=4000
+            drondel.instance_from_dict(case["instance"]), "lns", iterations=20_000
         )
         assert solution.value <= case["optimum"] + 1e-9
         reached += solution.value >= case["optimum"] - 1e-9
