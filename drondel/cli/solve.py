@@ -58,6 +58,7 @@ def command(
     from drondel_dp.plan_json import format_plan, save_plan
     from drondel_planners.outcomes import Interrupted
     from drondel_planners.registry import check_name
+    from drondel_planners.solving import DEFAULT_TIME_LIMIT, solve
     from drondel_translator.loading import load
 
     check_name(planner)
@@ -67,11 +68,12 @@ def command(
         raise InputError(error.cause, "--gap") from None
     begun = time.perf_counter()
     problem = load(instance)
+    if time_limit is None and iterations is None:
+        time_limit = DEFAULT_TIME_LIMIT
     if time_limit and time_limit > 0:  # A large file's reading counts, up to half of the limit.
         time_limit -= min(time_limit / 2, max(0.0, time.perf_counter() - begun - 0.1))
     if output:
         check_output(output, instance)
-    from drondel_planners.solving import solve
 
     interrupted = False
     try:

@@ -21,7 +21,7 @@ class _Column(NamedTuple):
 
 
 class Master:
-    """A linear program that mixes priced routes so that no site is checked more than once.
+    """A linear program that mixes the root's priced routes so that no site is checked twice.
 
     Its duals are the next prices. They are held in a box around the best prices so far, the
     `centre`, since they swing wildly while there are few routes.
@@ -50,7 +50,7 @@ class Master:
         ):
             lp.setOptionValue(option, value)
         rows, none = sites + agents, np.zeros(0, np.int32)
-        limits = np.concatenate([relaxation.unchecked, np.ones(agents)])
+        limits = np.ones(rows)
         lp.addRows(
             rows, np.full(rows, -np.inf), limits, 0, np.zeros(rows, np.int32), none, np.zeros(0)
         )
@@ -66,20 +66,15 @@ class Master:
         bound = relaxation.bound(prices, blur)
         if bound < self.bound:
             self.bound, self.centre = bound, prices
-        if bound == -np.inf:
-            return
         added = self._add_routes(blur)
         width = _BOX * self._expected
-        highest, lowest = (
-            np.minimum(self.centre + width, self._expected),
-            np.maximum(self.centre - width, 0),
-        )
-        self._lp.changeColsCost(
-            len(self._box), self._box, np.concatenate([highest, -lowest]) / self._scale
-        )
+        highest = np.minimum(self.centre + width, self._expected)
+        lowest = np.maximum(self.centre - width, 0)
+        costs = np.concatenate([highest, -lowest]) / self._scale
+        self._lp.changeColsCost(len(self._box), self._box, costs)
         self._lp.run()
         self._duals = np.maximum(0, -np.array(self._lp.getSolution().row_dual)) * self._scale
-        self.promise = relaxation.value - self._lp.getObjectiveValue() * self._scale
+        self.promise = -self._lp.getObjectiveValue() * self._scale
         caution = 0.5 if added else 0.0
         self._next = caution * self.centre + (1 - caution) * self._duals[: len(prices)]
 
@@ -122,10 +117,8 @@ class Master:
         setting, grown = self.relaxation.setting, False
         for column in columns:
             for site, between in column.cycles:
-                known, bit = (
-                    setting.remembers[column.agent, :, site >> 6],
-                    np.uint64(1 << site % 64),
-                )
+                known = setting.remembers[column.agent, :, site >> 6]
+                bit = np.uint64(1 << site % 64)
                 grown |= not (known[between] & bit).all()
                 known[between] |= bit
         twins = setting.teams["twin"].tolist()

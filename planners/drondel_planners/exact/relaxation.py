@@ -8,11 +8,12 @@ import numpy as np
 from drondel_dp.distances import Ints
 from drondel_dp.randomness import random_state
 from drondel_dp.reduction import Floats
-from drondel_planners.exact.dive import dive, make_dive
+from drondel_planners.exact.branching import make_dive
+from drondel_planners.exact.dive import dive
 from drondel_planners.exact.labelling import Labeller, label_routes
 from drondel_planners.exact.labels import FIRST_LABEL, WORK, Halt, make_labels
 from drondel_planners.exact.outlook import best_moves, fill_options, rent
-from drondel_planners.exact.prefix import DONE, YIELDING, make_prefix, pop, push
+from drondel_planners.exact.prefix import DONE, make_prefix, pop, push
 from drondel_planners.exact.setting import Setting
 from drondel_planners.exact.tracing import sample_walk, trace_checks
 
@@ -82,11 +83,6 @@ class Relaxation:
         return float(self.prefix.levels["value"][self.depth])
 
     @property
-    def unchecked(self) -> Floats:
-        """For each site, the chance that it is unchecked at this node."""
-        return np.array(self.prefix.sites["unchecked"])
-
-    @property
     def statuses(self) -> list[int]:
         """Each agent's status at this node."""
         return list(self.prefix.agents["status"][self.depth].tolist())
@@ -110,48 +106,32 @@ class Relaxation:
         self.prices, limit = prices, self.work + self._patience
         fill_options(setting, prefix, depth, prices, labels)
         labels.counts[:WORK] = FIRST_LABEL, 0, -1
-        made, first_drops = (
-            prefix.agents["made"][depth].tolist(),
-            labels.options["outward"].min(axis=1),
-        )
         for agent, status in enumerate(self.statuses):
-            top, twin = self._teams[agent]
             if status == DONE:
                 self.worth[agent] = -math.inf
                 continue
-            if (
-                twin >= 0
-                and made[twin] == made[agent]
-                and (labels.options[twin] == labels.options[agent]).all()
-            ):
-                labels.heads[agent] = labels.heads[twin]
-            else:
-                labeller = Labeller(agent, top, made[agent], int(first_drops[agent]), blur, limit)
-                if not label_routes(setting, labels, labeller, self.halt):
-                    raise OutOfRoomError(
-                        "too many routes to price in this time"
-                        if self.work > limit
-                        else "memory limit"
-                    )
-            best_moves(
-                setting,
-                prefix,
-                labels,
-                depth,
-                agent,
-                prices,
-                self.worth[agent],
-                self._chosen[agent],
-            )
+            self._label(agent, blur, limit)
+            worth, chosen = self.worth[agent], self._chosen[agent]
+            best_moves(setting, prefix, labels, depth, agent, prices, worth, chosen)
         outlooks = float(prefix.agents["outlook"][depth].sum())
         return self.value + rent(setting, prefix, depth, prices) + outlooks
+
+    def _label(self, agent: int, blur: float, work_limit: int) -> None:
+        labels, (top, twin) = self.labels, self._teams[agent]
+        made, options = self.prefix.agents["made"][self.depth].tolist(), labels.options[agent]
+        if twin >= 0 and made[twin] == made[agent] and (labels.options[twin] == options).all():
+            labels.heads[agent] = labels.heads[twin]
+            return
+        first_drop = int(options["outward"].min())
+        labeller = Labeller(agent, top, made[agent], first_drop, blur, work_limit)
+        if not label_routes(self.setting, labels, labeller, self.halt):
+            tired = self.work > work_limit
+            raise OutOfRoomError("too many routes to price in time" if tired else "memory limit")
 
     def best_moves(self, agent: int, count: int) -> list[int]:
         """The agent's first moves with the highest outlooks."""
         worth = self.worth[agent]
-        floor = -math.inf if self.prefix.agents["status"][self.depth, agent] == YIELDING else 0
-        moves = np.argsort(-worth)[:count].tolist() if count > 1 else [int(worth.argmax())]
-        return [move for move in moves if worth[move] > floor]
+        return [move for move in np.argsort(-worth)[:count].tolist() if worth[move] > 0]
 
     def checks(self, agent: int, move: int) -> Floats:
         """How often the best priced route that starts with `move` checks each site."""
@@ -167,9 +147,8 @@ class Relaxation:
         found, walk = [], np.empty(4 * len(self.prices), np.int32)
         for _ in range(3 if self._teams[agent][0] > 1 else 1):
             start = int(self._chosen[agent, move])
-            steps = walk[
-                : sample_walk(self.setting, self.labels, agent, start, self._random, walk)
-            ].tolist()
+            length = sample_walk(self.setting, self.labels, agent, start, self._random, walk)
+            steps = walk[:length].tolist()
             last: dict[int, int] = {}
             for position, step in enumerate(steps):
                 if step & 1 and step in last:
@@ -185,9 +164,5 @@ class Relaxation:
         left = space.children[: dive(*arguments, (each, total), self.halt)]
         cutoff, _, _, length, nodes = space.tally[0].tolist()
         drops = [(agent, site) for agent, site, *_ in space.best[:length].tolist()]
-        return Outcome(
-            [((agent, move), bound) for agent, move, bound, _ in left.tolist()],
-            drops,
-            cutoff,
-            nodes,
-        )
+        unsolved = [((agent, move), bound) for agent, move, bound, _ in left.tolist()]
+        return Outcome(unsolved, drops, cutoff, nodes)

@@ -1,0 +1,170 @@
+"""The children of a node: which agent moves, and which of its moves pass the cutoff."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from drondel_dp.compiling import subkernel
+from drondel_dp.distances import FAR, Ints
+from drondel_dp.reduction import Floats, Records
+from drondel_planners.exact.dominance import has_quicker_order, lowest_first_site, passes_a_site
+from drondel_planners.exact.labels import WORK, Labels
+from drondel_planners.exact.outlook import move_start, outlook_via, rent
+from drondel_planners.exact.prefix import (
+    FREE,
+    STOP,
+    YIELDING,
+    Prefix,
+    obliged_agent,
+)
+from drondel_planners.exact.setting import Setting
+
+CHILD = np.dtype(
+    [("agent", np.int32), ("move", np.int32), ("bound", np.float64), ("outlook", np.float64)]
+)
+TALLY = np.dtype(
+    [
+        ("cutoff", np.float64),  # Nodes whose bound is no higher are pruned.
+        ("margin", np.float64),  # A plan must beat the best by this much to matter.
+        ("value", np.float64),
+        ("drops", np.int64),  # The length of the better plan in `best`, or 0.
+        ("nodes", np.int64),
+    ]
+)
+
+
+class Dive(NamedTuple):
+    """The children waiting at each depth, and the results."""
+
+    children: Records
+    ends: Ints
+    """The children of the node at depth d are those from ``ends[d]`` up to ``ends[d + 1]``."""
+    tally: Records
+    best: Records
+    route: Ints
+    blame: Floats
+    """For each agent: 1 + how often a node was pruned because it had no move."""
+
+
+def make_dive(setting: Setting, prefix: Prefix) -> Dive:
+    """Scratch space."""
+    depth = len(prefix.levels)
+    children = np.empty(min(2**20, (depth + 2) * (2 * len(setting.chance) + 1)), CHILD)
+    return Dive(
+        children,
+        np.zeros(depth + 1, np.int64),
+        np.zeros(1, TALLY),
+        prefix.drops.copy(),
+        np.zeros(len(setting.chance) + 2, np.int64),
+        np.ones(len(setting.teams)),
+    )
+
+
+@subkernel
+def expand(
+    setting: Setting, prefix: Prefix, labels: Labels, space: Dive, depth: int, prices: Floats
+) -> None:
+    """List the children of a node whose bounds pass the cutoff."""
+    tally, level, agents = space.tally[0], prefix.levels[depth], prefix.agents[depth]
+    tally.nodes += 1
+    labels.counts[WORK] += len(prices) // 4 + 10
+    if level.value > tally.value:
+        tally.value, tally.drops = level.value, level.drops
+        tally.cutoff = max(tally.cutoff, level.value * (1 + 4e-10) + tally.margin)
+        for drop in range(level.drops):
+            space.best[drop] = prefix.drops[drop]
+    first = space.ends[depth + 1] = space.ends[depth]
+    bound = level.value + rent(setting, prefix, depth, prices)
+    for number in range(len(agents)):
+        agent = agents[number]
+        if agent.status == YIELDING and prefix.sites[agent.here].visits == agent.seen:
+            move = 2 * agent.here + 1
+            time = move_start(setting, prefix, depth, number, move)
+            gain = setting.expected[agent.here] - prices[agent.here]
+            found = outlook_via(setting, prefix, labels, depth, number, move, time, gain, -np.inf)
+            agent.outlook = min(agent.outlook, found[0])
+        bound += agent.outlook
+    if bound <= tally.cutoff:
+        return
+    # Any agent will do. Take the one whose moves leave the least slack in all, and favour those
+    # that have often had no move left: the gap is likely to be theirs.
+    obliged, least = obliged_agent(setting, prefix, depth), np.inf
+    for turn in range(len(agents)):
+        number = (level.agent + turn) % len(agents)
+        if number == obliged or (obliged < 0 and agents[number].status == FREE):
+            end = space.ends[depth + 1]
+            blame = space.blame[number]
+            count, weight = _list_moves(
+                setting, prefix, labels, space, depth, number, prices, bound, least * blame
+            )
+            if weight < least * blame or not count:
+                for child in range(count):
+                    space.children[first + child] = space.children[end + child]
+                space.ends[depth + 1], least = first + count, weight / blame
+            if not count:
+                space.blame[number] += 1
+                return
+
+
+@subkernel
+def _list_moves(
+    setting: Setting,
+    prefix: Prefix,
+    labels: Labels,
+    space: Dive,
+    depth: int,
+    number: int,
+    prices: Floats,
+    bound: float,
+    enough: float,
+) -> tuple[int, float]:
+    """List an agent's moves that pass the cutoff, after the children listed so far.
+
+    Returns their number and their weight; it gives up once the weight is `enough`.
+    """
+    agent, team = prefix.agents[depth, number], setting.teams[number]
+    children, others = space.children[space.ends[depth + 1] :], bound - agent.outlook
+    floor, count = space.tally[0].cutoff - others, 0
+    slack = max(agent.outlook - floor, 1e-300)
+    weight = 0.05 * agent.clock / max(1, setting.hop)  # Going far ahead invites needless waits.
+    labels.counts[WORK] += len(prices) // 4
+    if agent.status == FREE and floor < 0:
+        children[0].agent, children[0].move, children[0].bound = number, STOP, others
+        count, weight = 1, weight - floor / slack
+    if agent.status == YIELDING:
+        sites = range(np.int64(agent.here), agent.here + 1)
+    else:
+        armed = False
+        for kits in range(1, team.top + 1):
+            armed |= prefix.kits[agent.row, kits] > 0
+        sites = range(
+            lowest_first_site(setting, prefix, depth, number), len(prices) if armed else 0
+        )
+    onward = setting.travel[agent.here]
+    left = setting.fuel[number] - agent.clock - setting.drop_time
+    for site in sites:
+        gain = setting.expected[site] - prices[site]
+        if onward[site] > left or not prefix.sites[site].unchecked:
+            continue
+        label = labels.heads[number, (left - onward[site]) >> team.shift, site]
+        if label < 0 or labels.records[label].peak + max(gain, 0.0) <= floor:
+            continue
+        for move in range(2 * site, 2 * site + 1 + (agent.unsure_from < FAR)):
+            time = move_start(setting, prefix, depth, number, move)
+            if time == FAR or (
+                team.ample and passes_a_site(setting, prefix, depth, number, site, time)
+            ):
+                continue
+            outlook, label = outlook_via(
+                setting, prefix, labels, depth, number, move, time, gain, floor
+            )
+            if label >= 0 and not has_quicker_order(
+                setting, prefix, space.route, depth, number, site
+            ):
+                child = children[count]
+                child.agent, child.move, child.outlook = number, move, min(outlook, agent.outlook)
+                child.bound = others + child.outlook
+                count, weight = count + 1, weight + (child.outlook - floor) / slack
+        if weight >= enough and count:
+            break
+    return count, weight
