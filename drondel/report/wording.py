@@ -91,5 +91,5 @@ def _gap(briefing: Briefing) -> tuple[str, str]:
     least = max(0.0, briefing.evaluation.value - briefing.evaluation.value_error)
     tenths = math.ceil(1000 * (1 - least / bound) - 1e-9) if bound > 0 else 0
     digits = max(0, 3 - math.floor(math.log10(max(bound, 1e-9))))
-    ceiling = math.ceil(bound * 10**digits - 1e-9) / 10**digits
+    ceiling = math.ceil(bound * 10**digits - 1e-7) / 10**digits
     return f"{max(1, tenths) / 10:.1f}%", f"no plan is worth more than {amount(ceiling)}"
