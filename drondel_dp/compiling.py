@@ -1,14 +1,14 @@
 """Numba kernels and their cache.
 
 Numba judges a cached kernel by its own file alone, and would keep stale code after a change to a
-kernel that it calls. So each folder's kernels are cached under a digest of all the files there that
-define kernels, outside the installation, which may be read-only. A kernel may call only kernels of
-its own folder and of `drondel_dp`.
+kernel that it calls, a constant, or the fields of a tuple. So a module's kernels are cached under a
+digest of its source and of every module of ours that it imports, directly or not. The cache lies
+outside the installation, which may be read-only.
 """
 
 import hashlib
-import inspect
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -27,13 +27,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Without reference counting, passing a tuple of arrays costs nothing and compiles much faster.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
+_IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*|.*)", re.MULTILINE)
+
 
 def kernel(function: Function) -> Function:
     """Compile and cache a function that Python calls. It cannot allocate or return arrays."""
     compiled = _compile(function)
     if compiled is not function and (root := cache_folder()):
         saved = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(root / _digest(Path(inspect.getfile(function)).parent))
+        numba.config.CACHE_DIR = str(root / source_digest(function.__module__))
         try:
             compiled._cache = _SelfHealingCache(function)
         finally:
@@ -82,13 +84,35 @@ def _writable(folder: Path) -> Path:
 
 
 @cache
-def _digest(folder: Path) -> str:
-    digest = hashlib.sha256()
-    for path in sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")}):
-        source = path.read_bytes()
-        if b"kernel\ndef " in source or b"_OPTIONS" in source:
-            digest.update(source)
+def source_digest(module: str) -> str:
+    """A digest of all the source that the kernels of a loaded module can depend on."""
+    ours = {"drondel_dp", module.partition(".")[0]}
+    seen, waiting = set(), [module, __name__]
+    while waiting:
+        name = waiting.pop()
+        if name not in seen and name.partition(".")[0] in ours:
+            seen.add(name)
+            waiting += _read(name)[1]
+    digest = hashlib.sha256(b"checked" if numba.config.BOUNDSCHECK else b"")
+    for name in sorted(seen):
+        digest.update(_read(name)[0])
     return digest.hexdigest()[:16]
+
+
+@cache
+def _read(module: str) -> tuple[bytes, list[str]]:
+    """A module's source, and all that it may import. Nothing, if the name is no module."""
+    top, *inner = module.split(".")
+    root = Path(getattr(sys.modules.get(top), "__file__", None) or "")
+    path = root.parent.joinpath(*inner)
+    for file in (path / "__init__.py", path.with_suffix(".py")) if inner else (root,):
+        with suppress(OSError):
+            source, names = file.read_bytes(), []
+            for origin, listed in _IMPORT.findall(source.decode(errors="replace")):
+                words = re.findall(r"[\w.]+", listed)
+                names += [origin, *(f"{origin}.{word}" for word in words)] if origin else words
+            return source, names
+    return b"", []
 
 
 class _SelfHealingCache(caching.FunctionCache):  # type: ignore[misc]
