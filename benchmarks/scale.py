@@ -23,8 +23,8 @@ def main() -> None:
     options = parser.parse_args()
     cases = {f"{sites} sites": ["--sites", str(sites)] for sites in (400, 4000, 16000)}
     for neighbours in ("4", "8") if options.map else ():
-        terrain = ["--map", options.map, "--neighbours", neighbours]
-        cases[f"{Path(options.map).stem}, {neighbours} neighbours"] = ["--sites", "2000", *terrain]
+        grid = ["--map", options.map, "--neighbours", neighbours]
+        cases[f"{Path(options.map).stem}, {neighbours} neighbours"] = ["--sites", "2000", *grid]
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         instance, plan = f"{scratch}/instance.json", f"{scratch}/plan.json"

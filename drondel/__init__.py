@@ -13,7 +13,9 @@ __version__ = "0.1.0"
 
 
 def __getattr__(name: str) -> Any:
-    if name == "__all__" or not (name.startswith("_") or name in ("up", "cli", "bench", "report")):
+    if name in ("up", "report"):
+        return importlib.import_module(f"drondel.{name}")
+    if name == "__all__" or not (name.startswith("_") or name in ("cli", "bench")):
         api = importlib.import_module("drondel.api")
         if hasattr(api, name):
             return getattr(api, name)
@@ -21,4 +23,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__getattr__("__all__"), "__version__"]
+    return [*__getattr__("__all__"), "report", "__version__"]

@@ -1,16 +1,23 @@
 """The names that `drondel` offers."""
 
-from drondel_dp.errors import DrondelError, IllegalPlanError, InputError, InputWarning
-from drondel_dp.evaluation import Evaluation, evaluate
-from drondel_dp.instance import Agent, Edge, Instance, Outcome, Travel, Vertex
-from drondel_dp.instance_json import instance_from_dict, instance_to_dict, save_instance
-from drondel_dp.plan import Drop, Move, Plan, Route, Wait
-from drondel_dp.plan_json import plan_to_dict, save_plan
-from drondel_dp.reduction import Problem, reduce
-from drondel_dp.simulation import Simulation, simulate
-from drondel_dp.solution import Progress, Solution
-from drondel_dp.state_space import State, StateSpace, Stop
-from drondel_planners.outcomes import Interrupted, PlannerError
+from drondel_dp.errors import (
+    DrondelError,
+    IllegalPlanError,
+    InputError,
+    InputWarning,
+    UnsupportedError,
+)
+from drondel_dp.io.instance_json import instance_from_dict, instance_to_dict, save_instance
+from drondel_dp.io.plan_json import plan_to_dict, save_plan
+from drondel_dp.model.instance import Agent, Edge, Instance, Outcome, Vertex
+from drondel_dp.model.plan import Drop, Move, Plan, Route, Wait
+from drondel_dp.model.solution import Progress, Solution
+from drondel_dp.space.reduction import Problem, reduce
+from drondel_dp.space.state_space import State, StateSpace, Stop
+from drondel_dp.travel.settings import Travel
+from drondel_dp.value.evaluation import Evaluation, evaluate
+from drondel_dp.value.simulation import Simulation, simulate
+from drondel_planners.errors import Interrupted, PlannerError
 from drondel_planners.registry import PLANNERS
 from drondel_planners.search import Search
 from drondel_planners.solving import solve
@@ -42,6 +49,7 @@ __all__ = [
     "StateSpace",
     "Stop",
     "Travel",
+    "UnsupportedError",
     "Vertex",
     "Wait",
     "evaluate",

@@ -1,15 +1,14 @@
 """drondel in Unified Planning. Importing this registers the engines ``drondeldp-<planner>``."""
 
-from importlib.util import find_spec
+from functools import partial
 
-if find_spec("unified_planning") is None:
-    raise ModuleNotFoundError(
-        'drondel.up needs unified-planning; in a clone of drondel, run: pip install ".[up]"',
-        name="unified_planning",
-    )
+from drondel_dp.extras import require_extra
 
-from drondel_planners.up.engines import register
-from drondel_translator.pddl.up_problem import from_plan, to_plan, to_problem
+_missing = partial(ModuleNotFoundError, name="unified_planning")
+require_extra("unified_planning", "up", "drondel.up", _missing)
+
+from drondel_planners.up.engines import register  # noqa: E402
+from drondel_translator.pddl.up_problem import from_plan, to_plan, to_problem  # noqa: E402
 
 __all__ = ["from_plan", "to_plan", "to_problem"]
 

@@ -21,6 +21,10 @@ class InputError(DrondelError, ValueError):
         return ": ".join(part for part in (self.file, self.place, self.cause) if part)
 
 
+class UnsupportedError(InputError):
+    """The instance uses a feature that the chosen planner lacks."""
+
+
 class IllegalPlanError(DrondelError):
     """A well-formed plan breaks a rule. `action` counts from 1; None means the plan's end."""
 

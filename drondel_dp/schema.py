@@ -9,10 +9,10 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from drondel_dp.files import make_folder, write_file
-from drondel_dp.instance import Instance
-from drondel_dp.instance_json import INSTANCE_FORMAT
-from drondel_dp.plan_json import PLAN_FORMAT, PlanFile
+from drondel_dp.io.files import make_folder, write_file
+from drondel_dp.io.instance_json import INSTANCE_FORMAT
+from drondel_dp.io.plan_json import PLAN_FORMAT, PlanFile
+from drondel_dp.model.instance import Instance
 
 
 def schemas() -> dict[str, dict[str, Any]]:

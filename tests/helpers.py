@@ -16,7 +16,7 @@ SMALL_CASES = [json.loads(line) for line in (DATA / "small-cases.jsonl").read_te
 
 
 def plan_from(document):
-    from drondel_dp.plan_json import parse_plan_file
+    from drondel_dp.io.plan_json import parse_plan_file
 
     return drondel.Plan(parse_plan_file(json.dumps(document)).agents)
 

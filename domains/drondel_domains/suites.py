@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 
 from drondel_domains.families import Recipe, Span, generate
-from drondel_domains.terrain import open_grid, two_arms
-from drondel_dp.instance import Instance
+from drondel_domains.grid import open_grid, two_arms
+from drondel_dp.model.instance import Instance
 
 
 def _scattered(width: int, height: int, teams: int, horizon: int, seed: int) -> Iterator[Instance]:

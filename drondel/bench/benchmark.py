@@ -23,7 +23,7 @@ from drondel.bench.scores import Scores
 from drondel.bench.store import Store, exclusive
 from drondel.bench.tables import format_csv
 from drondel_dp.errors import InputError, shown
-from drondel_dp.files import check_output, make_folder, write_file
+from drondel_dp.io.files import check_output, make_folder, write_file
 from drondel_planners.registry import PLANNERS, check_name
 
 MAX_SEEDS = 1000

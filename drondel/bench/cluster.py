@@ -13,6 +13,7 @@ from drondel.bench.jobs import Job, Result
 from drondel.bench.launcher import execute, release
 from drondel.bench.local import usable_cores
 from drondel_dp.errors import DrondelError, InputError
+from drondel_dp.extras import import_extra
 
 CORES = "cores"
 """The Dask resource by which a worker says how many threads its runs may take together."""
@@ -39,17 +40,13 @@ def module_source(planner: str) -> tuple[str, bytes] | None:
 @contextmanager
 def connect(address: str) -> Iterator[Any]:
     """A Dask client."""
-    try:
-        from distributed import Client
-        from distributed.comm import resolve_address
-    except ImportError:
-        remedy = 'in a clone of drondel, run: pip install ".[dask]"'
-        raise InputError(f"needs Dask distributed; {remedy}", "--scheduler") from None
+    distributed = import_extra("distributed", "dask", "--scheduler")
     # It would log a traceback for a lost scheduler, which `_result` reports in one line.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
-        resolve_address(address)  # A client that fails on a bad address hangs as it closes.
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        # A client that fails on a bad address hangs as it closes.
+        distributed.comm.resolve_address(address)
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, OverflowError, RuntimeError) as error:
         raise InputError(f"cannot reach {address}: {error}", "--scheduler") from None
     with client:

@@ -1,6 +1,6 @@
 """The process that runs are forked from, so that none pays for imports or compilation.
 
-It prepares one planner and never runs it. For each job it forks a warden (see `warden`), and it
+It prepares one planner and never runs it. For each job it forks a monitor (see `monitor`), and it
 ends when its connection closes, however the other side died.
 """
 
@@ -16,8 +16,9 @@ from pathlib import Path
 
 from drondel import __version__
 from drondel.bench.jobs import Setup
-from drondel.bench.warden import Channel, forked, serve_job
+from drondel.bench.monitor import Channel, serve_job
 from drondel_dp.errors import DrondelError, InputWarning
+from drondel_planners.processes import forked
 from drondel_planners.solving import available_cores, prepare
 
 _LIBRARIES = ("numba", "numpy", "scipy", "highspy")
@@ -46,8 +47,8 @@ def serve(channel: Channel, scratch: Path) -> None:
     gc.freeze()  # A collection in a child would otherwise copy most pages.
     channel.send(None)
     while channel.poll(None):
-        warden = forked(lambda: serve_job(channel, scratch, origin))
-        if os.waitpid(warden, 0)[1]:
+        monitor = forked(lambda: serve_job(channel, scratch, origin))
+        if os.waitpid(monitor, 0)[1]:
             return
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from drondel.bench.records import Outcome, Run, RunKey, Settings
+from drondel.bench.records import Run, RunKey, RunOutcome, Settings
 
 _CAUSE_LENGTH = 500
 
@@ -38,7 +38,7 @@ class Job:
     cores: tuple[int, ...] = ()
     """If any, the run is confined to these."""
 
-    def failure(self, outcome: Outcome, cause: str, log: str = "", **measures: Any) -> Result:
+    def failure(self, outcome: RunOutcome, cause: str, log: str = "", **measures: Any) -> Result:
         """The result of a run that gave no plan."""
         line = "".join(filter(str.isprintable, " ".join(cause.split())))[:_CAUSE_LENGTH]
         run = Run(*self.key, outcome, line, threads=self.setup.threads, **measures)

@@ -3,10 +3,7 @@
 import multiprocessing
 import os
 import shutil
-import signal
 import socket
-import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -17,25 +14,10 @@ from pathlib import Path
 from drondel import __version__
 from drondel.bench.jobs import Job, Result, Setup
 from drondel_dp.errors import DrondelError
+from drondel_planners.processes import describe_exit, end_session, log_tail, start_module
 
-_LOG_BYTES = 2**16
 _PREPARE_SECONDS = 1800
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
-
-
-def tail(log: Path) -> str:
-    """The end of a log, or nothing if there is none."""
-    with suppress(OSError), log.open("rb") as stream:
-        stream.seek(max(0, log.stat().st_size - _LOG_BYTES))
-        return stream.read().decode(errors="replace")
-    return ""
-
-
-def ending(status: int) -> str:
-    """How a process ended, given its exit status or its signal as a negative number."""
-    with suppress(ValueError):
-        return f"by {signal.Signals(-status).name}"
-    return f"with exit status {status}"
 
 
 class Launcher:
@@ -47,23 +29,12 @@ class Launcher:
         self._ready = False
         self._scratch = Path(tempfile.mkdtemp(prefix="drondel-bench-"))
         self._channel, far_end = multiprocessing.Pipe()
-        environment = {
-            **os.environ,
-            **dict.fromkeys(_THREAD_VARIABLES, str(setup.threads)),
-            "OPENBLAS_NUM_THREADS": "1",  # Its pool of threads would not survive a fork.
-            "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
-            "PYTHONUNBUFFERED": "1",
-        }
-        server = [sys.executable, "-P", "-m", "drondel.bench.fork_server"]
-        with far_end, (self._scratch / "log").open("ab") as log:
-            self._server = subprocess.Popen(
-                [*server, str(far_end.fileno()), self._scratch],
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                env=environment,
-                pass_fds=[far_end.fileno()],
-                start_new_session=True,  # Ctrl-C is for the command, which then hangs up.
+        environment = dict.fromkeys(_THREAD_VARIABLES, str(setup.threads))
+        environment["OPENBLAS_NUM_THREADS"] = "1"  # Its pool of threads would not survive a fork.
+        with far_end:
+            pipe, log = far_end.fileno(), self._scratch / "log"
+            self._server = start_module(
+                "drondel.bench.fork_server", [pipe, self._scratch], log, environment, [pipe]
             )
 
     @property
@@ -81,14 +52,14 @@ class Launcher:
             if self._channel.poll(_PREPARE_SECONDS):
                 cause = self._channel.recv()
         except (EOFError, OSError):
-            cause = f"loading {self.setup.planner} ended its process {ending(self._end())}"
+            cause = f"loading {self.setup.planner} ended its process {describe_exit(self._end())}"
         self._ready = self.usable = cause is None
         return cause
 
     def run(self, job: Job) -> Result:
         """Run a job. Whatever goes wrong is in the result."""
         if cause := self.prepare():
-            return job.failure("missing", cause, tail(self._scratch / "log"))
+            return job.failure("missing", cause, log_tail(self._scratch / "log"))
         began = time.perf_counter()
         try:
             self._channel.send(job)
@@ -111,12 +82,7 @@ class Launcher:
         shutil.rmtree(self._scratch, ignore_errors=True)
 
     def _end(self) -> int:
-        if self._server.returncode is None:
-            with suppress(subprocess.TimeoutExpired):
-                self._server.wait(5 if self._ready else 0.5)
-            with suppress(OSError):
-                os.killpg(self._server.pid, signal.SIGKILL)
-        return self._server.wait()
+        return end_session(self._server, 5 if self._ready else 0.5)
 
 
 _lock = threading.Lock()

@@ -16,7 +16,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
 
-from drondel.bench.scores import Floats, Scores
+from drondel.bench.scores import Scores
+from drondel_dp.jit.arrays import Floats
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers; markers do so in grey.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C8C")

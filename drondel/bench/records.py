@@ -18,7 +18,7 @@ MAX_SECONDS = 10**7
 _STORED = ConfigDict(extra="ignore", allow_inf_nan=False)
 
 Amount = Annotated[float, Field(ge=0, le=1e30)]
-Outcome = Literal["ok", "crash", "timeout", "memory", "illegal", "missing", "failed"]
+RunOutcome = Literal["ok", "crash", "timeout", "memory", "illegal", "missing", "failed"]
 
 
 class RunKey(NamedTuple):
@@ -102,7 +102,7 @@ class Run:
     instance: str
     planner: str
     seed: int
-    outcome: Outcome
+    outcome: RunOutcome
     cause: str = ""
     value: Amount | None = None
     value_error: Amount = 0.0

@@ -7,10 +7,10 @@ from functools import partial
 from pathlib import Path
 
 from drondel.bench.records import Figure
+from drondel_dp.base.numbers import parse_decimal, to_float
 from drondel_dp.errors import InputError, reading, shown
-from drondel_dp.files import read_text
-from drondel_dp.numbers import parse_decimal, to_float
-from drondel_translator.field.table import parse_csv
+from drondel_dp.io.files import read_text
+from drondel_translator.field.inputs.table import parse_csv
 
 REFERENCE = "reference"
 PUBLISHED = "published_"

@@ -6,13 +6,11 @@ from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drondel.bench.instances import FAMILY_MARKS
 from drondel.bench.records import Manifest, Run
 from drondel.bench.reference import PUBLISHED_PROVED, REFERENCE
-
-Floats = NDArray[np.float64]
+from drondel_dp.jit.arrays import Floats
 
 _ROUNDING = 1e-5
 """Reference tables are rounded, so a bound this little under a value doesn't contradict it."""

@@ -19,10 +19,11 @@ from drondel.bench.records import (
     RunKey,
     Settings,
 )
+from drondel_dp.base.validation import validate
 from drondel_dp.errors import InputError, reading, shown
-from drondel_dp.files import make_folder, read_text, write_file
-from drondel_dp.instance_json import body_of
-from drondel_dp.json_text import format_json, parse_json, validate
+from drondel_dp.io.files import make_folder, read_text, write_file
+from drondel_dp.io.instance_json import body_of
+from drondel_dp.io.json_text import format_json, parse_json
 
 MANIFEST_FILE = "bench.json"
 

@@ -22,8 +22,8 @@ def command(
 ) -> None:
     """Check that a plan is legal, and give its true value."""
     from drondel.cli.summary import describe_routes, describe_simulation, describe_value
-    from drondel_dp.evaluation import evaluate
-    from drondel_dp.simulation import simulate
+    from drondel_dp.value.evaluation import evaluate
+    from drondel_dp.value.simulation import simulate
     from drondel_translator.loading import load, load_plan
 
     problem = load(instance)

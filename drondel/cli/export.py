@@ -26,8 +26,12 @@ def command(
     """Write a plan as mission files, one for each team."""
     from drondel.cli.summary import format_table
     from drondel_dp.errors import reading
-    from drondel_translator.field.exporting import export_missions, mission_rows, parse_formats
-    from drondel_translator.field.missions import check_geographic, plan_missions
+    from drondel_translator.field.outputs.exporting import (
+        export_missions,
+        mission_rows,
+        parse_formats,
+    )
+    from drondel_translator.field.outputs.missions import check_geographic, plan_missions
     from drondel_translator.field.quantities import counted, parse_flag, parse_length
     from drondel_translator.loading import load, load_plan
 

@@ -14,8 +14,8 @@ from drondel_dp.errors import InputError, shown, suggestion
 
 if TYPE_CHECKING:
     from drondel_domains.families import Span
-    from drondel_domains.terrain import Terrain
-    from drondel_dp.instance import Instance
+    from drondel_domains.grid import Grid
+    from drondel_dp.model.instance import Instance
 
 Value = TypeVar("Value")
 
@@ -60,8 +60,8 @@ def command(
     """Make an instance of one of the paper's families, or a whole suite."""
     from drondel_domains.families import FAMILIES, Recipe, generate
     from drondel_domains.suites import SUITES
-    from drondel_dp.files import check_output
-    from drondel_dp.numbers import to_time
+    from drondel_dp.base.numbers import to_time
+    from drondel_dp.io.files import check_output
 
     family, known = family.lower().replace("_", "-"), [*FAMILIES, *SUITES]
     if family not in known:
@@ -82,15 +82,15 @@ def command(
     if map_file and size:
         raise InputError("give either --size or --map, not both")
     if map_file:
-        terrain = _mapped(map_file, neighbours, coarsen)
+        grid = _mapped(map_file, neighbours, coarsen)
     elif coarsen != 1:
         raise InputError("only a --map can be coarsened", "--coarsen")
     else:
-        terrain = _gridded(family, _option("--size", size, _size), sites, neighbours)
+        grid = _gridded(family, _option("--size", size, _size), sites, neighbours)
     if output:
         check_output(output, *filter(None, [map_file]))
-    recipe = replace(recipe, start=_option("--start", start, lambda text: _cell(text, terrain)))
-    _write(generate(family, terrain, recipe), output)
+    recipe = replace(recipe, start=_option("--start", start, lambda text: _cell(text, grid)))
+    _write(generate(family, grid, recipe), output)
 
 
 def _refuse_idle_options(context: typer.Context, family: str, is_suite: bool) -> None:
@@ -110,7 +110,7 @@ def _option(flag: str, text: str | None, parse: Callable[[str], Value]) -> Value
 
 def _span(text: str) -> "Span":
     from drondel_domains.families import Span
-    from drondel_dp.numbers import to_time
+    from drondel_dp.base.numbers import to_time
 
     ends = [to_time(end) for end in re.split(r"(?<=\d)\s*[-–]", text, maxsplit=1)]
     if ends[0] > ends[-1]:
@@ -131,29 +131,29 @@ def _size(text: str) -> tuple[int, int]:
     return int(sides[1]), int(sides[2] or sides[1])
 
 
-def _cell(text: str, terrain: "Terrain") -> int:
+def _cell(text: str, grid: "Grid") -> int:
     if text.strip().lower() in ("centre", "center"):
-        return terrain.centre()
+        return grid.centre()
     place = re.fullmatch(r"\s*([0-9]{1,9})\s*[,_]\s*([0-9]{1,9})\s*", text)
     if not place:
         raise InputError(f"expected X,Y or centre, not {shown(text)}")
-    return terrain.cell_at(int(place[1]), int(place[2]))
+    return grid.cell_at(int(place[1]), int(place[2]))
 
 
-def _mapped(path: Path, neighbours: int, coarsen: int) -> "Terrain":
-    from drondel_domains.terrain import terrain_of
+def _mapped(path: Path, neighbours: int, coarsen: int) -> "Grid":
+    from drondel_domains.grid import grid_of
     from drondel_dp.errors import reading
     from drondel_translator.movingai import load_map
 
     with reading(path):
-        return terrain_of(load_map(path), path.stem, neighbours, coarsen)
+        return grid_of(load_map(path), path.stem, neighbours, coarsen)
 
 
 def _gridded(
     family: str, size: tuple[int, int] | None, sites: int | None, neighbours: int
-) -> "Terrain":
+) -> "Grid":
     from drondel_domains.families import MOUNTAIN_COVER
-    from drondel_domains.terrain import MAX_CELLS, open_grid, two_arms
+    from drondel_domains.grid import MAX_CELLS, open_grid, two_arms
 
     if size is None:
         cover = MOUNTAIN_COVER if family == "mountain-top" else 1
@@ -163,9 +163,9 @@ def _gridded(
 
 
 def _write(instance: "Instance", output: Path | None) -> None:
-    from drondel_dp.files import MAX_FILE_BYTES, write_file
-    from drondel_dp.instance_json import format_instance
-    from drondel_dp.json_text import MAX_JSON_ITEMS
+    from drondel_dp.io.files import MAX_FILE_BYTES, write_file
+    from drondel_dp.io.instance_json import format_instance
+    from drondel_dp.io.json_text import MAX_JSON_ITEMS
 
     text = format_instance(instance)
     if len(text) > MAX_FILE_BYTES or sum(map(text.count, ",[{")) > MAX_JSON_ITEMS:
@@ -180,8 +180,8 @@ def _write(instance: "Instance", output: Path | None) -> None:
 
 
 def _write_suite(instances: "list[Instance]", output: Path | None) -> None:
-    from drondel_dp.files import make_folder
-    from drondel_dp.instance_json import save_instance
+    from drondel_dp.io.files import make_folder
+    from drondel_dp.io.instance_json import save_instance
 
     if output is None:
         raise InputError("a suite needs a folder", "--output")

@@ -67,31 +67,31 @@ def command(
 ) -> None:
     """Make an instance from a list of sites or a population raster."""
     from drondel_dp.errors import InputError
-    from drondel_dp.files import check_output
-    from drondel_dp.instance_json import save_instance
+    from drondel_dp.io.files import check_output
+    from drondel_dp.io.instance_json import save_instance
     from drondel_translator.field import quantities as typed
-    from drondel_translator.field import teams as crew
-    from drondel_translator.field.account import describe_import
-    from drondel_translator.field.importing import Sortie, import_sites
-    from drondel_translator.field.raster import RasterOptions
-    from drondel_translator.field.site_list import ListOptions, parse_categories
+    from drondel_translator.field.inputs import teams as team_list
+    from drondel_translator.field.inputs.importing import Sortie, import_sites
+    from drondel_translator.field.inputs.raster import RasterOptions
+    from drondel_translator.field.inputs.site_list import ListOptions, parse_categories
+    from drondel_translator.field.inputs.summary import describe_import
 
     check_output(output, *filter(Path.exists, [file, team_file or file, *(no_fly or ())]))
     if team_file and teams is not None:
         raise InputError("give --teams or --team-file, not both")
-    defaults = crew.TeamDefaults(
+    defaults = team_list.TeamDefaults(
         _optional("--base", typed.parse_position, base),
         _optional("--kits", typed.parse_whole, kits),
-        _optional("--endurance", crew.parse_endurance, endurance),
+        _optional("--endurance", team_list.parse_endurance, endurance),
         returns,
     )
     sortie = Sortie(
-        crew.load_teams(team_file, defaults)
+        team_list.load_teams(team_file, defaults)
         if team_file
-        else crew.equal_teams(1 if teams is None else teams, defaults),
+        else team_list.equal_teams(1 if teams is None else teams, defaults),
         speed=typed.parse_flag("--speed", typed.parse_speed, speed),
         drop_time=typed.parse_flag("--drop-time", typed.parse_duration, drop_time),
-        reserve=typed.parse_flag("--reserve", crew.parse_reserve, reserve),
+        reserve=typed.parse_flag("--reserve", team_list.parse_reserve, reserve),
         no_fly=no_fly or (),
         clearance=typed.parse_flag("--clearance", typed.parse_length, clearance),
         merge=typed.parse_flag("--merge", typed.parse_length, merge),

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from drondel_dp.solution import Progress
+from drondel_dp.model.solution import Progress
 
 
 @contextmanager

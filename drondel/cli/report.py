@@ -19,7 +19,7 @@ def command(
 ) -> None:
     """Draw a plan: a picture, or an offline page to print."""
     from drondel.report import report_format, write_report
-    from drondel_dp.files import check_output
+    from drondel_dp.io.files import check_output
     from drondel_translator.loading import load, load_plan_file
 
     report_format(output)

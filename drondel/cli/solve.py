@@ -53,10 +53,10 @@ def command(
     """Plan a mission. Ctrl-C ends the search and keeps the best plan."""
     from drondel.cli.progress import search_progress
     from drondel.cli.summary import describe_solution
-    from drondel_dp.files import check_output
-    from drondel_dp.numbers import to_float
-    from drondel_dp.plan_json import format_plan, save_plan
-    from drondel_planners.outcomes import Interrupted
+    from drondel_dp.base.numbers import to_float
+    from drondel_dp.io.files import check_output
+    from drondel_dp.io.plan_json import format_plan, save_plan
+    from drondel_planners.errors import Interrupted
     from drondel_planners.registry import check_name
     from drondel_planners.solving import DEFAULT_TIME_LIMIT, solve
     from drondel_translator.loading import load

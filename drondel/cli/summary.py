@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from drondel_dp.instance import Instance
-from drondel_dp.plan import Drop, Plan, Wait
-from drondel_dp.simulation import Simulation
-from drondel_dp.solution import Solution
-from drondel_dp.timetable import timetable
+from drondel_dp.model.instance import Instance
+from drondel_dp.model.plan import Drop, Plan, Wait
+from drondel_dp.model.solution import Solution
+from drondel_dp.model.timetable import timetable
+from drondel_dp.value.simulation import Simulation
 
 _SITES_SHOWN = 12
 

@@ -71,14 +71,14 @@ def command(
 
                 files = pddl_files(problem, goal)
             else:
-                from drondel_dp.instance_json import format_instance
+                from drondel_dp.io.instance_json import format_instance
 
                 files = {"instance.json": format_instance(problem)}
     _write(files, output, instance)
 
 
 def _exact(text: str | None, option: str) -> Fraction | None:
-    from drondel_dp.numbers import to_time
+    from drondel_dp.base.numbers import to_time
 
     if text is not None and text.lstrip().startswith("-"):
         raise InputError("cannot be negative", option)
@@ -89,7 +89,7 @@ def _exact(text: str | None, option: str) -> Fraction | None:
 
 
 def _write(files: dict[str, str], output: Path | None, source: Path) -> None:
-    from drondel_dp.files import check_output, make_folder, write_file
+    from drondel_dp.io.files import check_output, make_folder, write_file
 
     if output == Path("-"):
         print("\n".join(files.values()), end="")

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from drondel_dp.errors import InputError
-from drondel_dp.files import PathLike, write_file
-from drondel_dp.instance import Instance
-from drondel_dp.plan import Plan
-from drondel_dp.solution import Solution
+from drondel_dp.io.files import PathLike, write_file
+from drondel_dp.model.instance import Instance
+from drondel_dp.model.plan import Plan
+from drondel_dp.model.solution import Solution
 
 __all__ = ["write_report"]
 
@@ -26,17 +26,17 @@ def write_report(
     instance: Instance, result: Plan | Solution, path: PathLike, *, title: str = "", seed: int = 0
 ) -> None:
     """Write a page or a picture, as the suffix of `path` says. The plan is evaluated afresh."""
-    from drondel.report.briefing import brief
-    from drondel.report.chart import make_chart
+    from drondel.report.content import make_content
+    from drondel.report.geometry import make_geometry
     from drondel.report.page import render_page
     from drondel.report.picture import render_picture
     from drondel.report.style import report_style
 
     kind = report_format(path)
-    briefing = brief(instance, result, title, seed)
-    chart = make_chart(instance)
+    content = make_content(instance, result, title, seed)
+    geometry = make_geometry(instance)
     with report_style(warn_of_glyphs=kind == "png"):
         if kind == "html":
-            write_file(path, render_page(briefing, chart))
+            write_file(path, render_page(content, geometry))
         else:
-            write_file(path, render_picture(briefing, chart, kind))
+            write_file(path, render_picture(content, geometry, kind))

@@ -11,8 +11,8 @@ from matplotlib.patches import Polygon, Rectangle
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from drondel.report.briefing import Team
-from drondel.report.chart import Chart
+from drondel.report.content import TeamFlight
+from drondel.report.geometry import Geometry
 from drondel.report.labels import Room
 from drondel.report.layout import Points
 from drondel.report.style import ALERT, CHANCE, INK, MUTED, PAPER, RULE
@@ -37,23 +37,23 @@ class Pin(NamedTuple):
 
 
 class Scene(NamedTuple):
-    """What a map and its close-ups show on the chart."""
+    """What a map and its close-ups show of the plane."""
 
-    chart: Chart
-    teams: Sequence[Team]
+    geometry: Geometry
+    teams: Sequence[TeamFlight]
     pins: Sequence[Pin]
     focused: bool = False
     """Whether the sites without a pin are pale."""
 
     @property
     def pin_points(self) -> Points:
-        return self.chart.points[[pin.vertex for pin in self.pins]]
+        return self.geometry.points[[pin.vertex for pin in self.pins]]
 
 
-def flights(chart: Chart, teams: Sequence[Team]) -> Scene:
+def flights(geometry: Geometry, teams: Sequence[TeamFlight]) -> Scene:
     """The routes of these teams, with their drops numbered."""
     pins = [Pin(drop.vertex, drop.number, team.pen.colour) for team in teams for drop in team.drops]
-    return Scene(chart, teams, pins)
+    return Scene(geometry, teams, pins)
 
 
 def draw_map(axes: Axes, scene: Scene, view: View, close_ups: Sequence[View] = ()) -> bool:
@@ -76,10 +76,10 @@ class _Drawing:
     """The steps of one map, which share its paper."""
 
     def __init__(self, axes: Axes, scene: Scene, view: View) -> None:
-        self.axes, self.scene, self.chart, self.view = axes, scene, scene.chart, view
-        self.spots = view.to_paper(self.chart.points)
-        self.visible = view.holds(self.chart.points)
-        self.radii = _radii(self.spots, self.visible, self.chart.expected)
+        self.axes, self.scene, self.geometry, self.view = axes, scene, scene.geometry, view
+        self.spots = view.to_paper(self.geometry.points)
+        self.visible = view.holds(self.geometry.points)
+        self.radii = _radii(self.spots, self.visible, self.geometry.expected)
         self.room = Room(view.width, view.height)
         self.named: set[int] = set()
 
@@ -88,13 +88,13 @@ class _Drawing:
         self.axes.add_artist(Rectangle((0, 0), *size, fc=PAPER, lw=0, zorder=0))
         border = Rectangle((0.5, 0.5), size[0] - 1, size[1] - 1, fill=False, ec=RULE, zorder=9)
         self.axes.add_artist(border)
-        for zone in self.chart.zones:
+        for zone in self.geometry.zones:
             corners = self.view.to_paper(zone)
             self.axes.add_artist(Polygon(corners, fc=ALERT, alpha=0.06, lw=0))
             self.axes.add_artist(
                 Polygon(corners, fill=False, ec=ALERT, lw=0.7, hatch="///", alpha=0.5)
             )
-        edges = self.chart.edges[self.visible[self.chart.edges].any(axis=1)]
+        edges = self.geometry.edges[self.visible[self.geometry.edges].any(axis=1)]
         lines = np.full((len(edges), 3, 2), np.nan)
         lines[:, :2] = self.spots[edges]
         many = len(edges) > 10 * _MOST_VECTORS
@@ -103,13 +103,13 @@ class _Drawing:
             self.axes.plot(x, y, color="#d9dde2", lw=0.8, zorder=1, rasterized=many)
 
     def sites(self) -> None:
-        chances = self.chart.chances
+        chances = self.geometry.chances
         empty = np.flatnonzero(self.visible & (chances == 0))
         if len(empty) <= 3 * _MOST_VECTORS:
             self.axes.plot(*self.spots[empty].T, "o", ms=2.2, mew=0, color="#aab2bb", zorder=2)
         sites = np.flatnonzero(self.visible & (chances > 0))
         many = len(sites) > _MOST_VECTORS
-        if self.scene.focused and (len(sites) > 1500 or (many and len(self.chart.edges))):
+        if self.scene.focused and (len(sites) > 1500 or (many and len(self.geometry.edges))):
             return  # A carpet of other sites would only hide the route.
         sites = sites[np.argsort(chances[sites], kind="stable")]
         self.axes.scatter(
@@ -120,7 +120,7 @@ class _Drawing:
             edgecolors="#b08a5e",
             linewidths=0.3,
             alpha=0.5 if self.scene.focused else None,
-            zorder=4 if len(self.chart.edges) and not (many or self.scene.focused) else 2,
+            zorder=4 if len(self.geometry.edges) and not (many or self.scene.focused) else 2,
             rasterized=many,
         )
         if self.visible.sum() <= _MOST_NAMES:
@@ -132,8 +132,8 @@ class _Drawing:
         for rank, team in enumerate(teams):
             # Teams that follow the same edges fly side by side on paper.
             lane = (rank - (len(teams) - 1) / 2) * min(2, 7 / len(teams))
-            shift = lane * np.array([1, 0.8]) * bool(len(self.chart.edges))
-            track = self.view.to_paper(self.chart.track(team.path)) + shift
+            shift = lane * np.array([1, 0.8]) * bool(len(self.geometry.edges))
+            track = self.view.to_paper(self.geometry.track(team.path)) + shift
             colour, dashes = team.pen
             self.axes.plot(*track.T, color=colour, ls=dashes, lw=width, alpha=0.85, zorder=3)
             self.room.prefer_clear(track)
@@ -145,11 +145,11 @@ class _Drawing:
         if view.letter:
             self._tag(np.array([10, view.height - 10]), view.letter)
             self.room.reserve(np.array([10, view.height - 10]), np.array([9, 9]))
-        if self.chart.kind == "schematic":
+        if self.geometry.kind == "schematic":
             return
         length = _round_length(min(110, view.width / 4) / view.scale)
         text = f"{length:g}"
-        if self.chart.kind == "geographic":
+        if self.geometry.kind == "geographic":
             text = f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
             text += "   ↑ N"
         end = 8 + length * view.scale
@@ -167,7 +167,7 @@ class _Drawing:
         self._tag(centre if spot is None else spot, close_up.letter)
 
     def bases(self) -> None:
-        index = self.chart.instance.index
+        index = self.geometry.instance.index
         ends = [(team.agent.start, team.agent.end) for team in self.scene.teams]
         bases = [index[name] for pair in ends for name in pair if name is not None]
         bases = [base for base in dict.fromkeys(bases) if self.visible[base]]
@@ -189,7 +189,7 @@ class _Drawing:
             self.spots[vertices, 0],
             self.spots[vertices, 1],
             s=(2 * radii) ** 2,
-            c=CHANCE(self.chart.chances[vertices]),
+            c=CHANCE(self.geometry.chances[vertices]),
             edgecolors=colours,
             linewidths=0.9,
             zorder=5,
@@ -229,7 +229,7 @@ class _Drawing:
         shown = np.flatnonzero(self.visible)
         if len(shown) > min(_MOST_NAMES, self.view.width * self.view.height / 2500):
             return
-        by_worth = shown[np.argsort(-self.chart.expected[shown], kind="stable")].tolist()
+        by_worth = shown[np.argsort(-self.geometry.expected[shown], kind="stable")].tolist()
         pinned = {pin.vertex for pin in self.scene.pins}
         for vertex in sorted(by_worth, key=lambda vertex: vertex not in pinned):
             if vertex not in self.named:
@@ -237,7 +237,7 @@ class _Drawing:
 
     def _name(self, vertex: int, weight: str, reach: float) -> None:
         self.named.add(vertex)
-        name = plain(self.chart.instance.vertices[vertex].id, _LONGEST_NAME)
+        name = plain(self.geometry.instance.vertices[vertex].id, _LONGEST_NAME)
         half = np.array([len(name) * (2.15 if weight == "bold" else 1.85) + 1.5, 4.5])
         spot = self.room.claim(self.spots[vertex], self.radii[vertex] + 0.5, half, reach)
         if spot is not None:

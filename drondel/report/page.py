@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from drondel import __version__
 from drondel.report import wording
-from drondel.report.briefing import RUNS, Briefing, Team
-from drondel.report.chart import Chart
+from drondel.report.content import RUNS, Content, TeamFlight
+from drondel.report.geometry import Geometry
 from drondel.report.layout import Points
 from drondel.report.maps import Pin, Scene, draw_map, flights
 from drondel.report.spread import draw_spread
@@ -41,9 +41,9 @@ class Image(NamedTuple):
     complete: bool
 
 
-def render_page(briefing: Briefing, chart: Chart) -> str:
+def render_page(content: Content, geometry: Geometry) -> str:
     """The text of the page."""
-    instance = briefing.instance
+    instance = content.instance
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("drondel.report", "."),
         autoescape=True,
@@ -59,35 +59,37 @@ def render_page(briefing: Briefing, chart: Chart) -> str:
         position=wording.position,
         clock=partial(wording.clock, instance),
     )
-    flying = briefing.flying
-    unserved = briefing.unserved[:MOST_UNSERVED]
+    flying = content.flying
+    unserved = content.unserved[:MOST_UNSERVED]
     pins = [Pin(site.vertex, rank, INK) for rank, site in enumerate(unserved, start=1)]
-    extent = np.concatenate([chart.points, *(chart.track(team.path) for team in flying)])
+    extent = np.concatenate([geometry.points, *(geometry.track(team.path) for team in flying)])
     return environment.get_template("page.html.jinja").render(
-        briefing=briefing,
-        chart=chart,
+        content=content,
+        geometry=geometry,
         vertices=instance.vertices,
-        overview=wording.overview(briefing),
-        headlines=wording.headlines(briefing),
+        overview=wording.overview(content),
+        headlines=wording.headlines(content),
         in_seconds=wording.in_seconds(instance),
-        spread=_spread(briefing),
-        maps=_maps(flights(chart, briefing.teams), extent, height=400, most=4),
+        spread=_spread(content),
+        maps=_maps(flights(geometry, content.teams), extent, height=400, most=4),
         flying=flying,
-        team_maps={team.number: _team_maps(chart, team) for team in flying[:MOST_TEAM_MAPS]},
+        team_maps={team.number: _team_maps(geometry, team) for team in flying[:MOST_TEAM_MAPS]},
         unserved=unserved,
         visited={drop.vertex for team in flying for drop in team.drops},
-        tied=sum(site.left == unserved[-1].left for site in briefing.unserved[MOST_UNSERVED:]),
-        unserved_maps=_maps(Scene(chart, (), pins), chart.points, 250, most=2) if pins else [],
+        tied=sum(site.left == unserved[-1].left for site in content.unserved[MOST_UNSERVED:]),
+        unserved_maps=_maps(Scene(geometry, (), pins), geometry.points, 250, most=2)
+        if pins
+        else [],
         ramp=[to_hex(CHANCE(step / 9)) for step in range(10)],
         runs=RUNS,
         version=__version__,
     )
 
 
-def _team_maps(chart: Chart, team: Team) -> list[Image]:
-    track = chart.track(team.path)
-    extent = track if np.ptp(track, axis=0).any() else chart.points
-    return _maps(flights(chart, [team])._replace(focused=True), extent, height=260, most=4)
+def _team_maps(geometry: Geometry, team: TeamFlight) -> list[Image]:
+    track = geometry.track(team.path)
+    extent = track if np.ptp(track, axis=0).any() else geometry.points
+    return _maps(flights(geometry, [team])._replace(focused=True), extent, height=260, most=4)
 
 
 def _maps(scene: Scene, extent: Points, height: float, most: int) -> list[Image]:
@@ -109,9 +111,9 @@ def _maps(scene: Scene, extent: Points, height: float, most: int) -> list[Image]
     return images
 
 
-def _spread(briefing: Briefing) -> str:
+def _spread(content: Content) -> str:
     figure = new_figure(150, 70)
-    draw_spread(add_panel(figure, 0, 0, 150, 70), briefing)
+    draw_spread(add_panel(figure, 0, 0, 150, 70), content)
     return _data_uri(figure)
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
-from drondel.report.briefing import Briefing
-from drondel.report.chart import Chart
+from drondel.report.content import Content
+from drondel.report.geometry import Geometry
 from drondel.report.layout import Points
 from drondel.report.maps import draw_map, flights
 from drondel.report.palette import Pen
@@ -30,16 +30,18 @@ _HEADER, _MAP_HEIGHT, _ROW = 108, 440, 14
 _MOST_TEAMS = 40
 
 
-def render_picture(briefing: Briefing, chart: Chart, kind: str) -> bytes:
+def render_picture(content: Content, geometry: Geometry, kind: str) -> bytes:
     """The bytes of a PNG or an SVG."""
-    scene = flights(chart, briefing.teams)
-    extent = np.concatenate([chart.points, *(chart.track(team.path) for team in briefing.teams)])
+    scene = flights(geometry, content.teams)
+    extent = np.concatenate(
+        [geometry.points, *(geometry.track(team.path) for team in content.teams)]
+    )
     whole, closer = _arrange(extent, scene.pin_points)
-    teams = _team_key(briefing)
+    teams = _team_key(content)
     key_height = 34 + _ROW * math.ceil(len(teams) / 3)
     figure = new_figure(_WIDTH, _HEADER + whole.height + key_height + _MARGIN / 2)
-    _draw_header(add_panel(figure, _MARGIN, 0, _INNER, _HEADER), briefing)
-    draw_spread(add_panel(figure, _WIDTH - _MARGIN - 190, 18, 190, 82), briefing)
+    _draw_header(add_panel(figure, _MARGIN, 0, _INNER, _HEADER), content)
+    draw_spread(add_panel(figure, _WIDTH - _MARGIN - 190, 18, 190, 82), content)
     panel = add_panel(figure, _MARGIN, _HEADER, whole.width, whole.height)
     complete = draw_map(panel, scene, whole, closer)
     top = float(_HEADER)
@@ -48,7 +50,7 @@ def render_picture(briefing: Briefing, chart: Chart, kind: str) -> bytes:
         complete &= draw_map(panel, scene, view, closer)
         top += view.height + _GUTTER
     key = add_panel(figure, _MARGIN, _HEADER + whole.height, _INNER, key_height)
-    _draw_symbols(key, chart, key_height - 18, complete)
+    _draw_symbols(key, geometry, key_height - 18, complete)
     _draw_teams(key, teams, key_height - 38)
     return encode(figure, kind)
 
@@ -72,16 +74,16 @@ def _arrange(extent: Points, pins: Points) -> tuple[View, list[View]]:
     return whole, []
 
 
-def _draw_header(axes: Axes, briefing: Briefing) -> None:
-    axes.text(0, 80, plain(briefing.title, 48), size=15, weight="bold")
-    axes.text(0, 66, overview(briefing), color=MUTED)
-    for column, (heading, figure, remark) in enumerate(headlines(briefing)):
+def _draw_header(axes: Axes, content: Content) -> None:
+    axes.text(0, 80, plain(content.title, 48), size=15, weight="bold")
+    axes.text(0, 66, overview(content), color=MUTED)
+    for column, (heading, figure, remark) in enumerate(headlines(content)):
         axes.text(175 * column, 45, heading, size=7.5, color=MUTED)
         axes.text(175 * column, 26, figure, size=16, weight="bold")
         axes.text(175 * column, 13, remark, size=7, color=MUTED)
 
 
-def _draw_symbols(axes: Axes, chart: Chart, y: float, complete: bool) -> None:
+def _draw_symbols(axes: Axes, geometry: Geometry, y: float, complete: bool) -> None:
     def note(x: float, text: str) -> None:
         axes.text(x, y, text, size=7, color=MUTED)
 
@@ -96,22 +98,22 @@ def _draw_symbols(axes: Axes, chart: Chart, y: float, complete: bool) -> None:
     axes.plot(346, y + 2.5, "o", ms=10, color=MUTED, mew=0)
     axes.text(346, y + 0.3, "1", size=6, color="white", weight="bold", ha="center")
     note(355, "drops in order" if complete else "drops in order, where there is room")
-    if chart.zones:
+    if geometry.zones:
         axes.add_artist(Rectangle((500, y - 1), 14, 8, fill=False, ec=ALERT, hatch="////", lw=0.6))
         note(519, "no-fly zone")
-    if chart.kind == "schematic":
+    if geometry.kind == "schematic":
         note(500, "Schematic: the instance has no coordinates")
 
 
-def _team_key(briefing: Briefing) -> list[tuple[Pen | None, str]]:
+def _team_key(content: Content) -> list[tuple[Pen | None, str]]:
     key: list[tuple[Pen | None, str]] = []
-    flying = briefing.flying
+    flying = content.flying
     for team in flying[:_MOST_TEAMS]:
         work = f"{counted(len(team.drops), 'drop')}, serves {amount(team.value)}"
         key.append((team.pen, f"{plain(team.agent.id, 22)}: {work}"))
     if len(flying) > _MOST_TEAMS:
         key.append((None, f"and {len(flying) - _MOST_TEAMS:,} more"))
-    if idle := len(briefing.teams) - len(flying):
+    if idle := len(content.teams) - len(flying):
         key.append((None, f"{counted(idle, 'team')} not launched"))
     return key
 

@@ -1,4 +1,4 @@
-"""Which part of the chart each map shows: the whole, then close-ups of what is crowded."""
+"""Which part of the plane each map shows: the whole, then close-ups of what is crowded."""
 
 import string
 from typing import NamedTuple
@@ -19,7 +19,7 @@ _MOST_PINS = 1500
 
 
 class View(NamedTuple):
-    """A window on the chart, `width` by `height` points of paper. A close-up has a `letter`."""
+    """A window on the plane, `width` by `height` points of paper. A close-up has a `letter`."""
 
     centre: Points
     scale: float
@@ -37,7 +37,7 @@ class View(NamedTuple):
 
     @property
     def corners(self) -> Points:
-        """The lower left and the upper right, on the chart."""
+        """The lower left and the upper right, on the plane."""
         half = np.array([self.width, self.height]) / 2 / self.scale
         return np.array([self.centre - half, self.centre + half])
 

@@ -4,8 +4,8 @@ import math
 import unicodedata
 from fractions import Fraction
 
-from drondel.report.briefing import Briefing
-from drondel_dp.instance import Instance, Vertex
+from drondel.report.content import Content
+from drondel_dp.model.instance import Instance, Vertex
 
 
 def plain(text: str, most: int = 1000) -> str:
@@ -52,23 +52,23 @@ def position(vertex: Vertex) -> str:
     return "" if vertex.x is None else f"{vertex.x:.9g}, {vertex.y:.9g}"
 
 
-def overview(briefing: Briefing) -> str:
+def overview(content: Content) -> str:
     """The size of the mission, in a line."""
-    teams = briefing.teams
+    teams = content.teams
     kits = sum(team.agent.kits for team in teams)
     drops = sum(len(team.drops) for team in teams)
     return (
         f"{counted(len(teams), 'team')} · {counted(kits, 'kit')} · {counted(drops, 'drop')} · "
-        f"{amount(briefing.expected)} survivors expected at {counted(len(briefing.sites), 'site')}"
+        f"{amount(content.expected)} survivors expected at {counted(len(content.sites), 'site')}"
     )
 
 
-def headlines(briefing: Briefing) -> list[tuple[str, str, str]]:
+def headlines(content: Content) -> list[tuple[str, str, str]]:
     """The value, the spread and the gap: each a heading, a figure and a remark."""
-    value, error = briefing.evaluation.value, briefing.evaluation.value_error
-    runs = briefing.simulation
+    value, error = content.evaluation.value, content.evaluation.value_error
+    runs = content.simulation
     exactness = f"sampled: ± {error:.2g} (99%)" if error else "exact"
-    share = f"{percent(value / briefing.expected)} of all expected; " if briefing.expected else ""
+    share = f"{percent(value / content.expected)} of all expected; " if content.expected else ""
     spread = " to ".join(dict.fromkeys(amount(runs.quantile(end)) for end in (0.05, 0.95)))
     return [
         ("Expected survivors served", amount(value), share + exactness),
@@ -77,18 +77,18 @@ def headlines(briefing: Briefing) -> list[tuple[str, str, str]]:
             spread,
             f"standard deviation {amount(round(runs.deviation, 9), 2)}",
         ),
-        ("Certified gap", *_gap(briefing)),
+        ("Certified gap", *_gap(content)),
     ]
 
 
-def _gap(briefing: Briefing) -> tuple[str, str]:
-    bound, optimal, doubt = briefing.certificate
+def _gap(content: Content) -> tuple[str, str]:
+    bound, optimal, doubt = content.certificate
     if bound is None:
         return "unknown", "the stated bound is in doubt" if doubt else "the plan came with no bound"
     if optimal:
         return "optimal", "no plan is expected to serve more"
     # Both figures are promises, so both are rounded up.
-    least = max(0.0, briefing.evaluation.value - briefing.evaluation.value_error)
+    least = max(0.0, content.evaluation.value - content.evaluation.value_error)
     tenths = math.ceil(1000 * (1 - least / bound) - 1e-9) if bound > 0 else 0
     digits = max(0, 3 - math.floor(math.log10(max(bound, 1e-9))))
     ceiling = math.ceil(bound * 10**digits - 1e-7) / 10**digits

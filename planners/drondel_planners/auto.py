@@ -1,6 +1,6 @@
 """`auto`: local search and the proof together, each with the time that it can use."""
 
-from drondel_dp.reduction import Problem
+from drondel_dp.space.reduction import Problem
 from drondel_planners.exact.bnb import improve_and_prove, warm_up
 from drondel_planners.exact.prover import Prover
 from drondel_planners.local.lns import LocalSearch

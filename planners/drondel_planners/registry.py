@@ -8,15 +8,31 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from drondel_dp.errors import InputError, shown, suggestion
-from drondel_planners.outcomes import PlannerMissingError
+from drondel_planners.errors import PlannerMissingError
 
 if TYPE_CHECKING:
-    from drondel_dp.plan import Plan
-    from drondel_dp.reduction import Problem
+    from drondel_dp.model.plan import Plan
+    from drondel_dp.space.reduction import Problem
     from drondel_planners.search import Search
 
 Planner = Callable[["Problem", "Search"], "Plan | None"]
 """A planner reports to the search as it goes. It may also return a plan."""
+
+
+BASE_FEATURES = frozenset(
+    {"several_agents", "uncertain_survivors", "end", "drop_time", "earliest_drop", "directed"}
+    | {"travel", "no_fly"}
+)
+"""What a planner supports unless it says otherwise. A feature that is added to the model never
+joins these, so no planner meets one that it was not written for."""
+
+
+class Loaded(NamedTuple):
+    """An imported planner."""
+
+    plan: Planner
+    warm_up: Callable[[], None] | None
+    supports: frozenset[str]
 
 
 class Entry(NamedTuple):
@@ -30,6 +46,8 @@ class Entry(NamedTuple):
     proves: bool = False
     parallel: bool = False
     external: bool = False
+    supports: frozenset[str] = BASE_FEATURES
+    """Names from `drondel_dp.model.features`. An instance that uses another is refused."""
 
 
 PLANNERS = {
@@ -64,22 +82,24 @@ def check_name(name: str) -> None:
         raise InputError(f"unknown planner {shown(name)}{suggestion(name, PLANNERS) or known}")
 
 
-def load_planner(name: str) -> tuple[Planner, Callable[[], None] | None]:
+def load_planner(name: str) -> Loaded:
     """Import a planner, and its warm-up if it has one."""
     check_name(name)
     prefix, _, rest = name.partition(":")
     if name not in PLANNERS and prefix != "up":
         return _user_planner(prefix, rest)
-    module = importlib.import_module(f"drondel_planners.{PLANNERS.get(name, _UP_ENGINE).module}")
+    entry = PLANNERS.get(name, _UP_ENGINE)
+    module = importlib.import_module(f"drondel_planners.{entry.module}")
     planner = partial(module.plan, engine=rest) if rest else module.plan
-    return planner, getattr(module, "warm_up", None)
+    return Loaded(planner, getattr(module, "warm_up", None), entry.supports)
 
 
-def _user_planner(module_name: str, function: str) -> tuple[Planner, Callable[[], None] | None]:
+def _user_planner(module_name: str, function: str) -> Loaded:
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())
     try:
         module = importlib.import_module(module_name)
-        return getattr(module, function), getattr(module, "warm_up", None)
+        supports = frozenset(getattr(module, "SUPPORTS", BASE_FEATURES))
+        return Loaded(getattr(module, function), getattr(module, "warm_up", None), supports)
     except Exception as error:
         raise PlannerMissingError(f"cannot load {module_name}:{function}: {error}") from error

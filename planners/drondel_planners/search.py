@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from drondel_dp.errors import IllegalPlanError
-from drondel_dp.evaluation import evaluate, true_checks, worth
-from drondel_dp.plan import Plan
-from drondel_dp.reduction import Problem
-from drondel_dp.schedule import Drops, drop_times, to_plan
-from drondel_dp.solution import Progress
+from drondel_dp.model.plan import Plan
+from drondel_dp.model.solution import Progress
+from drondel_dp.space.drop_order import Drops, drop_times, to_plan
+from drondel_dp.space.reduction import Problem
+from drondel_dp.value.evaluation import evaluate, true_checks, worth
 
 TOLERANCE = 1e-9
 """A value within this share of the bound is optimal; sums of floats are no more exact."""

@@ -10,18 +10,19 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from drondel_dp.compiling import compiling
 from drondel_dp.errors import DrondelError, IllegalPlanError, InputError
-from drondel_dp.evaluation import evaluate
-from drondel_dp.files import PathLike
-from drondel_dp.instance import Instance
-from drondel_dp.plan import Plan
-from drondel_dp.reduction import reduce
-from drondel_dp.solution import Progress, Solution
-from drondel_planners.outcomes import Interrupted, PlannerCrashError, PlannerIllegalPlanError
-from drondel_planners.registry import Planner, load_planner
-from drondel_planners.rehearsal import tiny_problem
+from drondel_dp.io.files import PathLike
+from drondel_dp.jit.compiling import compiling
+from drondel_dp.model.features import check_supported
+from drondel_dp.model.instance import Instance
+from drondel_dp.model.plan import Plan
+from drondel_dp.model.solution import Progress, Solution
+from drondel_dp.space.reduction import reduce
+from drondel_dp.value.evaluation import evaluate
+from drondel_planners.errors import Interrupted, PlannerCrashError, PlannerIllegalPlanError
+from drondel_planners.registry import Loaded, Planner, load_planner
 from drondel_planners.search import TOLERANCE, Budget, Search
+from drondel_planners.warm_up import tiny_problem
 
 DEFAULT_TIME_LIMIT = 10.0
 
@@ -36,14 +37,14 @@ def available_cores() -> int:
 
 
 @cache
-def prepare(planner: str) -> Planner:
+def prepare(planner: str) -> Loaded:
     """Import a planner and compile or load its kernels. `solve` does this off the clock."""
-    function, warm_up = load_planner(planner)
+    loaded = load_planner(planner)
     with compiling(lambda: log.warning("compiling the search kernels; later runs skip this")):
         tiny_problem()
-        if warm_up:
-            warm_up()
-    return function
+        if loaded.warm_up:
+            loaded.warm_up()
+    return loaded
 
 
 def solve(
@@ -82,7 +83,8 @@ def solve(
         gap,
         None if log_folder is None else Path(log_folder),
     )
-    function = prepare(planner)
+    loaded = prepare(planner)
+    check_supported(instance, planner, loaded.supports)
     started = time.perf_counter()
     problem = reduce(instance, threads=budget.threads)
     search = Search(problem, budget, (lambda s: on_plan(s.plan)) if on_plan else None, started)
@@ -90,7 +92,7 @@ def solve(
         search.stop(f"nothing to serve: {_why_nothing(instance)}")
         search.prove(0.0)
     else:
-        _Supervisor(planner, function, search, on_progress, stop).run()
+        _Supervisor(planner, loaded.plan, search, on_progress, stop).run()
     solution = _conclude(planner, search)
     if search.stopped == "interrupted":
         raise Interrupted(solution)

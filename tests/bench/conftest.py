@@ -5,7 +5,7 @@ import pytest
 
 import drondel
 from drondel_domains.families import Recipe, generate
-from drondel_domains.terrain import open_grid
+from drondel_domains.grid import open_grid
 
 
 @pytest.fixture

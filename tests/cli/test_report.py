@@ -16,10 +16,10 @@ from matplotlib.image import imread
 import drondel
 from drondel import Agent, Drop, Edge, Instance, Move, Outcome, Plan, Route, Travel, Vertex, Wait
 from drondel.report import wording, write_report
-from drondel.report.briefing import brief
-from drondel.report.chart import make_chart
+from drondel.report.content import make_content
+from drondel.report.geometry import make_geometry
 from drondel.report.palette import pens
-from drondel_dp.plan_json import PlanFile
+from drondel_dp.io.plan_json import PlanFile
 from tests.helpers import DATA, EXAMPLES, run
 
 STORED = DATA / "format-1"
@@ -135,7 +135,7 @@ def test_a_timetable_joins_waits_and_lists_the_places_passed(tmp_path):
 )
 def test_the_gap_follows_from_the_bound_and_never_from_the_status(stored, claims, gap):
     instance, plan = stored
-    assert wording.headlines(brief(instance, PlanFile(plan.agents, **claims)))[2][1] == gap
+    assert wording.headlines(make_content(instance, PlanFile(plan.agents, **claims)))[2][1] == gap
 
 
 @pytest.mark.parametrize(
@@ -190,9 +190,9 @@ def test_a_track_goes_round_a_no_fly_zone(tmp_path):
     vertices = [Vertex("a", lat=46, lon=8), Vertex("b", HALF, lat=46, lon=8.01)]
     travel = Travel("geodesic", 10, no_fly=(zone,), clearance=10)
     instance = Instance(vertices, [Agent("red", "a", 1, 600)], travel=travel)
-    chart = make_chart(instance)
-    track = chart.track([0, 1])
-    assert track[:, 1].min() < chart.zones[0][:, 1].min()
+    geometry = make_geometry(instance)
+    track = geometry.track([0, 1])
+    assert track[:, 1].min() < geometry.zones[0][:, 1].min()
     metres = np.linalg.norm(np.diff(track, axis=0), axis=1).sum()
     assert metres == pytest.approx(10 * float(instance.network.cost(0, 1)), rel=0.01)
     write_report(instance, Plan([tour("red", "b")]), tmp_path / "map.svg")
@@ -208,7 +208,7 @@ def test_a_team_named_after_a_colour_gets_it_and_no_two_teams_look_alike():
 
 def test_the_date_line_does_not_tear_the_map():
     vertices = [Vertex("west", lat=0, lon=179.995), Vertex("east", lat=0, lon=-179.995)]
-    west, east = make_chart(Instance(vertices, [], travel=Travel("geodesic"))).points
+    west, east = make_geometry(Instance(vertices, [], travel=Travel("geodesic"))).points
     assert east[0] - west[0] == pytest.approx(1113, rel=0.01)
 
 
@@ -218,7 +218,10 @@ def test_a_grid_without_coordinates_is_laid_out_as_a_grid(width, height):
     pairs = [(n, n + 1) for n in range(size) if (n + 1) % width]
     pairs += [(n, n + width) for n in range(size - width)]
     edges = [Edge(a, b, 1) for a, b in [*pairs, (size, size + 1)]]
-    points = make_chart(Instance([Vertex(n) for n in range(size + 3)], [], edges)).points @ [1, 1j]
+    points = make_geometry(Instance([Vertex(n) for n in range(size + 3)], [], edges)).points @ [
+        1,
+        1j,
+    ]
     steps = np.array([points[b] - points[a] for a, b in pairs])
     assert np.median(np.minimum(abs(steps.real), abs(steps.imag)) / abs(steps)) < 0.15
     distances = abs(points[:, None] - points) + np.eye(len(points))

@@ -1,4 +1,4 @@
-"""Terrain against a plain search, and the families against their derived optima."""
+"""Grid against a plain search, and the families against their derived optima."""
 
 import heapq
 import itertools
@@ -10,8 +10,8 @@ import pytest
 
 import drondel
 from drondel_domains.families import FAMILIES, Recipe, Span, generate
+from drondel_domains.grid import grid_of, open_grid, two_arms
 from drondel_domains.suites import anytime, optimal, smoke
-from drondel_domains.terrain import open_grid, terrain_of, two_arms
 from tests import reference
 
 
@@ -44,7 +44,7 @@ def optimum(instance):
 @pytest.mark.parametrize("seed", range(5))
 def test_distances_match_a_plain_search(seed, neighbours):
     is_open = np.random.default_rng(seed).random((9, 13)) < 0.72
-    instance = generate("full-random", terrain_of(is_open, "random", neighbours), Recipe())
+    instance = generate("full-random", grid_of(is_open, "random", neighbours), Recipe())
     places = [(int(vertex.x), int(vertex.y)) for vertex in instance.vertices]
     expected = plain_distances(is_open.tolist(), places[0], neighbours)
     assert set(places) == set(expected)
@@ -54,16 +54,16 @@ def test_distances_match_a_plain_search(seed, neighbours):
 
 
 def test_only_the_largest_area_is_kept():
-    terrain = terrain_of(drawn(".@...", "@@..."), "yard", 8)
-    assert (len(terrain), terrain.x.min()) == (6, 2)
+    grid = grid_of(drawn(".@...", "@@..."), "yard", 8)
+    assert (len(grid), grid.x.min()) == (6, 2)
 
 
 def test_coarsening_keeps_walls_and_corridors():
-    terrain = terrain_of(drawn(".@..@", ".@..@", ".@@.@", "....."), "wall", 8, coarsen=2)
-    places = list(zip(terrain.x.tolist(), terrain.y.tolist(), strict=True))
-    links = {(places[one], places[other]) for one, other in terrain.straight.tolist()}
+    grid = grid_of(drawn(".@..@", ".@..@", ".@@.@", "....."), "wall", 8, coarsen=2)
+    places = list(zip(grid.x.tolist(), grid.y.tolist(), strict=True))
+    links = {(places[one], places[other]) for one, other in grid.straight.tolist()}
     assert links == {((0, 0), (0, 1)), ((1, 0), (1, 1)), ((0, 1), (1, 1)), ((1, 1), (2, 1))}
-    assert not len(terrain.diagonal)
+    assert not len(grid.diagonal)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -84,12 +84,12 @@ def test_the_number_of_sites_is_exact(family, sites):
 
 
 def test_mountains_rise_to_their_peaks():
-    terrain = open_grid(20, 20)
-    chances = [vertex.chance for vertex in generate("mountain-top", terrain, Recipe()).vertices]
+    grid = open_grid(20, 20)
+    chances = [vertex.chance for vertex in generate("mountain-top", grid, Recipe()).vertices]
     assert set(chances) == {0, 0.25, 0.5, 0.75, 1}
     for cell, chance in enumerate(chances):
         if 0 < chance < 1:
-            assert chance + 0.25 in [chances[near] for near in terrain.neighbours[cell]]
+            assert chance + 0.25 in [chances[near] for near in grid.neighbours[cell]]
 
 
 def test_sanity_check_fills_the_borders():
@@ -107,22 +107,22 @@ def test_the_optimum_of_sanity_check(kits, neighbours):
 
 @pytest.mark.parametrize("chance", [0.5, 0.01])
 @pytest.mark.parametrize(
-    "terrain",
-    [two_arms(5, 5), two_arms(3, 6), open_grid(5, 4, 8), terrain_of(drawn("....", ".@@."), "u")],
+    "grid",
+    [two_arms(5, 5), two_arms(3, 6), open_grid(5, 4, 8), grid_of(drawn("....", ".@@."), "u")],
 )
-def test_the_optimum_of_anti_greedy_is_its_far_site(terrain, chance):
-    instance = generate("anti-greedy", terrain, Recipe(chance=chance))
+def test_the_optimum_of_anti_greedy_is_its_far_site(grid, chance):
+    instance = generate("anti-greedy", grid, Recipe(chance=chance))
     certain = sum(vertex.chance == 1 for vertex in instance.vertices)
     assert certain >= 2
     assert optimum(instance) == pytest.approx(certain + 1)
 
 
 @pytest.mark.parametrize(
-    ("family", "terrain", "value"),
+    ("family", "grid", "value"),
     [("sanity-check", open_grid(9, 7), 2 * (9 + 7 - 3)), ("anti-greedy", two_arms(25, 25), 25)],
 )
-def test_search_reaches_the_derived_optima_at_size(family, terrain, value):
-    solution = drondel.solve(generate(family, terrain, Recipe()), "lns", iterations=5000, threads=1)
+def test_search_reaches_the_derived_optima_at_size(family, grid, value):
+    solution = drondel.solve(generate(family, grid, Recipe()), "lns", iterations=5000, threads=1)
     assert solution.value == pytest.approx(value)
 
 

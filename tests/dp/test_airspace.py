@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import floyd_warshall
 
-from drondel_dp.airspace import Airspace
 from drondel_dp.errors import InputError
-from drondel_dp.instance import Instance, Travel, Vertex
-from drondel_dp.instance_json import format_instance, parse_instance
+from drondel_dp.io.instance_json import format_instance, parse_instance
+from drondel_dp.model.instance import Instance, Vertex
+from drondel_dp.travel.airspace import Airspace
+from drondel_dp.travel.settings import Travel
 
 pyproj = pytest.importorskip("pyproj")
 shapely = pytest.importorskip("shapely")

@@ -21,7 +21,7 @@ class Pair(NamedTuple):
 """,
     "unrelated.py": "",
     "kernels.py": """
-from drondel_dp.compiling import kernel, subkernel
+from drondel_dp.jit.compiling import kernel, subkernel
 from toy import (
     pair,
 )
@@ -38,7 +38,7 @@ def fuel_of(agent):
 """,
 }
 MAIN = """
-from drondel_dp.compiling import compiling
+from drondel_dp.jit.compiling import compiling
 from toy.kernels import fuel_of, pair
 
 with compiling(lambda: print("compiled")):
@@ -71,3 +71,24 @@ def test_the_cache_follows_every_module_that_a_kernel_imports_and_no_other(toy):
     assert run(toy) == ["compiled", "7"]
     (toy / "scale.py").write_text("FACTOR = 3\n")
     assert run(toy) == ["compiled", "21"]
+
+
+def test_bounds_checks_get_a_cache_of_their_own(toy):
+    assert run(toy) == run(toy, NUMBA_BOUNDSCHECK="1") == ["compiled", "7"]
+
+
+def test_without_numbas_internals_kernels_still_compile_and_are_cached(toy):
+    hidden = """
+import numba.core.caching, numba.core.cpu, numba.cpython.unsafe.numbers as numbers, numpy, sys
+cache = numba.core.caching.Cache
+private = cache._load_overload
+del cache._load_overload
+cache.load_overload = lambda self, sig, context: (context.refresh(), private(self, sig, context))[1]
+options, zeros = numba.core.cpu.CPUTargetOptions, numbers.trailing_zeros
+del numba.core.cpu.CPUTargetOptions, numbers.trailing_zeros
+from drondel_dp.jit.compiling import trailing_zeros
+numba.core.cpu.CPUTargetOptions, numbers.trailing_zeros = options, zeros
+assert trailing_zeros(numpy.uint64(2**40 + 2**63)) == 40
+"""
+    assert run(toy, hidden) == ["compiled", "7"]
+    assert run(toy, hidden) == ["7"]

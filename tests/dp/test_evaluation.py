@@ -3,8 +3,8 @@ import random
 import pytest
 
 import drondel
-from drondel_dp.evaluation import true_checks, worth
-from drondel_dp.expectation import exact_checks, recurrence_checks
+from drondel_dp.value.evaluation import true_checks, worth
+from drondel_dp.value.expectation import exact_checks, recurrence_checks
 from tests import reference
 from tests.helpers import SMALL_CASES, plan_from
 

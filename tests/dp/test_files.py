@@ -4,9 +4,9 @@ import stat
 
 import pytest
 
-from drondel_dp import files
 from drondel_dp.errors import InputError, InputWarning
-from drondel_dp.files import check_output, make_folder, read_text, write_file
+from drondel_dp.io import files
+from drondel_dp.io.files import check_output, make_folder, read_text, write_file
 
 TEXT = "café\nold mill\n"
 

@@ -7,11 +7,11 @@ import pytest
 from jsonschema import Draft202012Validator
 
 import drondel
+from drondel_dp.base.numbers import to_float, to_time
 from drondel_dp.errors import InputError
-from drondel_dp.instance_json import format_instance, parse_instance
-from drondel_dp.json_text import MAX_JSON_DEPTH, parse_json
-from drondel_dp.numbers import to_float, to_time
-from drondel_dp.plan_json import format_plan, parse_plan_file
+from drondel_dp.io.instance_json import format_instance, parse_instance
+from drondel_dp.io.json_text import MAX_JSON_DEPTH, parse_json
+from drondel_dp.io.plan_json import format_plan, parse_plan_file
 from drondel_dp.schema import schemas
 from drondel_translator.loading import load_plan_file
 from tests.helpers import DATA, EXAMPLES, ROOT, SMALL_CASES

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 import drondel
-from drondel_dp.distances import FAR, build_graph, fill_distances
-from drondel_dp.reduction import reduce
-from drondel_dp.schedule import drop_times, to_plan
+from drondel_dp.jit.arrays import FAR
+from drondel_dp.space.drop_order import drop_times, to_plan
+from drondel_dp.space.reduction import reduce
+from drondel_dp.travel.shortest_paths import build_graph, fill_distances
 from tests import reference
 
 

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 import drondel
-from drondel_dp.reduction import reduce
-from drondel_dp.schedule import drop_times
+from drondel_dp.space.drop_order import drop_times
+from drondel_dp.space.reduction import reduce
 from drondel_planners.exact import prover as proving
 from drondel_planners.exact.fluid import fluid_bound
+from drondel_planners.exact.preprocessing import preprocess
 from drondel_planners.exact.prover import Prover
 from drondel_planners.exact.relaxation import Relaxation
-from drondel_planners.exact.setting import make_setting
 from drondel_planners.search import Budget, Search
 from tests import reference
 from tests.helpers import SMALL_CASES
@@ -77,9 +77,9 @@ def test_larger_cases_match_the_papers_search(seed):
 class PlainNode:
     """The plans under a node of the search, by their definition."""
 
-    def __init__(self, document, problem, setting):
+    def __init__(self, document, problem, data):
         self.document, self.problem, self.arrays = document, problem, problem.arrays
-        self.alone = [bool(ample or setting.certain) for ample in setting.teams["ample"]]
+        self.alone = [bool(ample or data.certain) for ample in data.profiles["ample"]]
 
     def value(self, drops):
         named = [(agent, f"v{self.problem.vertices[site]}") for agent, site in drops]
@@ -130,21 +130,21 @@ def test_every_bound_holds_at_inner_nodes_at_any_prices(seed):
     if not len(problem.arrays.chance):
         assert reference.best_completion(document) == 0
         return
-    setting = make_setting(problem.arrays)
-    setting.remembers[:] &= np.uint64(rng.getrandbits(8) if setting.hop else 255)
-    relaxation = Relaxation(setting, problem.arrays.start, 2**24, 10**9, np.zeros(1, np.uint8))
-    plain, moves = PlainNode(document, problem, setting), ()
+    data = preprocess(problem.arrays)
+    data.remembers[:] &= np.uint64(rng.getrandbits(8) if data.hop else 255)
+    relaxation = Relaxation(data, problem.arrays.start, 2**24, 10**9, np.zeros(1, np.uint8))
+    plain, decisions = PlainNode(document, problem, data), ()
     while True:
-        relaxation.go_to(moves)
-        prices = setting.expected * [rng.choice([0, rng.random(), 1.2]) for _ in setting.expected]
+        relaxation.go_to(decisions)
+        prices = data.expected * [rng.choice([0, rng.random(), 1.2]) for _ in data.expected]
         bound = relaxation.bound(prices, rng.choice([0.0, 0.1, 100.0]))
         assert bound >= plain.best_under(relaxation) - 1e-9
         children = relaxation.dive(math.inf, -1e9, 0.0, -1, -1).unsolved
         if not children:
             return
-        move, child_bound = rng.choice(children)
-        moves += (move,)
-        relaxation.go_to(moves)
+        decision, child_bound = rng.choice(children)
+        decisions += (decision,)
+        relaxation.go_to(decisions)
         assert child_bound >= plain.best_under(relaxation) - 1e-9
 
 
@@ -158,7 +158,9 @@ def test_the_fluid_bound_holds_even_with_sites_left_out(seed):
 
 
 def star(*sites, kits=1):
-    vertices = [drondel.Vertex(str(n), [drondel.Outcome(r, p)]) for n, (p, r) in enumerate(sites)]
+    vertices = [
+        drondel.Vertex(str(n), [drondel.DiveResult(r, p)]) for n, (p, r) in enumerate(sites)
+    ]
     edges = [drondel.Edge("base", vertex.id, 1) for vertex in vertices]
     return drondel.Instance(
         [drondel.Vertex("base"), *vertices], [drondel.Agent("a", "base", kits, 3)], edges
@@ -171,7 +173,7 @@ def test_the_case_that_the_papers_bound_underrates():
 
 
 def test_a_plan_that_fits_only_in_exact_time_is_found_and_proved():
-    vertices = [drondel.Vertex(name, [drondel.Outcome(1, 0.5)]) for name in "uvw"]
+    vertices = [drondel.Vertex(name, [drondel.DiveResult(1, 0.5)]) for name in "uvw"]
     edges = [
         drondel.Edge("u", "v", "1000.00000000000000001"),
         drondel.Edge("v", "w", "999.99999999999999999"),
@@ -181,7 +183,7 @@ def test_a_plan_that_fits_only_in_exact_time_is_found_and_proved():
 
 
 def test_a_plan_that_fits_only_after_rounding_proves_nothing_false():
-    vertices = [drondel.Vertex(name, [drondel.Outcome(1, 0.5)]) for name in "uvw"]
+    vertices = [drondel.Vertex(name, [drondel.DiveResult(1, 0.5)]) for name in "uvw"]
     edges = [drondel.Edge("u", "v", "1000.00000000000000001"), drondel.Edge("v", "w", 1000)]
     instance = drondel.Instance(vertices, [drondel.Agent("a", "u", 3, 2000)], edges)
     solution = drondel.solve(instance, iterations=5000)
@@ -190,7 +192,7 @@ def test_a_plan_that_fits_only_after_rounding_proves_nothing_false():
 
 def test_a_cycle_that_takes_no_time_is_not_flown_for_ever():
     chances = [1e-4, 0.5, 0.5, 1e-4, 0.8]
-    vertices = [drondel.Vertex(n, [drondel.Outcome(n + 1, p)]) for n, p in enumerate(chances)]
+    vertices = [drondel.Vertex(n, [drondel.DiveResult(n + 1, p)]) for n, p in enumerate(chances)]
     edges = [drondel.Edge(n, n + 1, cost) for n, cost in enumerate([0, 0, 1, 0])]
     agents = [drondel.Agent("a", 0, 2, 2), drondel.Agent("b", 4, 1, 1)]
     instance = drondel.Instance(vertices, agents, edges)
@@ -200,7 +202,7 @@ def test_a_cycle_that_takes_no_time_is_not_flown_for_ever():
 
 def test_a_stop_on_the_way_that_rounding_makes_quicker_is_used_on_a_large_map():
     line = [
-        drondel.Vertex(n, [drondel.Outcome(1, 1)] * (n == 2), n * 1.0000004, 0) for n in range(3)
+        drondel.Vertex(n, [drondel.DiveResult(1, 1)] * (n == 2), n * 1.0000004, 0) for n in range(3)
     ]
     far = [drondel.Vertex(f"far{n}", (), 50 + n, 9) for n in range(420)]
     agents = [drondel.Agent("a", 0, 1, 2)]
@@ -218,7 +220,7 @@ def test_no_stop_on_the_way_shortens_a_long_geodesic():
 
 
 def test_times_too_fine_to_relax_get_a_sound_bound():
-    vertices = [drondel.Vertex(n, [drondel.Outcome(1, 1)], n * 1e-5, 0) for n in range(450)]
+    vertices = [drondel.Vertex(n, [drondel.DiveResult(1, 1)], n * 1e-5, 0) for n in range(450)]
     agents = [drondel.Agent(n, 0, 500, 0.01) for n in range(10)]
     travel = drondel.Travel("euclidean")
     instance = drondel.Instance(vertices, agents, travel=travel, drop_time=1 / 3600)
@@ -232,10 +234,10 @@ def test_a_better_plan_that_arrives_in_mid_node_is_covered_by_the_bound(monkeypa
     search, label = Search(problem, Budget(math.inf)), Relaxation.bound
     prover = Prover(problem, search)
 
-    def label_while_another_thread_finds_the_optimum(self, prices, blur):
+    def label_while_another_thread_finds_the_optimum(self, prices, merge_tolerance):
         if prover._tree and prover._tree._taken:
             search.offer([(agent, site) for site in range(3) for agent in range(2)])
-        return label(self, prices, blur)
+        return label(self, prices, merge_tolerance)
 
     monkeypatch.setattr(Relaxation, "bound", label_while_another_thread_finds_the_optimum)
     while search.running() and prover.step():

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import drondel
-from drondel_dp.joint import DROP, kits_left, make_tables, weigh
-from drondel_dp.randomness import random_state, uniform
-from drondel_dp.reduction import reduce
-from drondel_dp.schedule import drop_times, to_plan
+from drondel_dp.jit.randomness import random_state, uniform
+from drondel_dp.space.drop_order import drop_times, to_plan
+from drondel_dp.space.reduction import reduce
+from drondel_dp.value.joint import DROP, joint_checks, kits_left, make_tables
 from drondel_planners.local import greedy
 from drondel_planners.local.annealing import Cooling, anneal, make_chain
 from drondel_planners.local.coupling import order_of_drops
-from drondel_planners.local.routes import Snapshot, survey, working_routes
+from drondel_planners.local.routes import Snapshot, routing_data, working_routes
 from drondel_planners.search import Budget, Search
 from tests import reference
 from tests.dp.test_evaluation import tangle
@@ -38,33 +38,31 @@ def started(seed, **sizes):
 
 @pytest.mark.parametrize("seed", range(60))
 def test_a_route_knows_its_value_and_the_gain_of_every_insertion(seed):
-    problem, terrain, routes = started(seed, vertices=10, fuel=14)
-    for agent, team in enumerate(routes.teams):
+    problem, data, routes = started(seed, vertices=10, fuel=14)
+    for agent, summary in enumerate(routes.summaries):
         stops, kits = routes.stops[agent], problem.arrays.kits[agent]
-        sites = [
-            (terrain.chance[n], terrain.reward[n]) for n in stops["node"][1 : team["drops"] + 1]
-        ]
+        sites = [(data.chance[n], data.reward[n]) for n in stops["node"][1 : summary["drops"] + 1]]
         value = plain_route_value(sites, kits)
-        assert team["value"] == pytest.approx(value)
-        for position, stop in enumerate(stops[1 : team["drops"] + 2]):
+        assert summary["value"] == pytest.approx(value)
+        for position, stop in enumerate(stops[1 : summary["drops"] + 2]):
             longer = plain_route_value([*sites[:position], (0.3, 5), *sites[position:]], kits)
             assert 0.3 * (5 * stop["armed"] - stop["last_kit"]) == pytest.approx(longer - value)
 
 
 @pytest.mark.parametrize("seed", range(150))
 def test_annealing_keeps_routes_legal_and_truly_valued(seed):
-    problem, terrain, routes = started(seed, vertices=9, agents=4, fuel=12)
-    chain = make_chain(terrain, routes, random_state(seed))
+    problem, data, routes = started(seed, vertices=9, agents=4, fuel=12)
+    chain = make_chain(data, routes, random_state(seed))
     for _ in range(5):
-        anneal(terrain, chain, Cooling(40, 0.3, 0.01, True), np.zeros(1, np.uint8))
-        for snapshot in Snapshot(chain.routes.stops, chain.routes.teams), chain.best:
-            rebuilt = working_routes(terrain, snapshot)
-            drops = order_of_drops(terrain, rebuilt)
-            assert len(drops) == snapshot.teams["drops"].sum()
+        anneal(data, chain, Cooling(40, 0.3, 0.01, True), np.zeros(1, np.uint8))
+        for snapshot in Snapshot(chain.routes.stops, chain.routes.summaries), chain.best:
+            rebuilt = working_routes(data, snapshot)
+            drops = order_of_drops(data, rebuilt)
+            assert len(drops) == snapshot.summaries["drops"].sum()
             assert drop_times(problem.arrays, drops) is not None
             true = drondel.evaluate(problem.instance, to_plan(problem, drops)).value
-            assert snapshot.teams["value"].sum() == pytest.approx(true, abs=1e-9)
-        rebuilt = working_routes(terrain, Snapshot(chain.routes.stops, chain.routes.teams))
+            assert snapshot.summaries["value"].sum() == pytest.approx(true, abs=1e-9)
+        rebuilt = working_routes(data, Snapshot(chain.routes.stops, chain.routes.summaries))
         assert (rebuilt.place == chain.routes.place).all()
         assert (rebuilt.visitors == chain.routes.visitors).all()
 
@@ -76,7 +74,7 @@ def test_the_compiled_evaluator_matches_the_enumeration_of_all_worlds(seed):
     drops["agent"], drops["site"] = zip(*visits, strict=True)
     tables, chance, watched = make_tables(4, 7, 2**16), np.array(chance, float), visits[-1][0]
     for agent in -1, watched:
-        assert weigh(drops, chance, np.array(kits), tables, True, agent) >= 0
+        assert joint_checks(drops, chance, np.array(kits), tables, True, agent) >= 0
         assert drops["check"] @ np.array(expected)[drops["site"]] == pytest.approx(value)
     left = np.empty(4)
     kits_left(tables, watched, left)
@@ -104,10 +102,10 @@ def test_neighbours_are_the_nearest_sites(directed):
     ]
     instance = drondel.Instance(vertices, [drondel.Agent("a", 0, 3, 999)], edges, directed=directed)
     arrays = reduce(instance).arrays
-    terrain, apart = survey(arrays), np.minimum(arrays.travel, arrays.travel.T)[:150, :150]
-    listed = np.take_along_axis(apart, terrain.nearest.astype(int), axis=1)
+    data, apart = routing_data(arrays), np.minimum(arrays.travel, arrays.travel.T)[:150, :150]
+    listed = np.take_along_axis(apart, data.nearest.astype(int), axis=1)
     assert (listed == np.sort(apart, axis=1)[:, : listed.shape[1]]).all()
-    assert (terrain.inbound[:150, :150] == arrays.travel.T[:150, :150]).all()
+    assert (data.inbound[:150, :150] == arrays.travel.T[:150, :150]).all()
 
 
 def test_the_generator_is_splitmix64():

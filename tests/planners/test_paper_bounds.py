@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import drondel
-from drondel_dp.reduction import reduce
-from drondel_dp.schedule import drop_times
+from drondel_dp.space.drop_order import drop_times
+from drondel_dp.space.reduction import reduce
 from drondel_planners.paper import bfs
 from drondel_planners.paper.belief import assess, check_chance, collected
 from drondel_planners.paper.bounds import lower_bound, upper_bound
@@ -31,7 +31,8 @@ def _judge(space, actions, checks):
     exact = assess(arrays, flight, belief)
     for agent in range(checks.shape[0]):
         for site in range(checks.shape[1]):
-            checks[agent, site] = check_chance(arrays, belief, agent, site)
+            if not flight.dropped[agent, site]:
+                checks[agent, site] = check_chance(arrays, flight, belief, agent, site)
     value, upper = collected(flight, belief), upper_bound(arrays, flight, belief, space.by_reward)
     return exact, value, value + upper, value + lower_bound(arrays, flight, belief, space.queue)
 
@@ -130,24 +131,22 @@ def test_marginals_are_true_where_those_of_the_recurrence_are_too_low():
     assert node.upper == 1.5 + 1
 
 
-@pytest.mark.parametrize(
-    ("sites", "kits"),
-    [(70, [2, 2]), (40, [9, 9, 9, 9])],
-    ids=["too many bits", "too many worlds"],
-)
-def test_a_belief_too_large_to_follow_is_not_called_exact(sites, kits):
-    problem = reduce(cluster([(0.5, 1)] * sites, kits))
-    drops = [(site % len(kits), site) for site in range(sites)]
-    assert judge(problem, drops).exact
-    assert not judge(problem, drops + [(a, sites - 1 - a) for a in range(len(kits))]).exact
+def convoy(agents, sites):
+    """Every agent drops at every site, one agent after the other."""
+    problem = reduce(cluster([(0.5, 1)] * sites, [6] * agents))
+    return problem, [(agent, site) for agent in range(agents) for site in range(sites)]
+
+
+def test_a_belief_too_large_to_follow_is_not_called_exact():
+    assert judge(*convoy(2, 12)).exact
+    assert not judge(*convoy(7, 12)).exact
 
 
 def test_a_node_too_large_to_follow_stays_open():
-    problem = reduce(cluster([(0.5, 1)] * 70, kits=[2, 2]))
-    space, last = workspace(problem), 71
+    problem, drops = convoy(7, 12)
+    space, last = workspace(problem), len(drops)
     frontier = space.frontier
-    frontier.parent[1 : last + 1] = range(last)
-    frontier.action[1 : last + 1] = [*range(70), 70 + 69]
+    frontier.parent[1 : last + 1] = frontier.action[1 : last + 1] = range(last)
     frontier.bound[:last], frontier.bound[last], frontier.heap[0] = -1, math.pi, last
     frontier.tally[[NODES, JUDGED, QUEUED]] = last + 1, last + 1, 1
     assert bfs._search(space, 10) == 1

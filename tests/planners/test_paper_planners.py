@@ -6,7 +6,7 @@ import random
 import pytest
 
 import drondel
-from drondel_dp.reduction import reduce
+from drondel_dp.space.reduction import reduce
 from drondel_planners.paper import bfs, bnb_paper
 from drondel_planners.search import Budget, Search
 from tests import reference

@@ -8,8 +8,8 @@ import re
 import pytest
 
 from drondel_dp.errors import IllegalPlanError, InputError
-from drondel_dp.evaluation import evaluate
-from drondel_dp.instance_json import format_instance
+from drondel_dp.io.instance_json import format_instance
+from drondel_dp.value.evaluation import evaluate
 from drondel_translator.loading import load, load_plan
 from tests.helpers import DATA
 

@@ -9,7 +9,7 @@ import pytest
 
 from drondel import InputError, evaluate, load, load_plan
 from drondel.cli.main import main
-from drondel_dp.files import MAX_FILE_BYTES
+from drondel_dp.io.files import MAX_FILE_BYTES
 from tests.helpers import DATA, run
 
 STORED = DATA / "format-1"

@@ -13,7 +13,7 @@ from up_enhsp.enhsp_planner import ENHSP_JAR
 
 import drondel
 from drondel import Agent, Drop, Edge, Instance, Move, Outcome, Plan, Route, Travel, Vertex, Wait
-from drondel_dp.timetable import timetable
+from drondel_dp.model.timetable import timetable
 from drondel_translator.pddl import plan_text, task
 from drondel_translator.pddl.actions import ground_actions
 from drondel_translator.pddl.plan_text import parse_pddl_plan

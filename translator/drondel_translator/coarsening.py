@@ -5,11 +5,9 @@ import math
 import warnings
 from fractions import Fraction
 
-from pydantic import ValidationError
-
+from drondel_dp.base.numbers import show_time
 from drondel_dp.errors import InputError, InputWarning
-from drondel_dp.instance import Edge, Instance
-from drondel_dp.numbers import show_time
+from drondel_dp.model.instance import Edge, Instance
 
 MAX_STRAIGHT_VERTICES = 700
 """Rounding lists every straight line as an edge."""
@@ -34,9 +32,9 @@ def coarsen(instance: Instance, step: Fraction) -> Instance:
             drop_time=_round_up(instance.drop_time, step),
             earliest_drop=_safe_earliest_drop(instance, edges, step),
         )
-    except ValueError as error:
-        cause = _first_cause(error)
-        raise InputError(f"a time step of {show_time(step)} is too coarse: {cause}") from None
+    except InputError as error:
+        cause = f"a time step of {show_time(step)} is too coarse: {error.cause}"
+        raise InputError(cause) from None
 
 
 def step_for(instance: Instance, steps: int) -> Fraction:
@@ -79,14 +77,6 @@ def _safe_earliest_drop(instance: Instance, edges: tuple[Edge, ...], step: Fract
             "edges are quicker than their rounded cost; a finer time step loses less"
         )
     return safe
-
-
-def _first_cause(error: ValueError) -> str:
-    """The cause of our own error, which pydantic wraps when a record is built in Python."""
-    if isinstance(error, ValidationError):
-        first = error.errors()[0]
-        error = first.get("ctx", {}).get("error", ValueError(first["msg"]))
-    return error.cause if isinstance(error, InputError) else str(error)
 
 
 def _round_up(time: Fraction, step: Fraction) -> Fraction:

@@ -4,12 +4,12 @@ import re
 from pathlib import Path
 
 from drondel_dp.errors import InputError, reading
-from drondel_dp.files import PathLike, read_text
-from drondel_dp.instance import Instance
-from drondel_dp.instance_json import parse_instance
-from drondel_dp.plan import Plan
-from drondel_dp.plan_json import PlanFile, parse_plan_file
-from drondel_dp.timetable import routes_by_agent
+from drondel_dp.io.files import PathLike, read_text
+from drondel_dp.io.instance_json import parse_instance
+from drondel_dp.io.plan_json import PlanFile, parse_plan_file
+from drondel_dp.model.instance import Instance
+from drondel_dp.model.plan import Plan
+from drondel_dp.model.timetable import routes_by_agent
 from drondel_translator.authors import is_authors_format, parse_authors
 from drondel_translator.orienteering import is_orienteering_format, parse_orienteering
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drondel_dp.errors import InputError, reading, shown, suggestion
-from drondel_dp.files import PathLike, read_text
+from drondel_dp.io.files import PathLike, read_text
 from drondel_translator.lines import numbered_lines
 
 MAX_SIDE = 4096

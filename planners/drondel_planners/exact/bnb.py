@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from drondel_dp.compiling import compiling_beside
-from drondel_dp.reduction import Problem
-from drondel_planners import crew
+from drondel_dp.jit.compiling import compiling_beside
+from drondel_dp.space.reduction import Problem
+from drondel_planners import time_slicing
 from drondel_planners.exact import prover as proving
 from drondel_planners.exact.prover import Prover
 from drondel_planners.local import lns
@@ -42,18 +42,18 @@ def improve_and_prove(problem: Problem, search: Search, policy: Policy, persist:
             search.stop(prover.obstacle)
         return search.running() and not local.finished
 
-    def priorities() -> list[crew.Task]:
+    def priorities() -> list[time_slicing.SlicedTask]:
         behind = local.seconds < policy(local, prover) * (local.seconds + prover.seconds)
         return [local, prover] if behind or not local.epochs else [prover, local]
 
-    def by_count() -> list[crew.Task]:
+    def by_count() -> list[time_slicing.SlicedTask]:
         behind = local.iterations <= prover.steps * _ITERATIONS_A_STEP
         return [local, prover] if behind else [prover, local]
 
     if search.budget.iterations is None:
-        crew.work(search.budget.threads, going, priorities)
+        time_slicing.run_tasks(search.budget.threads, going, priorities)
     else:  # One thread, taking turns by count, does the same in every run.
-        crew.work(1, going, by_count)
+        time_slicing.run_tasks(1, going, by_count)
     local.flush()
     if prover.obstacle and search.stopped not in ("proved optimal", prover.obstacle):
         search.details["bounding"] = prover.obstacle

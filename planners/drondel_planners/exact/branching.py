@@ -1,15 +1,14 @@
-"""The children of a node: which agent moves, and which of its moves pass the cutoff."""
+"""The children of a node: which agent decides, and which of its decisions pass the cutoff."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from drondel_dp.compiling import subkernel
-from drondel_dp.distances import FAR, Ints
-from drondel_dp.reduction import Floats, Records
+from drondel_dp.jit.arrays import FAR, Floats, Ints, Records, record
+from drondel_dp.jit.compiling import subkernel
+from drondel_planners.exact.completion import completion_via, decision_start, dual_term
 from drondel_planners.exact.dominance import has_quicker_order, lowest_first_site, passes_a_site
 from drondel_planners.exact.labels import WORK, Labels
-from drondel_planners.exact.outlook import move_start, outlook_via, rent
 from drondel_planners.exact.prefix import (
     FREE,
     STOP,
@@ -17,12 +16,12 @@ from drondel_planners.exact.prefix import (
     Prefix,
     obliged_agent,
 )
-from drondel_planners.exact.setting import Setting
+from drondel_planners.exact.preprocessing import Preprocessed
 
-CHILD = np.dtype(
-    [("agent", np.int32), ("move", np.int32), ("bound", np.float64), ("outlook", np.float64)]
+CHILD = record(
+    [("agent", np.int32), ("decision", np.int32), ("bound", np.float64), ("completion", np.float64)]
 )
-TALLY = np.dtype(
+TALLY = record(
     [
         ("cutoff", np.float64),  # Nodes whose bound is no higher are pruned.
         ("margin", np.float64),  # A plan must beat the best by this much to matter.
@@ -43,26 +42,26 @@ class Dive(NamedTuple):
     best: Records
     route: Ints
     blame: Floats
-    """For each agent: 1 + how often a node was pruned because it had no move."""
+    """For each agent: 1 + how often a node was pruned because it had no decision."""
 
 
-def make_dive(setting: Setting, prefix: Prefix) -> Dive:
+def make_dive(data: Preprocessed, prefix: Prefix) -> Dive:
     """Scratch space."""
     depth = len(prefix.levels)
-    children = np.empty(min(2**20, (depth + 2) * (2 * len(setting.chance) + 1)), CHILD)
+    children = np.empty(min(2**20, (depth + 2) * (2 * len(data.chance) + 1)), CHILD)
     return Dive(
         children,
         np.zeros(depth + 1, np.int64),
         np.zeros(1, TALLY),
         prefix.drops.copy(),
-        np.zeros(len(setting.chance) + 2, np.int64),
-        np.ones(len(setting.teams)),
+        np.zeros(len(data.chance) + 2, np.int64),
+        np.ones(len(data.profiles)),
     )
 
 
 @subkernel
 def expand(
-    setting: Setting, prefix: Prefix, labels: Labels, space: Dive, depth: int, prices: Floats
+    data: Preprocessed, prefix: Prefix, labels: Labels, space: Dive, depth: int, prices: Floats
 ) -> None:
     """List the children of a node whose bounds pass the cutoff."""
     tally, level, agents = space.tally[0], prefix.levels[depth], prefix.agents[depth]
@@ -74,28 +73,30 @@ def expand(
         for drop in range(level.drops):
             space.best[drop] = prefix.drops[drop]
     first = space.ends[depth + 1] = space.ends[depth]
-    bound = level.value + rent(setting, prefix, depth, prices)
+    bound = level.value + dual_term(data, prefix, depth, prices)
     for number in range(len(agents)):
         agent = agents[number]
         if agent.status == YIELDING and prefix.sites[agent.here].visits == agent.seen:
-            move = 2 * agent.here + 1
-            time = move_start(setting, prefix, depth, number, move)
-            gain = setting.expected[agent.here] - prices[agent.here]
-            found = outlook_via(setting, prefix, labels, depth, number, move, time, gain, -np.inf)
-            agent.outlook = min(agent.outlook, found[0])
-        bound += agent.outlook
+            decision = 2 * agent.here + 1
+            time = decision_start(data, prefix, depth, number, decision)
+            gain = data.expected[agent.here] - prices[agent.here]
+            found = completion_via(
+                data, prefix, labels, depth, number, decision, time, gain, -np.inf
+            )
+            agent.completion = min(agent.completion, found[0])
+        bound += agent.completion
     if bound <= tally.cutoff:
         return
-    # Any agent will do. Take the one whose moves leave the least slack in all, and favour those
-    # that have often had no move left: the gap is likely to be theirs.
-    obliged, least = obliged_agent(setting, prefix, depth), np.inf
+    # Any agent will do. Take the one whose decisions leave the least slack in all, and favour those
+    # that have often had no decision left: the gap is likely to be theirs.
+    obliged, least = obliged_agent(data, prefix, depth), np.inf
     for turn in range(len(agents)):
         number = (level.agent + turn) % len(agents)
         if number == obliged or (obliged < 0 and agents[number].status == FREE):
             end = space.ends[depth + 1]
             blame = space.blame[number]
-            count, weight = _list_moves(
-                setting, prefix, labels, space, depth, number, prices, bound, least * blame
+            count, weight = _list_decisions(
+                data, prefix, labels, space, depth, number, prices, bound, least * blame
             )
             if weight < least * blame or not count:
                 for child in range(count):
@@ -107,8 +108,8 @@ def expand(
 
 
 @subkernel
-def _list_moves(
-    setting: Setting,
+def _list_decisions(
+    data: Preprocessed,
     prefix: Prefix,
     labels: Labels,
     space: Dive,
@@ -118,53 +119,53 @@ def _list_moves(
     bound: float,
     enough: float,
 ) -> tuple[int, float]:
-    """List an agent's moves that pass the cutoff, after the children listed so far.
+    """List an agent's decisions that pass the cutoff, after the children listed so far.
 
     Returns their number and their weight; it gives up once the weight is `enough`.
     """
-    agent, team = prefix.agents[depth, number], setting.teams[number]
-    children, others = space.children[space.ends[depth + 1] :], bound - agent.outlook
+    agent, profile = prefix.agents[depth, number], data.profiles[number]
+    children, others = space.children[space.ends[depth + 1] :], bound - agent.completion
     floor, count = space.tally[0].cutoff - others, 0
-    slack = max(agent.outlook - floor, 1e-300)
-    weight = 0.05 * agent.clock / max(1, setting.hop)  # Going far ahead invites needless waits.
+    slack = max(agent.completion - floor, 1e-300)
+    weight = 0.05 * agent.clock / max(1, data.hop)  # Going far ahead invites needless waits.
     labels.counts[WORK] += len(prices) // 4
     if agent.status == FREE and floor < 0:
-        children[0].agent, children[0].move, children[0].bound = number, STOP, others
+        children[0].agent, children[0].decision, children[0].bound = number, STOP, others
         count, weight = 1, weight - floor / slack
     if agent.status == YIELDING:
         sites = range(np.int64(agent.here), agent.here + 1)
     else:
         armed = False
-        for kits in range(1, team.top + 1):
+        for kits in range(1, profile.top + 1):
             armed |= prefix.kits[agent.row, kits] > 0
-        sites = range(
-            lowest_first_site(setting, prefix, depth, number), len(prices) if armed else 0
-        )
-    onward = setting.travel[agent.here]
-    left = setting.fuel[number] - agent.clock - setting.drop_time
+        sites = range(lowest_first_site(data, prefix, depth, number), len(prices) if armed else 0)
+    onward = data.travel[agent.here]
+    left = data.fuel[number] - agent.clock - data.drop_time
     for site in sites:
-        gain = setting.expected[site] - prices[site]
+        gain = data.expected[site] - prices[site]
         if onward[site] > left or not prefix.sites[site].unchecked:
             continue
-        label = labels.heads[number, (left - onward[site]) >> team.shift, site]
+        label = labels.heads[number, (left - onward[site]) >> profile.shift, site]
         if label < 0 or labels.records[label].peak + max(gain, 0.0) <= floor:
             continue
-        for move in range(2 * site, 2 * site + 1 + (agent.unsure_from < FAR)):
-            time = move_start(setting, prefix, depth, number, move)
+        for decision in range(2 * site, 2 * site + 1 + (agent.unsure_from < FAR)):
+            time = decision_start(data, prefix, depth, number, decision)
             if time == FAR or (
-                team.ample and passes_a_site(setting, prefix, depth, number, site, time)
+                profile.ample and passes_a_site(data, prefix, depth, number, site, time)
             ):
                 continue
-            outlook, label = outlook_via(
-                setting, prefix, labels, depth, number, move, time, gain, floor
+            completion, label = completion_via(
+                data, prefix, labels, depth, number, decision, time, gain, floor
             )
-            if label >= 0 and not has_quicker_order(
-                setting, prefix, space.route, depth, number, site
-            ):
+            if label >= 0 and not has_quicker_order(data, prefix, space.route, depth, number, site):
                 child = children[count]
-                child.agent, child.move, child.outlook = number, move, min(outlook, agent.outlook)
-                child.bound = others + child.outlook
-                count, weight = count + 1, weight + (child.outlook - floor) / slack
+                child.agent, child.decision, child.completion = (
+                    number,
+                    decision,
+                    min(completion, agent.completion),
+                )
+                child.bound = others + child.completion
+                count, weight = count + 1, weight + (child.completion - floor) / slack
         if weight >= enough and count:
             break
     return count, weight

@@ -1,4 +1,4 @@
-"""Moves that the search may skip, because one particular optimal plan makes none of them.
+"""Decisions that the search may skip, because one particular optimal plan makes none of them.
 
 Rank the ample agents, with equal agents alike. Of all optimal plans take those with, in turn:
 
@@ -14,46 +14,46 @@ Each rule finds a change that would keep a plan optimal and improve it by the fi
 it affects. Last, equal agents swap their routes, which affects none of them.
 """
 
-from drondel_dp.compiling import subkernel
-from drondel_dp.distances import FAR, Ints
+from drondel_dp.jit.arrays import FAR, Ints
+from drondel_dp.jit.compiling import subkernel
 from drondel_planners.exact.prefix import YIELDING, Prefix, drop_start
-from drondel_planners.exact.setting import Setting
+from drondel_planners.exact.preprocessing import Preprocessed
 
 
 @subkernel
-def lowest_first_site(setting: Setting, prefix: Prefix, depth: int, number: int) -> int:
+def lowest_first_site(data: Preprocessed, prefix: Prefix, depth: int, number: int) -> int:
     """Equal agents that never share can swap routes, so their first sites may as well ascend.
 
     Agents that may share can't: the order of agents breaks ties between their drops.
     """
-    twin, agents = setting.teams[number].twin, prefix.agents[depth]
-    if twin < 0 or agents[number].made or not (setting.certain or setting.teams[number].ample):
+    twin, agents = data.profiles[number].twin, prefix.agents[depth]
+    if twin < 0 or agents[number].made or not (data.certain or data.profiles[number].ample):
         return 0
     return int(agents[twin].first)
 
 
 @subkernel
 def passes_a_site(
-    setting: Setting, prefix: Prefix, depth: int, number: int, site: int, time: int
+    data: Preprocessed, prefix: Prefix, depth: int, number: int, site: int, time: int
 ) -> bool:
     """Whether this ample agent passes a site, at no cost in time, that it should serve itself.
 
     By the lemma in `prefix`, it loses nothing to drop there and delete all other drops there. That
     improves 2, 3, 4 or 5, unless the site goes to another agent that ranks no lower.
     """
-    agent, teams = prefix.agents[depth, number], setting.teams
+    agent, profiles = prefix.agents[depth, number], data.profiles
     for passed in range(len(prefix.sites)):
-        onward = setting.drop_time + setting.travel[passed, site]
-        arrival = max(agent.clock + setting.travel[agent.here, passed], setting.earliest_drop)
+        onward = data.drop_time + data.travel[passed, site]
+        arrival = max(agent.clock + data.travel[agent.here, passed], data.earliest_drop)
         if arrival + onward > time or passed == site or (passed > site and not onward):
             continue
         state, rivals = prefix.sites[passed], False
         if state.visits:
-            rivals = teams[state.agent].rank <= teams[number].rank
+            rivals = profiles[state.agent].rank <= profiles[number].rank
         else:
-            for other in range(len(teams)):
-                if other != number and teams[other].rank <= teams[number].rank:
-                    rivals |= drop_start(setting, prefix, depth, other, passed) < FAR
+            for other in range(len(profiles)):
+                if other != number and profiles[other].rank <= profiles[number].rank:
+                    rivals |= drop_start(data, prefix, depth, other, passed) < FAR
         if not rivals:
             return True
     return False
@@ -61,7 +61,7 @@ def passes_a_site(
 
 @subkernel
 def has_quicker_order(
-    setting: Setting, prefix: Prefix, route: Ints, depth: int, number: int, site: int
+    data: Preprocessed, prefix: Prefix, route: Ints, depth: int, number: int, site: int
 ) -> bool:
     """Whether the agent's drops so far are loose, and another order of them improves 4 or 5.
 
@@ -69,7 +69,7 @@ def has_quicker_order(
     """
     agent = prefix.agents[depth, number]
     last = agent.made
-    if agent.status == YIELDING or not 1 < last <= setting.kits[number]:
+    if agent.status == YIELDING or not 1 < last <= data.kits[number]:
         return False
     route[0], length = prefix.agents[0, number].here, 0
     for drop in prefix.drops[: prefix.levels[depth].drops]:
@@ -78,12 +78,12 @@ def has_quicker_order(
                 return False
             length += 1
             route[length] = drop.site
-    end, travel = route[last], setting.travel
+    end, travel = route[last], data.travel
     shortcut = travel[route[last - 1], site] - travel[route[last - 1], end]
     backward = 0  # How much longer the stretch from position `at` to the end is in reverse.
     for at in range(last - 1, 0, -1):
         before, here, after = route[at - 1], route[at], route[at + 1]
-        wait = setting.earliest_drop if at == 1 else 0
+        wait = data.earliest_drop if at == 1 else 0
         to_here, to_end = max(wait, travel[before, here]), max(wait, travel[before, end])
         to_after = max(wait, travel[before, after])
         backward = min(FAR, backward + travel[after, here] - travel[here, after])

@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drondel_dp.compiling import kernel
-from drondel_dp.distances import FAR, Ints, Numbers
-from drondel_dp.reduction import Floats, Problem
+from drondel_dp.jit.arrays import FAR, Floats, Ints, Numbers
+from drondel_dp.jit.compiling import kernel
+from drondel_dp.space.reduction import Problem
 
 _LEVELS = 12
 _STEPS = 300

@@ -3,11 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from drondel_dp.compiling import kernel, subkernel
-from drondel_dp.distances import Ints
-from drondel_dp.reduction import Floats, Records
+from drondel_dp.jit.arrays import Bits, Floats, Halt, Ints, Records
+from drondel_dp.jit.compiling import kernel, subkernel, trailing_zeros
 from drondel_planners.exact.labels import (
     DROPPED,
     FREE,
@@ -17,12 +15,11 @@ from drondel_planners.exact.labels import (
     NOTHING,
     SETTLED,
     WORK,
-    Halt,
     Labels,
     drop_change,
 )
 from drondel_planners.exact.prefix import has_bit
-from drondel_planners.exact.setting import Bits, Setting
+from drondel_planners.exact.preprocessing import Preprocessed
 
 
 class Labeller(NamedTuple):
@@ -32,13 +29,13 @@ class Labeller(NamedTuple):
     top: int
     made: int
     first_drop: int
-    blur: float
+    merge_tolerance: float
     """Labels merge if that is likely to add no more than this."""
     work_limit: int
 
 
 @kernel
-def label_routes(setting: Setting, labels: Labels, labeller: Labeller, halt: Halt) -> bool:
+def label_routes(data: Preprocessed, labels: Labels, labeller: Labeller, halt: Halt) -> bool:
     """Make one agent's labels, in order of time. False if halted, or out of room or work."""
     agent, counts = labeller.agent, labels.counts
     heads, options = labels.heads[agent], labels.options[agent]
@@ -47,19 +44,19 @@ def label_routes(setting: Setting, labels: Labels, labeller: Labeller, halt: Hal
             heads[bucket, site], labels.to_beat[bucket, site] = -1, -1.0
     for site in range(len(options)):
         for word in range(labels.memory.shape[1]):
-            labels.memory[FRESH, word] = setting.remembers[agent, site, word]
+            labels.memory[FRESH, word] = data.remembers[agent, site, word]
         labels.all_known_from[site] = _forget_unreachable(
-            setting.travel, options, labels.memory, site, -1
+            data.travel, options, labels.memory, site, -1
         )
     for site in range(len(options)):
-        home = setting.travel[site, setting.end[agent]]
-        fits = options[site].outward + setting.drop_time + home <= setting.fuel[agent]
-        if fits and not _add(setting, labels, labeller, site, home, NOTHING, -1):
+        home = data.travel[site, data.end[agent]]
+        fits = options[site].outward + data.drop_time + home <= data.fuel[agent]
+        if fits and not _add(data, labels, labeller, site, home, NOTHING, -1):
             return False
     latest = labels.order[len(labels.order) - len(options) :]
     for site in range(len(options)):
         latest[site] = -1
-    for bucket in range((setting.fuel[agent] >> setting.teams[agent].shift) + 1):
+    for bucket in range((data.fuel[agent] >> data.profiles[agent].shift) + 1):
         before = -1
         while before < counts[SETTLED]:  # Short arcs lead into the same bucket.
             before = counts[SETTLED]
@@ -67,13 +64,13 @@ def label_routes(setting: Setting, labels: Labels, labeller: Labeller, halt: Hal
                 while heads[bucket, site] >= 0:
                     label = heads[bucket, site]
                     heads[bucket, site] = labels.records[label].next
-                    if _is_dominated(setting, labels, labeller, label, latest[site]):
+                    if _is_dominated(data, labels, labeller, label, latest[site]):
                         labels.records[label].next, counts[FREE] = counts[FREE], label
                         continue
                     _settle(labels, labeller, label, latest[site])
                     latest[site] = label
                     tired = halt[0] or counts[WORK] > labeller.work_limit
-                    if tired or not _extend(setting, labels, labeller, label):
+                    if tired or not _extend(data, labels, labeller, label):
                         return False
         for site in range(len(options)):
             heads[bucket, site] = latest[site]
@@ -81,13 +78,13 @@ def label_routes(setting: Setting, labels: Labels, labeller: Labeller, halt: Hal
 
 
 @subkernel
-def _drops_before(setting: Setting, labeller: Labeller, time: int) -> int:
+def _drops_before(data: Preprocessed, labeller: Labeller, time: int) -> int:
     """The most drops that the agent has made when it leaves a site with `time` left."""
-    most = setting.teams[labeller.agent].most_drops
-    if labeller.top == 1 or not setting.hop:
-        return 0 if setting.teams[labeller.agent].ample else int(most)
-    elapsed = setting.fuel[labeller.agent] - time - labeller.first_drop
-    return int(min(most, labeller.made + elapsed // setting.hop + 1))
+    most = data.profiles[labeller.agent].most_drops
+    if labeller.top == 1 or not data.hop:
+        return 0 if data.profiles[labeller.agent].ample else int(most)
+    elapsed = data.fuel[labeller.agent] - time - labeller.first_drop
+    return int(min(most, labeller.made + elapsed // data.hop + 1))
 
 
 @subkernel
@@ -116,10 +113,10 @@ def _covers(higher: Floats, lower: Floats, fewest: int, top: int) -> bool:
 
 @subkernel
 def _is_dominated(
-    setting: Setting, labels: Labels, labeller: Labeller, label: int, other: int
+    data: Preprocessed, labels: Labels, labeller: Labeller, label: int, other: int
 ) -> bool:
     records, own, top = labels.records, labels.values[label], labeller.top
-    fewest = max(1, top - _drops_before(setting, labeller, records[label].time))
+    fewest = max(1, top - _drops_before(data, labeller, records[label].time))
     if other < 0 or not _covers(labels.ceilings[other], own, fewest, top):
         return False
     best, absent = own[top], ~records[label].sketch
@@ -148,43 +145,43 @@ def _settle(labels: Labels, labeller: Labeller, label: int, earlier: int) -> Non
 
 
 @subkernel
-def _extend(setting: Setting, labels: Labels, labeller: Labeller, label: int) -> bool:
+def _extend(data: Preprocessed, labels: Labels, labeller: Labeller, label: int) -> bool:
     """Pass the label's site, or drop there, coming from each neighbour."""
     agent, memory = labeller.agent, labels.memory
     site, options = labels.records[label].site, labels.options[agent]
-    option, left = options[site], setting.fuel[agent] - labels.records[label].time
-    shared = left - setting.drop_time >= option.shared_from
-    passes = setting.passable[site] and labels.values[label, labeller.top] > 0
+    option, left = options[site], data.fuel[agent] - labels.records[label].time
+    shared = left - data.drop_time >= option.shared_from
+    passes = data.passable[site] and labels.values[label, labeller.top] > 0
     drops = (
         option.gain > 0 and (shared or option.unchecked == 1) and not has_bit(memory, label, site)
     )
     if drops:
-        chance = 0.0 if setting.teams[agent].ample else setting.chance[site]
+        chance = 0.0 if data.profiles[agent].ample else data.chance[site]
         values, dropped = labels.values[label], labels.values[DROPPED]
         terms, highest = (option.gain, chance, option.unchecked, shared), 0.0
         for kits in range(1, labeller.top + 1):
             change, highest = drop_change(terms, values[kits] - values[kits - 1], highest)
             dropped[kits] = values[kits] + change
-    remembers, shift = setting.remembers[agent], setting.teams[agent].shift
+    remembers, shift = data.remembers[agent], data.profiles[agent].shift
     for word in range(memory.shape[1]):
         memory[KNOWN, word] = memory[label, word]
-    labels.counts[WORK] += (setting.first_arc[site + 1] - setting.first_arc[site]) // 4
+    labels.counts[WORK] += (data.first_arc[site + 1] - data.first_arc[site]) // 4
     for drop in range(0 if passes else 1, 2 if drops else 1):
         memory[KNOWN, site >> 6] |= np.uint64(drop) << np.uint64(site & 63)
         row = DROPPED if drop else label
         best = labels.values[row, labeller.top]
-        for arc in range(setting.first_arc[site], setting.first_arc[site + 1]):
-            tail = setting.tail[arc]
-            leaves = left - setting.drop_time * drop - setting.travel[tail, site]
-            latest = leaves - setting.drop_time
-            time = setting.fuel[agent] - leaves
+        for arc in range(data.first_arc[site], data.first_arc[site + 1]):
+            tail = data.tail[arc]
+            leaves = left - data.drop_time * drop - data.travel[tail, site]
+            latest = leaves - data.drop_time
+            time = data.fuel[agent] - leaves
             if options[tail].outward > latest or best <= labels.to_beat[time >> shift, tail]:
                 continue
             for word in range(np.uint64(memory.shape[1])):
                 memory[FRESH, word] = memory[KNOWN, word] & remembers[tail, word]
             if latest < labels.all_known_from[tail]:
-                _forget_unreachable(setting.travel, options, memory, tail, latest)
-            if not _add(setting, labels, labeller, tail, time, row, 2 * label + drop):
+                _forget_unreachable(data.travel, options, memory, tail, latest)
+            if not _add(data, labels, labeller, tail, time, row, 2 * label + drop):
                 return False
     return True
 
@@ -223,7 +220,7 @@ def _excess(values: Floats, row: int, other: int, likely: Floats, fewest: int, t
 
 @subkernel
 def _add(
-    setting: Setting,
+    data: Preprocessed,
     labels: Labels,
     labeller: Labeller,
     site: int,
@@ -234,11 +231,11 @@ def _add(
     """Queue a label with the values of `row` and the memory of FRESH, merging where possible."""
     records, values, sources, memory = labels.records, labels.values, labels.sources, labels.memory
     heads, counts, top = labels.heads[labeller.agent], labels.counts, labeller.top
-    bucket = time >> setting.teams[labeller.agent].shift
-    before = _drops_before(setting, labeller, time)
-    fewest, likely = max(1, top - before), setting.likely[before]
+    bucket = time >> data.profiles[labeller.agent].shift
+    before = _drops_before(data, labeller, time)
+    fewest, likely = max(1, top - before), data.likely[before]
     # Merging forgets drops, so a cycle that takes no time could be flown for ever.
-    blur = labeller.blur if top > 1 and setting.hop else 0.0
+    merge_tolerance = labeller.merge_tolerance if top > 1 and data.hop else 0.0
     other, sketch = heads[bucket, site], _sketch(memory, FRESH)
     counts[WORK] += 6
     if top == 1 and not sketch:
@@ -251,7 +248,7 @@ def _add(
             not records[other].sketch & ~sketch
             and records[other].time <= time
             and _within(memory, other, FRESH)
-            and _excess(values, row, other, likely, fewest, top) <= blur
+            and _excess(values, row, other, likely, fewest, top) <= merge_tolerance
         ):
             for kits in range(1, top + 1):
                 if values[row, kits] > values[other, kits]:
@@ -278,7 +275,7 @@ def _add(
             not sketch & ~records[other].sketch
             and records[other].time >= time
             and _within(memory, label, other)
-            and _excess(values, other, label, likely, fewest, top) <= blur
+            and _excess(values, other, label, likely, fewest, top) <= merge_tolerance
         ):
             for kits in range(1, top + 1):
                 if values[other, kits] > values[label, kits]:

@@ -31,16 +31,12 @@ With short memories these are the ng-routes of Baldacci, Mingozzi and Roberti (2
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from drondel_dp.compiling import subkernel
-from drondel_dp.distances import Ints, Numbers
-from drondel_dp.reduction import Floats, Records
-from drondel_planners.exact.setting import Bits, Setting
+from drondel_dp.jit.arrays import Bits, Floats, Ints, Numbers, Records, record
+from drondel_dp.jit.compiling import subkernel
+from drondel_planners.exact.preprocessing import Preprocessed
 
-Halt = NDArray[np.uint8]
-
-LABEL = np.dtype(
+LABEL = record(
     [
         ("time", np.int64),
         ("sketch", np.uint64),  # Its memory folded into one word, to rule out subsets quickly.
@@ -52,7 +48,7 @@ LABEL = np.dtype(
         ("slot", np.int32),  # Scratch for tracing.
     ]
 )
-OPTION = np.dtype(
+OPTION = record(
     [
         ("outward", np.int64),  # The agent can't be at the site earlier, and ready to drop.
         ("shared_from", np.int64),  # Nor drop there after another agent earlier.
@@ -86,13 +82,13 @@ class Labels(NamedTuple):
     counts: Ints
 
 
-def make_labels(setting: Setting, memory_limit: int) -> Labels:
+def make_labels(data: Preprocessed, memory_limit: int) -> Labels:
     """As many labels as fit the limit. Pages that stay unused take no memory."""
-    agents, sites, words = setting.remembers.shape
-    width = int(setting.teams["top"].max()) + 1
+    agents, sites, words = data.remembers.shape
+    width = int(data.profiles["top"].max()) + 1
     size = LABEL.itemsize + 20 * width + 8 * words + 4
     capacity = min(2**23, FIRST_LABEL + sites + memory_limit // size)
-    buckets = int((setting.fuel >> setting.teams["shift"]).max()) + 1
+    buckets = int((data.fuel >> data.profiles["shift"]).max()) + 1
     return Labels(
         np.empty(capacity, LABEL),
         np.zeros((capacity, width)),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-from drondel_dp.reduction import Floats
+from drondel_dp.jit.arrays import Floats
 from drondel_planners.exact.relaxation import Cycle, Relaxation
 
 _BOX = 0.15
@@ -17,7 +17,7 @@ _ROUTES_A_ROUND = 4
 class _Column(NamedTuple):
     agent: int
     cycles: list[Cycle]
-    blur: float
+    merge_tolerance: float
 
 
 class Master:
@@ -33,13 +33,13 @@ class Master:
         """The bound at the centre."""
         self.promise = -np.inf
         """As far as the routes so far show, no prices in the box give a lower bound."""
-        setting = relaxation.setting
-        self._expected = setting.expected
-        self._scale = float(setting.expected.mean())
+        data = relaxation.data
+        self._expected = data.expected
+        self._scale = float(data.expected.mean())
         self._next = centre
         self._duals: Floats | None = None
         self._columns: list[_Column] = []
-        sites, agents = len(centre), len(setting.teams)
+        sites, agents = len(centre), len(data.profiles)
         self._lp = lp = highspy.Highs()
         for option, value in (
             ("output_flag", False),
@@ -60,13 +60,13 @@ class Master:
             2 * sites, zeros, zeros, zeros + np.inf, 2 * sites, self._box, self._box % sites, signs
         )
 
-    def step(self, blur: float) -> None:
+    def step(self, merge_tolerance: float) -> None:
         """Label at the next prices, add the best routes, and solve for new prices."""
         relaxation, prices = self.relaxation, self._next
-        bound = relaxation.bound(prices, blur)
+        bound = relaxation.bound(prices, merge_tolerance)
         if bound < self.bound:
             self.bound, self.centre = bound, prices
-        added = self._add_routes(blur)
+        added = self._add_routes(merge_tolerance)
         width = _BOX * self._expected
         highest = np.minimum(self.centre + width, self._expected)
         lowest = np.maximum(self.centre - width, 0)
@@ -78,12 +78,12 @@ class Master:
         caution = 0.5 if added else 0.0
         self._next = caution * self.centre + (1 - caution) * self._duals[: len(prices)]
 
-    def _add_routes(self, blur: float) -> int:
+    def _add_routes(self, merge_tolerance: float) -> int:
         relaxation, sites, added = self.relaxation, len(self.centre), 0
         for agent in range(len(relaxation.worth)):
-            for move in relaxation.best_moves(agent, _ROUTES_A_ROUND):
-                checks = relaxation.checks(agent, move)
-                value = relaxation.worth[agent, move] + checks @ relaxation.prices
+            for decision in relaxation.best_decisions(agent, _ROUTES_A_ROUND):
+                checks = relaxation.checks(agent, decision)
+                value = relaxation.worth[agent, decision] + checks @ relaxation.prices
                 if self._duals is not None:
                     cost = checks @ self._duals[:sites] + self._duals[sites + agent]
                     if value - cost < 1e-11 * self._scale:
@@ -92,18 +92,25 @@ class Master:
                 entries = np.append(checks[rows], 1.0)
                 rows = np.append(rows, sites + agent).astype(np.int32)
                 self._lp.addCol(-value / self._scale, 0, np.inf, len(rows), rows, entries)
-                merged = relaxation.setting.teams["top"][agent] > 1
-                self._columns.append(_Column(agent, relaxation.cycles(agent, move), blur * merged))
+                merged = relaxation.data.profiles["top"][agent] > 1
+                self._columns.append(
+                    _Column(agent, relaxation.cycles(agent, decision), merge_tolerance * merged)
+                )
                 added += 1
         return added
 
-    def tighten(self, blur: float) -> bool:
+    def tighten(self, merge_tolerance: float) -> bool:
         """Discard the routes that repeat drops or owe much to merging. False if none is in use."""
         shares = np.array(self._lp.getSolution().col_value[len(self._box) :])
         used = [column for column, share in zip(self._columns, shares, strict=True) if share > 1e-6]
-        if not self._remember(used) and all(column.blur <= 2 * blur for column in used):
+        if not self._remember(used) and all(
+            column.merge_tolerance <= 2 * merge_tolerance for column in used
+        ):
             return False
-        dead = [column.blur > 2 * blur or self._is_forbidden(column) for column in self._columns]
+        dead = [
+            column.merge_tolerance > 2 * merge_tolerance or self._is_forbidden(column)
+            for column in self._columns
+        ]
         numbers = np.flatnonzero(dead).astype(np.int32) + len(self._box)
         self._lp.deleteCols(len(numbers), numbers)
         self._columns = [
@@ -114,21 +121,21 @@ class Master:
 
     def _remember(self, columns: list[_Column]) -> bool:
         """Lengthen memories so that these routes can't repeat their drops."""
-        setting, grown = self.relaxation.setting, False
+        data, grown = self.relaxation.data, False
         for column in columns:
             for site, between in column.cycles:
-                known = setting.remembers[column.agent, :, site >> 6]
+                known = data.remembers[column.agent, :, site >> 6]
                 bit = np.uint64(1 << site % 64)
                 grown |= not (known[between] & bit).all()
                 known[between] |= bit
-        twins = setting.teams["twin"].tolist()
+        twins = data.profiles["twin"].tolist()
         pairs = [(agent, twin) for agent, twin in enumerate(twins) if twin >= 0]
         for agent, twin in pairs[::-1] + pairs:
-            setting.remembers[[agent, twin]] = setting.remembers[agent] | setting.remembers[twin]
+            data.remembers[[agent, twin]] = data.remembers[agent] | data.remembers[twin]
         return grown
 
     def _is_forbidden(self, column: _Column) -> bool:
-        known = self.relaxation.setting.remembers[column.agent]
+        known = self.relaxation.data.remembers[column.agent]
         return any(
             (known[between, site >> 6] & np.uint64(1 << site % 64)).all()
             for site, between in column.cycles

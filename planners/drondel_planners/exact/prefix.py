@@ -25,17 +25,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drondel_dp.compiling import kernel, subkernel
-from drondel_dp.distances import FAR, Ints
-from drondel_dp.joint import DROP, Tables, kits_left, make_tables, weigh
-from drondel_dp.reduction import Floats, Records
-from drondel_planners.exact.setting import Bits, Setting
+from drondel_dp.jit.arrays import FAR, Bits, Floats, Ints, Records, record
+from drondel_dp.jit.compiling import kernel, subkernel
+from drondel_dp.space.drop_order import follow_step
+from drondel_dp.value.joint import DROP, Tables, joint_checks, kits_left, make_tables, spend_kit
+from drondel_planners.exact.preprocessing import Preprocessed
 
 FREE, YIELDING, DONE = 0, 1, 2
 STOP = -1
-"""A move is STOP, or ``2 * site`` to go there, or ``2 * site + 1`` to yield there."""
+"""A decision is STOP, or ``2 * site`` to go there, or ``2 * site + 1`` to yield there."""
 
-AGENT = np.dtype(
+AGENT = record(
     [
         ("status", np.int32),
         ("here", np.int32),
@@ -45,10 +45,10 @@ AGENT = np.dtype(
         ("first", np.int32),  # The site of its first drop; the number of sites if it has none.
         ("clock", np.int64),  # When it can leave; while it yields, when it can drop.
         ("unsure_from", np.int64),  # Earlier drops are sure. FAR if it never shares.
-        ("outlook", np.float64),  # A bound on the priced gain of its remaining drops.
+        ("completion", np.float64),  # A bound on the priced gain of its remaining drops.
     ]
 )
-SITE = np.dtype(
+SITE = record(
     [
         ("unchecked", np.float64),
         ("clock", np.int64),  # The last drop's start and agent.
@@ -57,12 +57,12 @@ SITE = np.dtype(
         ("awaited", np.int64),
     ]
 )
-LEVEL = np.dtype(
+LEVEL = record(
     [
         ("value", np.float64),
         ("drops", np.int32),
-        ("agent", np.int32),  # Who moved to get here, and how.
-        ("move", np.int64),
+        ("agent", np.int32),  # Who decided to get here, and how.
+        ("decision", np.int64),
     ]
 )
 
@@ -81,20 +81,20 @@ class Prefix(NamedTuple):
     tables: Tables
 
 
-def make_prefix(setting: Setting, start: Ints, max_cells: int) -> Prefix:
+def make_prefix(data: Preprocessed, start: Ints, max_cells: int) -> Prefix:
     """The stack with the empty plan at depth 0."""
-    teams, count, sites = setting.teams, len(setting.teams), len(setting.chance)
-    depth = min(count + 1, 4) * int(teams["most_drops"].sum()) + count + 4
+    profiles, count, sites = data.profiles, len(data.profiles), len(data.chance)
+    depth = min(count + 1, 4) * int(profiles["most_drops"].sum()) + count + 4
     agents = np.zeros((depth, count), AGENT)
     root = agents[0]
     root["here"], root["row"], root["first"] = start, depth + np.arange(count), sites
-    root["status"] = np.where(teams["most_drops"] > 0, FREE, DONE)
-    wait = np.minimum(teams["top"], setting.fuel // max(1, setting.hop) + 1) * setting.hop
+    root["status"] = np.where(profiles["most_drops"] > 0, FREE, DONE)
+    wait = np.minimum(profiles["top"], data.fuel // max(1, data.hop) + 1) * data.hop
     root["unsure_from"] = np.where(
-        teams["ample"] | setting.certain, FAR, teams["first_drop"] + wait
+        profiles["ample"] | data.certain, FAR, profiles["first_drop"] + wait
     )
-    kits = np.zeros((depth + count, teams["top"].max() + 1))
-    kits[root["row"], teams["top"]] = 1
+    kits = np.zeros((depth + count, profiles["top"].max() + 1))
+    kits[root["row"], profiles["top"]] = 1
     state = np.zeros(sites, SITE)
     state["unchecked"] = 1
     return Prefix(
@@ -103,7 +103,7 @@ def make_prefix(setting: Setting, start: Ints, max_cells: int) -> Prefix:
         np.zeros(depth, SITE),
         state,
         kits,
-        np.zeros((count + 1, setting.remembers.shape[2]), np.uint64),
+        np.zeros((count + 1, data.remembers.shape[2]), np.uint64),
         np.zeros(depth, DROP),
         make_tables(count, sites, max_cells),
     )
@@ -121,8 +121,8 @@ def _flip_bit(bits: Bits, row: int, site: int) -> None:
 
 
 @subkernel
-def obliged_agent(setting: Setting, prefix: Prefix, depth: int) -> int:
-    """The agent that must move next, or -1 if any free one may.
+def obliged_agent(data: Preprocessed, prefix: Prefix, depth: int) -> int:
+    """The agent that must decide next, or -1 if any free one may.
 
     That is one whose wait is over; or, if equal agents are to be sorted, one that hasn't started.
     """
@@ -131,106 +131,105 @@ def obliged_agent(setting: Setting, prefix: Prefix, depth: int) -> int:
         agent = agents[number]
         if agent.status == YIELDING and prefix.sites[agent.here].visits > agent.seen:
             return number
-        if chosen < 0 and setting.sorts and agent.status == FREE and not agent.made:
+        if chosen < 0 and data.sorts and agent.status == FREE and not agent.made:
             chosen = number
     return chosen
 
 
 @subkernel
-def drop_start(setting: Setting, prefix: Prefix, depth: int, number: int, site: int) -> int:
+def drop_start(data: Preprocessed, prefix: Prefix, depth: int, number: int, site: int) -> int:
     """The earliest start of a drop by this agent at this site, or FAR if it can make none."""
     agent, state = prefix.agents[depth, number], prefix.sites[site]
     if agent.status == DONE or not state.unchecked or has_bit(prefix.barred, number, site):
         return FAR
-    time = max(agent.clock + setting.travel[agent.here, site], setting.earliest_drop)
+    time = max(agent.clock + data.travel[agent.here, site], data.earliest_drop)
     if (state.visits or state.awaited) and agent.unsure_from == FAR:
         return FAR
     if state.visits:
-        time = max(time, state.clock + (number < state.agent))
-    back = setting.drop_time + setting.travel[site, setting.end[number]]
-    return int(time) if time + back <= setting.fuel[number] else FAR
+        time = max(time, follow_step(state.clock, state.agent, number))
+    back = data.drop_time + data.travel[site, data.end[number]]
+    return int(time) if time + back <= data.fuel[number] else FAR
 
 
 @subkernel
-def after_another(setting: Setting, prefix: Prefix, depth: int, number: int, site: int) -> int:
+def after_another(data: Preprocessed, prefix: Prefix, depth: int, number: int, site: int) -> int:
     """The earliest start of this agent's drop at the site after a new one by another agent."""
     earliest = FAR
-    for other in range(len(setting.teams)):
+    for other in range(len(data.profiles)):
         unsure_from = prefix.agents[depth, other].unsure_from
         if other != number and unsure_from < earliest:
-            time = max(unsure_from, drop_start(setting, prefix, depth, other, site))
-            back = setting.drop_time + setting.travel[site, setting.end[other]]
-            if time + back <= setting.fuel[other]:
-                earliest = min(earliest, time + (number < other))
+            time = max(unsure_from, drop_start(data, prefix, depth, other, site))
+            back = data.drop_time + data.travel[site, data.end[other]]
+            if time + back <= data.fuel[other]:
+                earliest = min(earliest, follow_step(time, other, number))
     return earliest
 
 
 @subkernel
-def is_sure(setting: Setting, prefix: Prefix, depth: int, number: int) -> bool:
+def is_sure(data: Preprocessed, prefix: Prefix, depth: int, number: int) -> bool:
     """Whether the agent's next drop is sure."""
-    return bool(prefix.agents[depth, number].made < setting.kits[number])
+    return bool(prefix.agents[depth, number].made < data.kits[number])
 
 
 @kernel
-def push(setting: Setting, prefix: Prefix, depth: int, number: int, move: int) -> bool:
-    """Make an agent's move. False if its true value needs too large a table."""
-    site = move >> 1
-    for other in range(len(setting.teams)):
+def push(data: Preprocessed, prefix: Prefix, depth: int, number: int, decision: int) -> bool:
+    """Make an agent's decision. False if its true value needs too large a table."""
+    site = decision >> 1
+    for other in range(len(data.profiles)):
         prefix.agents[depth + 1, other] = prefix.agents[depth, other]
     prefix.levels[depth + 1] = prefix.levels[depth]
     agent, level = prefix.agents[depth + 1, number], prefix.levels[depth + 1]
-    level.agent, level.move = number, move
-    if move == STOP:
-        agent.status, agent.outlook = DONE, 0.0
+    level.agent, level.decision = number, decision
+    if decision == STOP:
+        agent.status, agent.completion = DONE, 0.0
         return True
-    time, state = drop_start(setting, prefix, depth, number, site), prefix.sites[site]
+    time, state = drop_start(data, prefix, depth, number, site), prefix.sites[site]
     prefix.overwritten[depth + 1] = state
-    state.awaited += (move & 1) - (agent.status == YIELDING)
+    state.awaited += (decision & 1) - (agent.status == YIELDING)
     agent.here = site
-    if move & 1:
+    if decision & 1:
         agent.status, agent.seen, agent.clock = YIELDING, state.visits, time
         return True
     prefix.drops[level.drops].agent, prefix.drops[level.drops].site = number, site
     level.drops += 1
     _flip_bit(prefix.barred, number, site)
-    sure = is_sure(setting, prefix, depth, number)
+    sure = is_sure(data, prefix, depth, number)
     if sure:
-        _flip_bit(prefix.barred, len(setting.teams), site)
+        _flip_bit(prefix.barred, len(data.profiles), site)
     before, after = prefix.kits[agent.row], prefix.kits[depth + 1]
     if state.visits:
         drops = prefix.drops[: level.drops]
-        if weigh(drops, setting.chance, setting.kits, prefix.tables, True, number) < 0:
+        if joint_checks(drops, data.chance, data.kits, prefix.tables, True, number) < 0:
             return False
         kits_left(prefix.tables, number, after)
         check = drops[level.drops - 1].check
         state.unchecked = 0.0 if sure else max(0.0, state.unchecked - check)
     else:
-        chance = 0.0 if setting.teams[number].ample else setting.chance[site]
-        check, state.unchecked, after[0] = 0.0, before[0], before[0]
-        for kits in range(1, setting.teams[number].top + 1):
+        chance = 0.0 if data.profiles[number].ample else data.chance[site]
+        check, state.unchecked, top = 0.0, before[0], data.profiles[number].top
+        for kits in range(1, top + 1):
             check += before[kits]
-            after[kits] = before[kits] * (1 - chance)
-            after[kits - 1] += before[kits] * chance
-    level.value += check * setting.expected[site]
+        spend_kit(before, after, chance, 0, top, top)
+    level.value += check * data.expected[site]
     state.clock, state.agent, state.visits = time, number, state.visits + 1
     agent.first = agent.first if agent.made else site
     agent.status, agent.row, agent.made = FREE, depth + 1, agent.made + 1
-    agent.clock = time + setting.drop_time
+    agent.clock = time + data.drop_time
     if agent.unsure_from < FAR:
-        hops = max(1, setting.kits[number] - agent.made + 1)
-        agent.unsure_from = time + hops * setting.hop
+        hops = max(1, data.kits[number] - agent.made + 1)
+        agent.unsure_from = time + hops * data.hop
     return True
 
 
 @kernel
-def pop(setting: Setting, prefix: Prefix, depth: int) -> None:
-    """Undo the move that led to `depth`."""
+def pop(data: Preprocessed, prefix: Prefix, depth: int) -> None:
+    """Undo the decision that led to `depth`."""
     level = prefix.levels[depth]
-    if level.move == STOP:
+    if level.decision == STOP:
         return
-    site = level.move >> 1
+    site = level.decision >> 1
     prefix.sites[site] = prefix.overwritten[depth]
-    if not level.move & 1:
+    if not level.decision & 1:
         _flip_bit(prefix.barred, level.agent, site)
-        if is_sure(setting, prefix, depth - 1, level.agent):
-            _flip_bit(prefix.barred, len(setting.teams), site)
+        if is_sure(data, prefix, depth - 1, level.agent):
+            _flip_bit(prefix.barred, len(data.profiles), site)

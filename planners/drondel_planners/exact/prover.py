@@ -4,20 +4,20 @@ import math
 import threading
 from functools import cached_property
 
-from drondel_dp.distances import close_paths
-from drondel_dp.reduction import Problem
+from drondel_dp.space.reduction import Problem
+from drondel_dp.travel.shortest_paths import close_paths
 from drondel_planners.exact.fluid import fluid_bound
 from drondel_planners.exact.master import Master
-from drondel_planners.exact.relaxation import Moves, OutOfRoomError, Relaxation
-from drondel_planners.exact.setting import Setting, make_setting, value_grain
-from drondel_planners.exact.tree import Tree
-from drondel_planners.rehearsal import tiny_search
+from drondel_planners.exact.preprocessing import Preprocessed, preprocess, value_grain
+from drondel_planners.exact.relaxation import Decisions, OutOfRoomError, Relaxation
+from drondel_planners.exact.tree import OpenList
 from drondel_planners.search import TOLERANCE, Search
+from drondel_planners.warm_up import tiny_search
 
 MAX_PRICED_SITES = 512
 """Larger maps get the fluid bound alone: one round of labelling would take seconds."""
 
-_COARSE_BLUR, _FINE_BLUR = 0.005, 0.0005
+_COARSE_MERGING, _FINE_MERGING = 0.005, 0.0005
 """What merging two labels may add to the bound, as shares of the gap."""
 
 _CHEAP_ROUND = 1_500_000
@@ -33,7 +33,7 @@ _CLOSABLE_GAP = 2.0
 def warm_up() -> None:
     """Run each kernel once."""
     search = tiny_search()
-    Prover(search.problem, search).rehearse()
+    Prover(search.problem, search).warm_up()
 
 
 class Prover:
@@ -51,10 +51,10 @@ class Prover:
         self._prices = prices * (0.7 if len(problem.arrays.fuel) > 1 else 0.0)
         self._floor = 0.0
         """No plan that was pruned is worth more."""
-        self._grain, self._blur = 0.0, _COARSE_BLUR
+        self._grain, self._merge_share = 0.0, _COARSE_MERGING
         self._pricer, self._lock = threading.Lock(), threading.Lock()
         self._master: Master | None = None
-        self._tree: Tree | None = None
+        self._tree: OpenList | None = None
         self._idle: list[Relaxation] = []
         self._pricing_lead = 0
         self._report()
@@ -81,7 +81,7 @@ class Prover:
             self._report()
         return stepped
 
-    def rehearse(self) -> None:
+    def warm_up(self) -> None:
         """Run each kernel once."""
         relaxation = self._relaxation()
         relaxation.go_to(((0, 0),))
@@ -97,21 +97,21 @@ class Prover:
         return value * (1 + 0.4 * TOLERANCE) + 0.999 * self._grain
 
     @cached_property
-    def _setting(self) -> Setting:
+    def _data(self) -> Preprocessed:
         arrays = self.search.problem.relaxed()
         if self.search.problem.ruler.slack:  # The proofs rest on the triangle inequality.
             arrays = arrays._replace(travel=arrays.travel.copy())
             close_paths(arrays.travel)
-        setting = make_setting(arrays)
-        self._grain = value_grain(setting)
-        return setting
+        data = preprocess(arrays)
+        self._grain = value_grain(data)
+        return data
 
     def _relaxation(self) -> Relaxation:
         budget, start = self.search.budget, self.search.problem.arrays.start
         workspaces = 1 + (budget.threads if budget.iterations is None else 1)
         memory = budget.memory_limit * 3 // 4 // workspaces
         patience = int(min(5e8, max(5e7, 1e7 * budget.time_limit)))
-        return Relaxation(self._setting, start, memory, patience, self.search.halt)
+        return Relaxation(self._data, start, memory, patience, self.search.halt)
 
     def _price(self) -> bool:
         if not self.pricing or not self._pricer.acquire(blocking=False):
@@ -129,20 +129,20 @@ class Prover:
 
     def _improve_prices(self, master: Master) -> None:
         begun = master.relaxation.work
-        master.step(self._blur * max(0.0, self._ceiling - self._cutoff))
+        master.step(self._merge_share * max(0.0, self._ceiling - self._cutoff))
         work, gap = master.relaxation.work - begun, max(1e-300, master.bound - self._cutoff)
         unsettled = (master.bound - master.promise) / gap
         with self._lock:
             self._ceiling, self._prices = min(self._ceiling, master.bound), master.centre
         if unsettled < 0.1:
             if work < _CHEAP_ROUND:
-                self._blur = max(_FINE_BLUR, self._blur / 3)
-            blur = self._blur * max(0.0, self._ceiling - self._cutoff)
-            self.pricing = master.tighten(blur) or unsettled > 0.02
+                self._merge_share = max(_FINE_MERGING, self._merge_share / 3)
+            merge_tolerance = self._merge_share * max(0.0, self._ceiling - self._cutoff)
+            self.pricing = master.tighten(merge_tolerance) or unsettled > 0.02
         # Rough prices may be enough. If much better ones come, the tree is best begun again.
         outgrown = not self._tree or gap < 0.7 * (self._tree.root_bound - self._cutoff)
         if outgrown and (not self.pricing or (unsettled < 1 and self.closable)):
-            self._tree = Tree(master.bound)
+            self._tree = OpenList(master.bound)
         self._pricing_lead += work if self._tree else 0
 
     def _branch(self) -> bool:
@@ -160,26 +160,28 @@ class Prover:
             raise OutOfRoomError("memory limit")
         return True
 
-    def _search_under(self, tree: Tree, relaxation: Relaxation, moves: Moves, bound: float) -> None:
+    def _search_under(
+        self, tree: OpenList, relaxation: Relaxation, decisions: Decisions, bound: float
+    ) -> None:
         """Label afresh, which forgets the sites already served, and dive for about as long."""
         children, cutoff, begun = [], self._cutoff, relaxation.work
         if bound > cutoff:
-            relaxation.go_to(moves)
-            bound = min(bound, relaxation.bound(self._prices, self._blur * (bound - cutoff)))
+            relaxation.go_to(decisions)
+            bound = min(bound, relaxation.bound(self._prices, self._merge_share * (bound - cutoff)))
         if bound > cutoff:
             each = int(_DIVE_EFFORT * (relaxation.work - begun + 20_000))
             # The dive reports no plan worth `value` or less, so its cutoff must cover those.
             value = self.search.value
             cutoff = self._cutoff_for(value)
-            outcome = relaxation.dive(value, cutoff, 0.999 * self._grain, each, 4 * each)
-            if outcome.drops:
-                self.search.offer(outcome.drops)
-            self.search.count(outcome.nodes)
-            children = [(move, min(bound, own)) for move, own in outcome.unsolved]
-            cutoff = outcome.cutoff
+            result = relaxation.dive(value, cutoff, 0.999 * self._grain, each, 4 * each)
+            if result.drops:
+                self.search.offer(result.drops)
+            self.search.count(result.nodes)
+            children = [(decision, min(bound, own)) for decision, own in result.unsolved]
+            cutoff = result.cutoff
         with self._lock:
             self._floor = max(self._floor, cutoff)
-        tree.replace(moves, children)
+        tree.replace(decisions, children)
 
     def _report(self) -> None:
         with self._lock:

@@ -5,32 +5,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drondel_dp.distances import Ints
-from drondel_dp.randomness import random_state
-from drondel_dp.reduction import Floats
+from drondel_dp.jit.arrays import Floats, Halt, Ints
+from drondel_dp.jit.randomness import random_state
 from drondel_planners.exact.branching import make_dive
+from drondel_planners.exact.completion import best_decisions, dual_term, fill_options
 from drondel_planners.exact.dive import dive
 from drondel_planners.exact.labelling import Labeller, label_routes
-from drondel_planners.exact.labels import FIRST_LABEL, WORK, Halt, make_labels
-from drondel_planners.exact.outlook import best_moves, fill_options, rent
+from drondel_planners.exact.labels import FIRST_LABEL, WORK, make_labels
 from drondel_planners.exact.prefix import DONE, make_prefix, pop, push
-from drondel_planners.exact.setting import Setting
+from drondel_planners.exact.preprocessing import Preprocessed
 from drondel_planners.exact.tracing import sample_walk, trace_checks
 
-Move = tuple[int, int]
-"""An agent and its move."""
-Moves = tuple[Move, ...]
+Decision = tuple[int, int]
+"""An agent and its decision."""
+Decisions = tuple[Decision, ...]
 
 
 class OutOfRoomError(Exception):
     """The labels or a joint table would be too large, or the search was halted."""
 
 
-class Outcome(NamedTuple):
+class DiveResult(NamedTuple):
     """What a dive found."""
 
-    unsolved: list[tuple[Move, float]]
-    """The moves that it didn't finish, with their bounds."""
+    unsolved: list[tuple[Decision, float]]
+    """The decisions that it didn't finish, with their bounds."""
     drops: list[tuple[int, int]]
     """A better plan, if any."""
     cutoff: float
@@ -49,28 +48,28 @@ class Relaxation:
     """The state at one node, and the labels for the prices tried last."""
 
     def __init__(
-        self, setting: Setting, start: Ints, memory_limit: int, patience: int, halt: Halt
+        self, data: Preprocessed, start: Ints, memory_limit: int, patience: int, halt: Halt
     ) -> None:
         """`patience` is the most work that one round of labelling may take."""
-        self.setting, self.halt, self._patience = setting, halt, patience
-        agents, sites = len(setting.teams), len(setting.chance)
+        self.data, self.halt, self._patience = data, halt, patience
+        agents, sites = len(data.profiles), len(data.chance)
         cells = max(sites + 2, min(2**20, memory_limit // (64 * agents)))
-        self.prefix = make_prefix(setting, start, cells)
-        self.labels = make_labels(setting, memory_limit * 3 // 4)
-        self.space = make_dive(setting, self.prefix)
-        self._moves: Moves = ()
+        self.prefix = make_prefix(data, start, cells)
+        self.labels = make_labels(data, memory_limit * 3 // 4)
+        self.space = make_dive(data, self.prefix)
+        self._decisions: Decisions = ()
         self.prices: Floats = np.zeros(sites)
         self.worth = np.empty((agents, 2 * sites))
-        """By agent and move: its outlook, for the moves that come close to the best."""
+        """By agent and decision: its completion, for the decisions that come close to the best."""
         self._chosen = np.empty((agents, 2 * sites), np.int32)
         self._mass = np.empty((4096, 2, self.labels.values.shape[1]))
         self._random = random_state(0)
-        self._teams = [(int(team["top"]), int(team["twin"])) for team in setting.teams]
+        self._profiles = [(int(profile["top"]), int(profile["twin"])) for profile in data.profiles]
 
     @property
     def depth(self) -> int:
-        """The number of moves that lead to this node."""
-        return len(self._moves)
+        """The number of decisions that lead to this node."""
+        return len(self._decisions)
 
     @property
     def work(self) -> int:
@@ -87,67 +86,67 @@ class Relaxation:
         """Each agent's status at this node."""
         return list(self.prefix.agents["status"][self.depth].tolist())
 
-    def go_to(self, moves: Moves) -> None:
-        """Make these moves the current node."""
-        while self._moves != moves[: self.depth]:
-            pop(self.setting, self.prefix, self.depth)
-            self._moves = self._moves[:-1]
-        for move in moves[self.depth :]:
+    def go_to(self, decisions: Decisions) -> None:
+        """Make these decisions the current node."""
+        while self._decisions != decisions[: self.depth]:
+            pop(self.data, self.prefix, self.depth)
+            self._decisions = self._decisions[:-1]
+        for decision in decisions[self.depth :]:
             if self.depth + 3 >= len(self.prefix.levels):
                 raise OutOfRoomError("memory limit")
-            exact = push(self.setting, self.prefix, self.depth, *move)
-            self._moves += (move,)
+            exact = push(self.data, self.prefix, self.depth, *decision)
+            self._decisions += (decision,)
             if not exact:
                 raise OutOfRoomError("memory limit")
 
-    def bound(self, prices: Floats, blur: float) -> float:
+    def bound(self, prices: Floats, merge_tolerance: float) -> float:
         """Label at these prices, and return the bound on every plan under this node."""
-        setting, prefix, labels, depth = self.setting, self.prefix, self.labels, self.depth
+        data, prefix, labels, depth = self.data, self.prefix, self.labels, self.depth
         self.prices, limit = prices, self.work + self._patience
-        fill_options(setting, prefix, depth, prices, labels)
+        fill_options(data, prefix, depth, prices, labels)
         labels.counts[:WORK] = FIRST_LABEL, 0, -1
         for agent, status in enumerate(self.statuses):
             if status == DONE:
                 self.worth[agent] = -math.inf
                 continue
-            self._label(agent, blur, limit)
+            self._label(agent, merge_tolerance, limit)
             worth, chosen = self.worth[agent], self._chosen[agent]
-            best_moves(setting, prefix, labels, depth, agent, prices, worth, chosen)
-        outlooks = float(prefix.agents["outlook"][depth].sum())
-        return self.value + rent(setting, prefix, depth, prices) + outlooks
+            best_decisions(data, prefix, labels, depth, agent, prices, worth, chosen)
+        completions = float(prefix.agents["completion"][depth].sum())
+        return self.value + dual_term(data, prefix, depth, prices) + completions
 
-    def _label(self, agent: int, blur: float, work_limit: int) -> None:
-        labels, (top, twin) = self.labels, self._teams[agent]
+    def _label(self, agent: int, merge_tolerance: float, work_limit: int) -> None:
+        labels, (top, twin) = self.labels, self._profiles[agent]
         made, options = self.prefix.agents["made"][self.depth].tolist(), labels.options[agent]
         if twin >= 0 and made[twin] == made[agent] and (labels.options[twin] == options).all():
             labels.heads[agent] = labels.heads[twin]
             return
         first_drop = int(options["outward"].min())
-        labeller = Labeller(agent, top, made[agent], first_drop, blur, work_limit)
-        if not label_routes(self.setting, labels, labeller, self.halt):
+        labeller = Labeller(agent, top, made[agent], first_drop, merge_tolerance, work_limit)
+        if not label_routes(self.data, labels, labeller, self.halt):
             tired = self.work > work_limit
             raise OutOfRoomError("too many routes to price in time" if tired else "memory limit")
 
-    def best_moves(self, agent: int, count: int) -> list[int]:
-        """The agent's first moves with the highest outlooks."""
+    def best_decisions(self, agent: int, count: int) -> list[int]:
+        """The agent's first decisions with the highest completions."""
         worth = self.worth[agent]
-        return [move for move in np.argsort(-worth)[:count].tolist() if worth[move] > 0]
+        return [decision for decision in np.argsort(-worth)[:count].tolist() if worth[decision] > 0]
 
-    def checks(self, agent: int, move: int) -> Floats:
-        """How often the best priced route that starts with `move` checks each site."""
-        checks, start = np.zeros(len(self.prices)), int(self._chosen[agent, move])
+    def checks(self, agent: int, decision: int) -> Floats:
+        """How often the best priced route that starts with `decision` checks each site."""
+        checks, start = np.zeros(len(self.prices)), int(self._chosen[agent, decision])
         kits = self.prefix.kits[self.prefix.agents["row"][self.depth, agent]]
         trace_checks(
-            self.setting, self.labels, agent, move, start, kits, self.prices, self._mass, checks
+            self.data, self.labels, agent, decision, start, kits, self.prices, self._mass, checks
         )
         return checks
 
-    def cycles(self, agent: int, move: int) -> list[Cycle]:
+    def cycles(self, agent: int, decision: int) -> list[Cycle]:
         """Repeated drops on a few sampled flights of that route."""
         found, walk = [], np.empty(4 * len(self.prices), np.int32)
-        for _ in range(3 if self._teams[agent][0] > 1 else 1):
-            start = int(self._chosen[agent, move])
-            length = sample_walk(self.setting, self.labels, agent, start, self._random, walk)
+        for _ in range(3 if self._profiles[agent][0] > 1 else 1):
+            start = int(self._chosen[agent, decision])
+            length = sample_walk(self.data, self.labels, agent, start, self._random, walk)
             steps = walk[:length].tolist()
             last: dict[int, int] = {}
             for position, step in enumerate(steps):
@@ -156,13 +155,13 @@ class Relaxation:
                 last[step] = position
         return found
 
-    def dive(self, value: float, cutoff: float, margin: float, each: int, total: int) -> Outcome:
+    def dive(self, value: float, cutoff: float, margin: float, each: int, total: int) -> DiveResult:
         """Search under this node on its labels, for plans better than `value`."""
         space = self.space
         space.tally[0] = cutoff, margin, value, 0, 0
-        arguments = self.setting, self.prefix, self.labels, space, self.depth, self.prices
+        arguments = self.data, self.prefix, self.labels, space, self.depth, self.prices
         left = space.children[: dive(*arguments, (each, total), self.halt)]
         cutoff, _, _, length, nodes = space.tally[0].tolist()
         drops = [(agent, site) for agent, site, *_ in space.best[:length].tolist()]
-        unsolved = [((agent, move), bound) for agent, move, bound, _ in left.tolist()]
-        return Outcome(unsolved, drops, cutoff, nodes)
+        unsolved = [((agent, decision), bound) for agent, decision, bound, _ in left.tolist()]
+        return DiveResult(unsolved, drops, cutoff, nodes)

@@ -1,19 +1,18 @@
 """Follow labels forward, to see what the best priced routes do. No bound depends on this."""
 
-from drondel_dp.compiling import kernel
-from drondel_dp.distances import Numbers
-from drondel_dp.randomness import RandomState, uniform
-from drondel_dp.reduction import Floats
+from drondel_dp.jit.arrays import Floats, Numbers
+from drondel_dp.jit.compiling import kernel
+from drondel_dp.jit.randomness import RandomState, uniform
 from drondel_planners.exact.labels import SETTLED, Labels
-from drondel_planners.exact.setting import Setting
+from drondel_planners.exact.preprocessing import Preprocessed
 
 
 @kernel
 def trace_checks(
-    setting: Setting,
+    data: Preprocessed,
     labels: Labels,
     number: int,
-    move: int,
+    decision: int,
     start: int,
     kits: Floats,
     prices: Floats,
@@ -24,9 +23,9 @@ def trace_checks(
 
     `mass` is scratch: for each label reached, the chance of passing or dropping with each count.
     """
-    records, team = labels.records, setting.teams[number]
+    records, profile = labels.records, data.profiles[number]
     slots = records[start].slot = pending = 1
-    for count in range(team.top + 1):
+    for count in range(profile.top + 1):
         mass[1, 0, count], mass[1, 1, count] = 0.0, kits[count]
     for rank in range(labels.counts[SETTLED] - 1, -1, -1):
         label = labels.order[rank]
@@ -34,19 +33,19 @@ def trace_checks(
         if not slot:
             continue
         records[label].slot = 0
-        option, chance = labels.options[number, site], 0.0 if team.ample else setting.chance[site]
-        latest = setting.fuel[number] - records[label].time - setting.drop_time
+        option, chance = labels.options[number, site], 0.0 if profile.ample else data.chance[site]
+        latest = data.fuel[number] - records[label].time - data.drop_time
         shared = option.unchecked < 1 or (
-            move & 1 if label == start else latest >= option.shared_from
+            decision & 1 if label == start else latest >= option.shared_from
         )
-        for count in range(1, team.top + 1):
+        for count in range(1, profile.top + 1):
             margin = labels.values[label, count] - labels.values[label, count - 1]
-            skips = shared and setting.expected[site] - prices[site] < chance * margin
+            skips = shared and data.expected[site] - prices[site] < chance * margin
             checked = 0.0 if skips else mass[slot, 1, count] * option.unchecked
             checks[site] += checked
             mass[slot, 0, count - 1] += checked * chance
             mass[slot, 0, count] += mass[slot, 1, count] - checked * chance
-        for count in range(1, team.top + 1):
+        for count in range(1, profile.top + 1):
             source = labels.sources[label, count]
             if source < 0 or mass[slot, 0, count] < 1e-14:
                 continue
@@ -54,7 +53,7 @@ def trace_checks(
             if not onward.slot and slots + 1 < len(mass):
                 slots, pending = slots + 1, pending + 1
                 onward.slot = slots
-                for other in range(team.top + 1):
+                for other in range(profile.top + 1):
                     mass[slots, 0, other] = mass[slots, 1, other] = 0.0
             if onward.slot:
                 mass[onward.slot, source & 1, count] += mass[slot, 0, count]
@@ -65,15 +64,15 @@ def trace_checks(
 
 @kernel
 def sample_walk(
-    setting: Setting, labels: Labels, number: int, start: int, random: RandomState, walk: Numbers
+    data: Preprocessed, labels: Labels, number: int, start: int, random: RandomState, walk: Numbers
 ) -> int:
     """One possible flight from the label `start`, as twice each site, plus 1 for a drop."""
-    source, kits, length = 2 * start + 1, setting.teams[number].top, 0
+    source, kits, length = 2 * start + 1, data.profiles[number].top, 0
     while source >= 0 and kits and length < len(walk):
         site = labels.records[source >> 1].site
         walk[length] = 2 * site + (source & 1)
         length += 1
-        if source & 1 and not setting.teams[number].ample:
-            kits -= uniform(random) < setting.chance[site]
+        if source & 1 and not data.profiles[number].ample:
+            kits -= uniform(random) < data.chance[site]
         source = labels.sources[source >> 1, kits]
     return length

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from drondel_dp.reduction import Problem
+from drondel_dp.space.reduction import Problem
 from drondel_planners.external.process import ExternalRun, require
 from drondel_planners.external.rddl_task import encode
 from drondel_planners.search import Search

@@ -19,8 +19,6 @@ Leaving the block kills the planner. If it gave no legal plan, that raises the P
 says why. If it failed after giving one, the plan stands, with a warning and a note in the details.
 """
 
-import contextlib
-import importlib.util
 import logging
 import math
 import multiprocessing
@@ -29,7 +27,6 @@ import pickle
 import re
 import signal
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -37,14 +34,13 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Self
 
-import psutil
-
 from drondel_dp.errors import DrondelError, IllegalPlanError, InputError
-from drondel_dp.files import PathLike, make_folder
-from drondel_dp.plan import Plan
-from drondel_dp.schedule import Drops
-from drondel_planners.external import guard, worker
-from drondel_planners.outcomes import (
+from drondel_dp.extras import require_extra
+from drondel_dp.io.files import PathLike, make_folder
+from drondel_dp.model.plan import Plan
+from drondel_dp.space.drop_order import Drops
+from drondel_planners import processes
+from drondel_planners.errors import (
     PlannerCrashError,
     PlannerError,
     PlannerIllegalPlanError,
@@ -52,10 +48,10 @@ from drondel_planners.outcomes import (
     PlannerMissingError,
     PlannerTimeoutError,
 )
+from drondel_planners.external import worker
 from drondel_planners.search import Search
 
 _POLL_SECONDS = 0.02
-_MEMORY_POLL_SECONDS = 0.2
 _IMPORT_SECONDS = 300
 
 log = logging.getLogger("drondel")
@@ -63,9 +59,7 @@ log = logging.getLogger("drondel")
 
 def require(planner: str, *, package: str, extra: str) -> None:
     """Raise PlannerMissingError, naming the `extra`, unless `package` can be imported."""
-    if importlib.util.find_spec(package) is None:
-        remedy = f'in a clone of drondel, run: pip install ".[{extra}]"'
-        raise PlannerMissingError(f"{planner} needs the package {package}; {remedy}")
+    require_extra(package, extra, planner, PlannerMissingError)
 
 
 class ExternalRun:
@@ -85,7 +79,6 @@ class ExternalRun:
         self._guard: subprocess.Popen[bytes] | None = None
         self._failure: PlannerError | None = None
         self._illegal = ""
-        self._next_weighing = 0.0
         search.details["log"] = str(self.log)
 
     def __enter__(self) -> Self:
@@ -107,18 +100,11 @@ class ExternalRun:
     ) -> None:
         """Start the planner in a process group of its own. `environment` adds to ours."""
         self._end()
-        paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)
-        ours = {"PYTHONPATH": paths, "PYTHONUNBUFFERED": "1", "TMPDIR": str(self.folder)}
-        with self.log.open("ab") as output:
-            self._guard = subprocess.Popen(
-                [sys.executable, "-P", "-m", guard.__name__, self.folder, *command],
-                stdin=subprocess.PIPE,
-                stdout=output,
-                stderr=output,
-                env={**os.environ, **ours, **(environment or {})},
-                pass_fds=descriptors,
-                start_new_session=True,
-            )
+        variables = {"TMPDIR": str(self.folder), **(environment or {})}
+        self._guard = processes.start_module(
+            processes.__name__, [self.folder, *command], self.log, variables, descriptors
+        )
+        self._descendants = processes.Descendants(self._guard.pid)
 
     def running(self) -> bool:
         """Whether the planner is alive and within its limits. Ask every 0.05 s or so."""
@@ -128,12 +114,10 @@ class ExternalRun:
             if self._guard.returncode:
                 self._failure = self._death(self._guard.returncode)
             return False
-        if time.monotonic() >= self._next_weighing:
-            self._next_weighing = time.monotonic() + _MEMORY_POLL_SECONDS
-            limit = self.search.budget.memory_limit
-            if _resident_bytes(self._guard.pid) > limit:
-                cause = f"{self.name} passed the memory limit of {limit / 2**20:g} MiB"
-                self._failure = PlannerMemoryError(cause, self.log)
+        limit = self.search.budget.memory_limit
+        if self._descendants.over(limit):
+            cause = f"{self.name} passed the memory limit of {limit / 2**20:g} MiB"
+            self._failure = PlannerMemoryError(cause, self.log)
         return self._failure is None
 
     def work(
@@ -149,7 +133,7 @@ class ExternalRun:
             with self.search.off_the_clock():
                 with far_end:
                     pipe = far_end.fileno()
-                    command = [sys.executable, "-P", "-m", worker.__name__, module, str(pipe)]
+                    command = processes.module_command(worker.__name__, module, pipe)
                     self.start(command, environment, [pipe])
                 next(self._receive(answers, time.monotonic() + _IMPORT_SECONDS), None)
             yield from self._receive(answers, math.inf)
@@ -216,11 +200,10 @@ class ExternalRun:
 
     def _death(self, status: int) -> PlannerError:
         last = _last_line(self.log)
-        if status == guard.CANNOT_START:
+        if status == processes.CANNOT_START:
             return PlannerMissingError(f"{self.name} could not be started{last}", self.log)
-        how = f"with exit status {status}"
-        with contextlib.suppress(ValueError):
-            how = f"by {signal.Signals(status - guard.SIGNALLED if status > 0 else -status).name}"
+        killed = processes.SIGNALLED < status < processes.SIGNALLED + signal.NSIG
+        how = processes.describe_exit(processes.SIGNALLED - status if killed else status)
         return PlannerCrashError(f"{self.name} crashed, ended {how}{last}", self.log)
 
     def _conclude(self) -> None:
@@ -254,16 +237,5 @@ def _new_log(name: str, folder: Path | None) -> Path:
 
 def _last_line(path: Path) -> str:
     """The planner's last words, as the end of a message."""
-    with path.open("rb") as stream:
-        stream.seek(max(0, path.stat().st_size - 4096))
-        lines = stream.read().decode(errors="replace").strip().splitlines()
+    lines = processes.log_tail(path, 4096).strip().splitlines()
     return ": " + "".join(filter(str.isprintable, lines[-1].strip()))[:200] if lines else ""
-
-
-def _resident_bytes(guard_id: int) -> int:
-    total = 0
-    with contextlib.suppress(psutil.Error):
-        for process in psutil.Process(guard_id).children(recursive=True):
-            with contextlib.suppress(psutil.Error):
-                total += process.memory_info().rss
-    return total

@@ -4,7 +4,7 @@ The model keeps each team's expected use of kits within its kits. It cannot see 
 out early, nor let teams share a site, so its objective is no DRONDEL value.
 """
 
-from drondel_dp.reduction import Problem
+from drondel_dp.space.reduction import Problem
 from drondel_planners.external.process import ExternalRun, require
 from drondel_planners.search import Search
 

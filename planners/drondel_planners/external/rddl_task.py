@@ -1,7 +1,7 @@
 """The RDDL translation that an external planner is given."""
 
+from drondel_dp.base.numbers import show_time
 from drondel_dp.errors import InputError
-from drondel_dp.numbers import show_time
 from drondel_planners.search import Search
 from drondel_translator.coarsening import step_for
 from drondel_translator.rddl.encoding import Encoding

@@ -2,8 +2,8 @@
 
 import os
 
-from drondel_dp.instance_json import instance_to_dict
-from drondel_dp.reduction import Problem
+from drondel_dp.io.instance_json import instance_to_dict
+from drondel_dp.space.reduction import Problem
 from drondel_planners.external.process import ExternalRun, require
 from drondel_planners.search import Search
 

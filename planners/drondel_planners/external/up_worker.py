@@ -14,11 +14,12 @@ from typing import Any
 from unified_planning.environment import get_environment
 
 from drondel_dp.errors import IllegalPlanError, InputError, shown, suggestion
-from drondel_dp.evaluation import evaluate
-from drondel_dp.instance import Instance
-from drondel_dp.instance_json import instance_from_dict
-from drondel_dp.plan import Plan
-from drondel_planners.outcomes import PlannerCrashError, PlannerMemoryError, PlannerMissingError
+from drondel_dp.extras import require_extra
+from drondel_dp.io.instance_json import instance_from_dict
+from drondel_dp.model.instance import Instance
+from drondel_dp.model.plan import Plan
+from drondel_dp.value.evaluation import evaluate
+from drondel_planners.errors import PlannerCrashError, PlannerMemoryError, PlannerMissingError
 from drondel_translator.names import AGENT, VERTEX, to_identifier
 from drondel_translator.pddl.up_problem import to_plan, to_problem
 
@@ -109,9 +110,9 @@ def _engine_class(name: str) -> Any:
     factory = _ENVIRONMENT.factory
     known = [n for n in factory.engines if factory.engine(n).is_oneshot_planner() and "[" not in n]
     if name not in factory.engines or not factory.engine(name).is_oneshot_planner():
+        if name.startswith("enhsp"):
+            require_extra("up_enhsp", "enhsp", f"up:{name}", PlannerMissingError)
         hint = suggestion(name, known) or f"; installed: {', '.join(known) or 'none'}"
-        if name.startswith("enhsp") and "enhsp" not in known:
-            hint = '; in a clone of drondel, run: pip install ".[enhsp]"'
         raise PlannerMissingError(f"Unified Planning has no planner {shown(name)}{hint}")
     if "enhsp" in name and not shutil.which("java"):
         raise PlannerMissingError(f"up:{name} needs a Java runtime, but java is not on PATH")

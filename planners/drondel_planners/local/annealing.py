@@ -4,16 +4,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from drondel_dp.compiling import kernel, subkernel
-from drondel_dp.randomness import RandomState, uniform
+from drondel_dp.jit.arrays import Halt
+from drondel_dp.jit.compiling import kernel, subkernel
+from drondel_dp.jit.randomness import RandomState, uniform
 from drondel_planners.local.coupling import Coupling, couple, make_coupling
 from drondel_planners.local.recreate import Candidates, Style, no_candidates, recreate
 from drondel_planners.local.routes import (
     Routes,
+    RoutingData,
     Snapshot,
-    Terrain,
     copy_of,
     copy_route,
     register,
@@ -43,21 +43,21 @@ class Chain(NamedTuple):
     random: RandomState
 
 
-def make_chain(terrain: Terrain, start: Snapshot, random: RandomState) -> Chain:
+def make_chain(data: RoutingData, start: Snapshot, random: RandomState) -> Chain:
     """A chain that begins with these routes."""
-    routes = working_routes(terrain, start)
-    scratch = no_candidates(terrain), make_coupling(terrain, routes)
+    routes = working_routes(data, start)
+    scratch = no_candidates(data), make_coupling(data, routes)
     return Chain(routes, copy_of(start), copy_of(start), *scratch, random)
 
 
 @kernel
-def anneal(terrain: Terrain, chain: Chain, cooling: Cooling, halt: NDArray[np.uint8]) -> int:
+def anneal(data: RoutingData, chain: Chain, cooling: Cooling, halt: Halt) -> int:
     """Run the chain, keeping its best routes in `chain.best`. Returns the iterations made."""
     routes, saved, best, candidates, coupling, random = chain
     record = value = 0.0
-    for agent in range(len(routes.teams)):
-        record += best.teams[agent].value
-        value += routes.teams[agent].value
+    for agent in range(len(routes.summaries)):
+        record += best.summaries[agent].value
+        value += routes.summaries[agent].value
     temperature = cooling.hot
     decay = (cooling.cold / cooling.hot) ** (1 / cooling.iterations)
     for iteration in range(cooling.iterations):
@@ -65,38 +65,38 @@ def anneal(terrain: Terrain, chain: Chain, cooling: Cooling, halt: NDArray[np.ui
             return iteration
         temperature *= decay
         sharing = cooling.sharing and uniform(random) < 0.5
-        ruin(terrain, routes, saved, candidates, sharing, random)
+        ruin(data, routes, saved, candidates, sharing, random)
         style = Style(
-            free_time=terrain.pace * 0.1 * math.exp(3.7 * uniform(random)),
+            free_time=data.pace * 0.1 * math.exp(3.7 * uniform(random)),
             noise=8 * uniform(random) ** 2,
             least_gain=temperature * 0.05 * uniform(random),
             least_shared_gain=temperature * 0.2 * uniform(random) if sharing else np.inf,
             spread=7,
         )
-        recreate(terrain, routes, candidates, style, random)
+        recreate(data, routes, candidates, style, random)
         # Time saved has a small worth of its own: it makes room for later insertions.
         slower = 0.0
-        for agent in range(len(routes.teams)):
-            if routes.teams[agent].touched:
-                slower += routes.teams[agent].used - saved.teams[agent].used
-        allowance = math.log(1 - uniform(random)) + 0.3 * slower / terrain.pace
+        for agent in range(len(routes.summaries)):
+            if routes.summaries[agent].touched:
+                slower += routes.summaries[agent].used - saved.summaries[agent].used
+        allowance = math.log(1 - uniform(random)) + 0.3 * slower / data.pace
         needed = min(value + temperature * allowance, record * (1 + 1e-12))
-        outcome = couple(terrain, routes, saved, coupling, needed)
+        outcome = couple(data, routes, saved, coupling, needed)
         _settle(routes, saved, outcome >= needed)
         if outcome >= needed:
             value = outcome
         if value > record * (1 + 1e-12):
             record = value
-            for agent in range(len(routes.teams)):
-                copy_route(routes.stops, routes.teams, agent, best.stops, best.teams)
+            for agent in range(len(routes.summaries)):
+                copy_route(routes.stops, routes.summaries, agent, best.stops, best.summaries)
     return cooling.iterations
 
 
 @subkernel
 def _settle(routes: Routes, saved: Snapshot, accepted: bool) -> None:
-    for agent in range(len(routes.teams)):
-        if routes.teams[agent].touched and not accepted:
+    for agent in range(len(routes.summaries)):
+        if routes.summaries[agent].touched and not accepted:
             register(routes, agent, False)
-            copy_route(saved.stops, saved.teams, agent, routes.stops, routes.teams)
+            copy_route(saved.stops, saved.summaries, agent, routes.stops, routes.summaries)
             register(routes, agent, True)
-        routes.teams[agent].touched = 0
+        routes.summaries[agent].touched = 0

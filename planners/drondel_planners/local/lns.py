@@ -14,15 +14,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drondel_dp.randomness import random_state
-from drondel_dp.reduction import Problem
-from drondel_planners import crew
+from drondel_dp.jit.randomness import random_state
+from drondel_dp.space.reduction import Problem
+from drondel_planners import time_slicing
 from drondel_planners.local import greedy
 from drondel_planners.local.annealing import Chain, Cooling, anneal, make_chain
 from drondel_planners.local.coupling import order_of_drops
 from drondel_planners.local.routes import Snapshot, copy_of, empty_snapshot, working_routes
-from drondel_planners.rehearsal import tiny_search
 from drondel_planners.search import Search
+from drondel_planners.warm_up import tiny_search
 
 _HOT, _COLD = 0.55, 0.055
 """Temperatures, in units of the best plan's value for each drop."""
@@ -37,7 +37,7 @@ _SLICE_SECONDS = 0.008
 def plan(problem: Problem, search: Search) -> None:
     """Improve the greedy routes until the budget ends."""
     local = LocalSearch(problem, search)
-    crew.work(
+    time_slicing.run_tasks(
         search.budget.threads, lambda: search.running() and not local.finished, lambda: [local]
     )
     local.flush()
@@ -50,7 +50,7 @@ def warm_up() -> None:
 
 
 def _value(routes: Snapshot) -> float:
-    return float(routes.teams["value"].sum())
+    return float(routes.summaries["value"].sum())
 
 
 @dataclass
@@ -70,14 +70,14 @@ class LocalSearch:
 
     def __init__(self, problem: Problem, search: Search) -> None:
         self.search = search
-        self.terrain, self.best = greedy.start(problem.arrays, search)
+        self.data, self.best = greedy.start(problem.arrays, search)
         self.seconds = 0.0
         self.iterations = 0
         self.epochs = 0
         self.improved_at = 0.0
         """Its own `seconds` at its last improvement."""
         self.finished = False
-        self._empty = empty_snapshot(problem.arrays, self.terrain)
+        self._empty = empty_snapshot(problem.arrays, self.data)
         self._counted = search.budget.iterations is not None
         self._width = 2 if self._counted else search.budget.threads
         self._iteration_seconds = 1e-5
@@ -85,7 +85,7 @@ class LocalSearch:
         self._chains_made = 0
         self._next_report = 0.0
         self._lock = threading.Lock()
-        self._stages = self._schedule()
+        self._stages = self._epochs()
         self._stage: _Stage | None = None
         self._queue: deque[tuple[Chain, int]] = deque()
         self._busy = 0
@@ -93,7 +93,7 @@ class LocalSearch:
     @property
     def drops(self) -> int:
         """The size of the best plan, as a measure of the problem's."""
-        return max(8, int(self.best.teams["drops"].sum()))
+        return max(8, int(self.best.summaries["drops"].sum()))
 
     def step(self) -> bool:
         """Run one chain for a slice of its stage."""
@@ -110,7 +110,7 @@ class LocalSearch:
             self._busy += 1
         cooling, last = self._slice(stage, done)
         started = time.perf_counter()
-        made = anneal(self.terrain, chain, cooling, self.search.halt)
+        made = anneal(self.data, chain, cooling, self.search.halt)
         spent = time.perf_counter() - started
         self.search.count(made)
         with self._lock:
@@ -145,7 +145,7 @@ class LocalSearch:
         limit = self.search.budget.iterations
         return self.search.remaining if limit is None else limit - self.iterations
 
-    def _schedule(self) -> Iterator[_Stage]:
+    def _epochs(self) -> Iterator[_Stage]:
         length = 15 * self.drops * (1 if self._counted else self._iteration_seconds)
         length = max(length, 0.01)
         while self._left() > 0:
@@ -156,7 +156,7 @@ class LocalSearch:
 
     def _epoch(self, length: float) -> Iterator[_Stage]:
         """With little time for each drop, the chains are few, cool, and start from the best."""
-        unit = (_value(self.best) or float(self.terrain.reward.mean())) / self.drops
+        unit = (_value(self.best) or float(self.data.reward.mean())) / self.drops
         threads = self.seconds / (self.search.seconds - self._begun) if self.epochs else self._width
         work = length if self._counted else length * threads / self._iteration_seconds
         sweeps = work / self.drops / self._width  # Iterations for each drop, in each thread.
@@ -164,7 +164,9 @@ class LocalSearch:
         hot = max(_COLD, _HOT * min(1.0, sweeps / 100))
         levels = (unit * np.geomspace(hot, _COLD, _STAGES + 1)).tolist()
         levels.append(levels[-1] * 1e-3)
-        scarce = len(self.best.teams) > 1 and (self.best.teams["drops"] >= self.terrain.kits).any()
+        scarce = (
+            len(self.best.summaries) > 1 and (self.best.summaries["drops"] >= self.data.kits).any()
+        )
         starts = [self._empty if n % 4 and sweeps >= 60 else self.best for n in range(size)]
         chains = [self._chain(start) for start in starts]
         shares, end = [1.0] * _STAGES + [0.5], self._left() - length
@@ -175,7 +177,7 @@ class LocalSearch:
             span = max(1e-4, (self._left() - end) * share / sum(shares[number:]))
             span = max(1, int(span / len(chains))) if self._counted else span
             for chain in chains:
-                chain.best.teams["value"] = 0
+                chain.best.summaries["value"] = 0
             sharing = bool(scarce and number >= _FIRST_SHARING_STAGE)
             yield _Stage(
                 chains, span, levels[number], levels[number + 1], sharing, self.search.seconds
@@ -189,7 +191,7 @@ class LocalSearch:
     def _chain(self, start: Snapshot) -> Chain:
         self._chains_made += 1
         random = random_state(self.search.budget.seed, self._chains_made)
-        return make_chain(self.terrain, start, random)
+        return make_chain(self.data, start, random)
 
     def _report(self, chains: list[Chain]) -> None:
         """Offer the best routes of the chains that no thread is changing."""
@@ -202,5 +204,5 @@ class LocalSearch:
         if _value(routes) > _value(self.best) * (1 + 1e-5):
             self.improved_at = self.seconds
         self.best = copy_of(routes)
-        self.search.offer(order_of_drops(self.terrain, working_routes(self.terrain, routes)))
+        self.search.offer(order_of_drops(self.data, working_routes(self.data, routes)))
         self._next_report = started + 30 * (self.search.seconds - started)

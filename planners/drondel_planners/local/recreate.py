@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drondel_dp.compiling import kernel, subkernel
-from drondel_dp.distances import FAR, Numbers
-from drondel_dp.randomness import RandomState, uniform
-from drondel_dp.reduction import Records
-from drondel_planners.local.routes import OPEN, Routes, Terrain, insert_stop, refresh
+from drondel_dp.jit.arrays import FAR, Numbers, Records, record
+from drondel_dp.jit.compiling import kernel, subkernel
+from drondel_dp.jit.randomness import RandomState, uniform
+from drondel_planners.local.routes import OPEN, Routes, RoutingData, insert_stop, refresh
 
-OFFER = np.dtype(
+OFFER = record(
     [
         ("listed", np.int32),
         ("yields", np.int32),
@@ -45,9 +44,9 @@ class Style(NamedTuple):
     """How many neighbours of an inserted site join the candidates."""
 
 
-def no_candidates(terrain: Terrain) -> Candidates:
+def no_candidates(data: RoutingData) -> Candidates:
     """An empty list."""
-    sites = len(terrain.chance)
+    sites = len(data.chance)
     return Candidates(np.zeros(sites + 1, np.int32), np.zeros(sites, OFFER))
 
 
@@ -62,7 +61,7 @@ def nominate(candidates: Candidates, site: int) -> None:
 
 @kernel
 def recreate(
-    terrain: Terrain, routes: Routes, candidates: Candidates, style: Style, random: RandomState
+    data: RoutingData, routes: Routes, candidates: Candidates, style: Style, random: RandomState
 ) -> None:
     """Insert candidates into the open routes while any fits and gains; then empty the list."""
     sites, offers = candidates
@@ -76,19 +75,19 @@ def recreate(
             offers[sites[slot]].weight = 1 + style.noise * uniform(random) ** 2
             offers[sites[slot]].yields = _some_order(random) if routes.visitors[sites[slot]] else 0
         else:
-            slot = _most_promising(terrain, routes, candidates, live)
+            slot = _most_promising(data, routes, candidates, live)
             if slot < 0:
                 break
         site = sites[slot]
         promised = offers[site].score
-        agent, position = _appraise(terrain, routes, offers, site, style)
+        agent, position = _appraise(data, routes, offers, site, style)
         if fresh and (agent >= 0 or not routes.visitors[site]):
             continue
         if agent >= 0 and offers[site].score < 0.9 * promised and rejected < 12:
             rejected += 1
             continue
         if agent >= 0:
-            _place(terrain, routes, offers, site, agent, position)
+            _place(data, routes, offers, site, agent, position)
         if (
             agent < 0
             or style.least_shared_gain == np.inf
@@ -101,9 +100,9 @@ def recreate(
         if agent < 0:
             continue
         rejected = 0
-        _offer_new_legs(terrain, routes, candidates, live, agent, position, style)
-        for rank in range(min(style.spread, terrain.nearest.shape[1])):
-            neighbour = terrain.nearest[site, rank]
+        _offer_new_legs(data, routes, candidates, live, agent, position, style)
+        for rank in range(min(style.spread, data.nearest.shape[1])):
+            neighbour = data.nearest[site, rank]
             if not routes.visitors[neighbour] or style.least_shared_gain < np.inf:
                 nominate(candidates, neighbour)
     for slot in range(sites[-1]):
@@ -119,11 +118,11 @@ def _some_order(random: RandomState) -> int:
 
 
 @subkernel
-def _most_promising(terrain: Terrain, routes: Routes, candidates: Candidates, live: int) -> int:
+def _most_promising(data: RoutingData, routes: Routes, candidates: Candidates, live: int) -> int:
     spare = -1
-    for agent in range(len(routes.teams)):
-        if routes.teams[agent].touched == OPEN:
-            spare = max(spare, terrain.fuel[agent] - routes.teams[agent].used)
+    for agent in range(len(routes.summaries)):
+        if routes.summaries[agent].touched == OPEN:
+            spare = max(spare, data.fuel[agent] - routes.summaries[agent].used)
     best, best_score = -1, 0.0
     for slot in range(live):
         offer = candidates.offers[candidates.sites[slot]]
@@ -135,7 +134,7 @@ def _most_promising(terrain: Terrain, routes: Routes, candidates: Candidates, li
 
 @subkernel
 def _appraise(
-    terrain: Terrain, routes: Routes, offers: Records, site: int, style: Style
+    data: RoutingData, routes: Routes, offers: Records, site: int, style: Style
 ) -> tuple[int, int]:
     """Score a site at every position of the open routes. Returns the best, or agent -1."""
     offer = offers[site]
@@ -146,27 +145,27 @@ def _appraise(
         least = style.least_shared_gain
         if least == np.inf:
             return -1, 0
-        _meet_visitors(terrain, routes, offers, site)
-        lost = offer.yields > 0 or offer.claimed >= terrain.chance[site] * terrain.reward[site]
+        _meet_visitors(data, routes, offers, site)
+        lost = offer.yields > 0 or offer.claimed >= data.chance[site] * data.reward[site]
         if lost and not offer.unchecked:
             return -1, 0
-    chance, reward = terrain.chance[site], terrain.reward[site]
-    arriving, leaving = terrain.inbound[site], terrain.travel[site]
+    chance, reward = data.chance[site], data.reward[site]
+    arriving, leaving = data.inbound[site], data.travel[site]
     best_agent, best_position, best_gain, best_time = -1, 0, 0.0, 1.0
-    for agent in range(len(routes.teams)):
-        team, stops = routes.teams[agent], routes.stops[agent]
-        if team.touched != OPEN or routes.place[site, agent] or team.drops + 3 > len(stops):
+    for agent in range(len(routes.summaries)):
+        summary, stops = routes.summaries[agent], routes.stops[agent]
+        if summary.touched != OPEN or routes.place[site, agent] or summary.drops + 3 > len(stops):
             continue
-        spare = terrain.fuel[agent] - team.used
-        lead = max(arriving[stops[0].node], terrain.earliest_drop) + terrain.drop_time
-        for position in range(1, team.drops + 2):
+        spare = data.fuel[agent] - summary.used
+        lead = max(arriving[stops[0].node], data.earliest_drop) + data.drop_time
+        for position in range(1, summary.drops + 2):
             stop = stops[np.uint64(position)]
             node = np.uint32(stop.node)
             detour = lead + leaving[node] - stop.leg
             if detour <= spare:
                 gain = chance * (reward * stop.armed - stop.last_kit)
                 if offer.clock >= 0:
-                    clock = stops[position - 1].clock + lead - terrain.drop_time * (position == 1)
+                    clock = stops[position - 1].clock + lead - data.drop_time * (position == 1)
                     if _comes_later(offers, site, clock):
                         gain *= offer.unchecked
                         detour += max(0, offer.clock + 1 - clock)
@@ -178,7 +177,7 @@ def _appraise(
                     if gain * best_time > best_gain * time:
                         best_agent, best_position = agent, position
                         best_gain, best_time = gain, time
-            lead = arriving[node] + terrain.drop_time
+            lead = arriving[node] + data.drop_time
     offer.score = offer.weight * best_gain / best_time
     return best_agent, best_position
 
@@ -191,42 +190,40 @@ def _comes_later(offers: Records, site: int, clock: int) -> bool:
 
 
 @subkernel
-def _meet_visitors(terrain: Terrain, routes: Routes, offers: Records, site: int) -> None:
+def _meet_visitors(data: RoutingData, routes: Routes, offers: Records, site: int) -> None:
     offer = offers[site]
-    for agent in range(len(routes.teams)):
+    for agent in range(len(routes.summaries)):
         position = routes.place[site, agent]
         if position:
             stop, after = routes.stops[agent, position], routes.stops[agent, position + 1]
-            margin = terrain.reward[site] * stop.armed - after.last_kit
-            offer.claimed += terrain.chance[site] * stop.unchecked * margin
+            margin = data.reward[site] * stop.armed - after.last_kit
+            offer.claimed += data.chance[site] * stop.unchecked * margin
             offer.unchecked *= 1 - stop.armed
-            offer.patience = min(offer.patience, terrain.fuel[agent] - routes.teams[agent].used)
+            offer.patience = min(offer.patience, data.fuel[agent] - routes.summaries[agent].used)
             offer.clock = stop.clock if offer.clock < 0 else min(offer.clock, stop.clock)
 
 
 @subkernel
 def _place(
-    terrain: Terrain, routes: Routes, offers: Records, site: int, agent: int, position: int
+    data: RoutingData, routes: Routes, offers: Records, site: int, agent: int, position: int
 ) -> None:
     offer, stops = offers[site], routes.stops[agent]
     insert_stop(routes, agent, position, site)
     if offer.clock >= 0:
         stop, before = stops[position], stops[position - 1]
-        clock = (
-            before.clock + terrain.drop_time * (position > 1) + terrain.travel[before.node, site]
-        )
+        clock = before.clock + data.drop_time * (position > 1) + data.travel[before.node, site]
         if _comes_later(offers, site, clock):
             stop.unchecked = offer.unchecked
             if clock <= offer.clock:
                 stop.yields, stop.delay = 1, offer.clock + 1 - clock
         elif offer.yields < 0:
             stop.yields = -1
-    refresh(terrain, routes, agent)
+    refresh(data, routes, agent)
 
 
 @subkernel
 def _offer_new_legs(
-    terrain: Terrain,
+    data: RoutingData,
     routes: Routes,
     candidates: Candidates,
     live: int,
@@ -236,20 +233,18 @@ def _offer_new_legs(
 ) -> None:
     """An insertion makes two new legs, on which the other candidates may score better."""
     stops = routes.stops[agent]
-    spare = terrain.fuel[agent] - routes.teams[agent].used
+    spare = data.fuel[agent] - routes.summaries[agent].used
     for leg in range(position, position + 2):
         stop = stops[leg]
-        leaving = terrain.travel[stops[leg - 1].node]
-        is_end = stop.node == len(terrain.travel) - 1
-        arriving = terrain.inbound[stop.node]
+        leaving = data.travel[stops[leg - 1].node]
+        is_end = stop.node == len(data.travel) - 1
+        arriving = data.inbound[stop.node]
         for slot in range(live):
             site = np.uint32(candidates.sites[slot])
-            detour = (
-                leaving[site] + (0 if is_end else arriving[site]) + terrain.drop_time - stop.leg
-            )
+            detour = leaving[site] + (0 if is_end else arriving[site]) + data.drop_time - stop.leg
             if detour <= spare:
                 offer = candidates.offers[site]
-                margin = terrain.reward[site] * stop.armed - stop.last_kit
-                gain = terrain.chance[site] * margin * offer.unchecked * offer.weight
+                margin = data.reward[site] * stop.armed - stop.last_kit
+                gain = data.chance[site] * margin * offer.unchecked * offer.weight
                 offer.score = max(offer.score, gain / (max(detour, 0) + style.free_time))
                 offer.detour = min(offer.detour, detour)

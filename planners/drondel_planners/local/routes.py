@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drondel_dp.compiling import kernel, subkernel
-from drondel_dp.distances import FAR, Ints, Numbers
-from drondel_dp.reduction import Arrays, Floats, Records
+from drondel_dp.jit.arrays import FAR, Floats, Ints, Numbers, Records, record
+from drondel_dp.jit.compiling import kernel, subkernel
+from drondel_dp.space.reduction import Arrays
+from drondel_dp.value.joint import spend_kit
 
 NEIGHBOURS = 96
 
-STOP = np.dtype(
+ROUTE_STOP = record(
     [
         ("node", np.int32),
         ("yields", np.int32),  # It waits here for the visitors that yield less: -1, 0 or 1.
@@ -28,7 +29,7 @@ STOP = np.dtype(
         ("last_kit", np.float64),
     ]
 )
-TEAM = np.dtype(
+SUMMARY = record(
     [
         ("drops", np.int64),
         ("used", np.int64),
@@ -40,7 +41,7 @@ TEAM = np.dtype(
 SAVED, OPEN = 1, 2
 
 
-class Terrain(NamedTuple):
+class RoutingData(NamedTuple):
     """The problem, with what local search derives from it once."""
 
     travel: Ints
@@ -62,22 +63,22 @@ class Routes(NamedTuple):
     """Stop 0 of a route is its start, then come its drops, then its end."""
 
     stops: Records
-    teams: Records
+    summaries: Records
     place: Numbers
     """By site and agent: the number of the stop, or 0."""
     visitors: Numbers
     counts: Floats
-    """Scratch: two distributions over the number of kits used."""
+    """Scratch: two distributions over the number of kits left."""
 
 
 class Snapshot(NamedTuple):
     """A copy of routes."""
 
     stops: Records
-    teams: Records
+    summaries: Records
 
 
-def survey(arrays: Arrays) -> Terrain:
+def routing_data(arrays: Arrays) -> RoutingData:
     """Find each node's neighbours."""
     travel, sites = arrays.travel, len(arrays.chance)
     symmetric = _is_symmetric(travel)
@@ -89,7 +90,7 @@ def survey(arrays: Arrays) -> Terrain:
     pace = max(1.0, (float(np.median(hops)) if len(hops) else 0.0) + arrays.drop_time)
     constants = arrays.drop_time, arrays.earliest_drop, pace
     columns = arrays.chance, arrays.reward, arrays.fuel, arrays.kits
-    return Terrain(travel, inbound, nearest, *columns, *constants)
+    return RoutingData(travel, inbound, nearest, *columns, *constants)
 
 
 @kernel
@@ -125,44 +126,44 @@ def _list_nearest(travel: Ints, inbound: Ints, sites: int, nearest: Numbers, key
             keys[slot], nearest[node, slot] = key, site
 
 
-def empty_snapshot(arrays: Arrays, terrain: Terrain) -> Snapshot:
+def empty_snapshot(arrays: Arrays, data: RoutingData) -> Snapshot:
     """Routes without drops, with room for as many as any agent can make."""
     sites, agents = len(arrays.chance), len(arrays.fuel)
-    neighbour = terrain.nearest[:sites, min(1, sites - 1)]
+    neighbour = data.nearest[:sites, min(1, sites - 1)]
     own = np.arange(sites)
-    hop = int(np.minimum(terrain.travel[own, neighbour], terrain.inbound[own, neighbour]).min())
+    hop = int(np.minimum(data.travel[own, neighbour], data.inbound[own, neighbour]).min())
     most = min(sites, int(arrays.fuel.max()) // (hop + arrays.drop_time or 1) + 1)
-    stops = np.zeros((agents, (most if hop + arrays.drop_time else sites) + 3), STOP)
+    stops = np.zeros((agents, (most if hop + arrays.drop_time else sites) + 3), ROUTE_STOP)
     stops["node"][:, 0], stops["node"][:, 1] = arrays.start, arrays.end
-    return Snapshot(stops, np.zeros(agents, TEAM))
+    return Snapshot(stops, np.zeros(agents, SUMMARY))
 
 
 def copy_of(snapshot: Snapshot) -> Snapshot:
     """An independent copy."""
-    return Snapshot(snapshot.stops.copy(), snapshot.teams.copy())
+    return Snapshot(snapshot.stops.copy(), snapshot.summaries.copy())
 
 
-def working_routes(terrain: Terrain, snapshot: Snapshot) -> Routes:
+def working_routes(data: RoutingData, snapshot: Snapshot) -> Routes:
     """Routes to change in place, starting as the snapshot."""
-    stops, teams = copy_of(snapshot)
-    sites = len(terrain.chance)
-    place = np.zeros((sites, len(teams)), np.int32)
+    stops, summaries = copy_of(snapshot)
+    sites = len(data.chance)
+    place = np.zeros((sites, len(summaries)), np.int32)
     counts = np.zeros((2, stops.shape[1] + 2))
-    routes = Routes(stops, teams, place, np.zeros(sites, np.int32), counts)
+    routes = Routes(stops, summaries, place, np.zeros(sites, np.int32), counts)
     _register_all(routes)
     return routes
 
 
 @kernel
 def _register_all(routes: Routes) -> None:
-    for agent in range(len(routes.teams)):
+    for agent in range(len(routes.summaries)):
         register(routes, agent, True)
 
 
 @subkernel
 def register(routes: Routes, agent: int, present: bool) -> None:
     """Enter a whole route in the tables by site, or take it out."""
-    for position in range(1, routes.teams[agent].drops + 1):
+    for position in range(1, routes.summaries[agent].drops + 1):
         site = routes.stops[agent, position].node
         routes.place[site, agent] = position if present else 0
         routes.visitors[site] += 1 if present else -1
@@ -170,31 +171,31 @@ def register(routes: Routes, agent: int, present: bool) -> None:
 
 @subkernel
 def copy_route(
-    stops: Records, teams: Records, agent: int, to_stops: Records, to_teams: Records
+    stops: Records, summaries: Records, agent: int, to_stops: Records, to_summaries: Records
 ) -> None:
     """Copy one agent's route between two sets of routes."""
-    for position in range(teams[agent].drops + 2):
+    for position in range(summaries[agent].drops + 2):
         to_stops[agent, position] = stops[agent, position]
-    to_teams[agent] = teams[agent]
+    to_summaries[agent] = summaries[agent]
 
 
 @subkernel
 def touch(routes: Routes, saved: Snapshot, agent: int, level: int) -> None:
     """Save a route before its first change."""
-    team = routes.teams[agent]
-    if not team.touched:
-        copy_route(routes.stops, routes.teams, agent, saved.stops, saved.teams)
-    team.touched = max(team.touched, level)
+    summary = routes.summaries[agent]
+    if not summary.touched:
+        copy_route(routes.stops, routes.summaries, agent, saved.stops, saved.summaries)
+    summary.touched = max(summary.touched, level)
 
 
 @subkernel
 def insert_stop(routes: Routes, agent: int, position: int, site: int) -> None:
     """Make `site` the stop at `position`. The route needs a refresh afterwards."""
-    stops, team = routes.stops[agent], routes.teams[agent]
-    team.drops += 1
-    for later in range(team.drops + 1, position, -1):
+    stops, summary = routes.stops[agent], routes.summaries[agent]
+    summary.drops += 1
+    for later in range(summary.drops + 1, position, -1):
         stops[later] = stops[later - 1]
-        if later <= team.drops:
+        if later <= summary.drops:
             routes.place[stops[later].node, agent] = later
     stop = stops[position]
     stop.node, stop.yields, stop.delay, stop.unchecked = site, 0, 0, 1.0
@@ -205,64 +206,63 @@ def insert_stop(routes: Routes, agent: int, position: int, site: int) -> None:
 @subkernel
 def remove_stops(routes: Routes, agent: int, first: int, count: int) -> None:
     """Remove `count` stops from `first` on. The route needs a refresh afterwards."""
-    stops, team = routes.stops[agent], routes.teams[agent]
+    stops, summary = routes.stops[agent], routes.summaries[agent]
     for position in range(first, first + count):
         routes.place[stops[position].node, agent] = 0
         routes.visitors[stops[position].node] -= 1
-    team.drops -= count
-    for position in range(first, team.drops + 2):
+    summary.drops -= count
+    for position in range(first, summary.drops + 2):
         stops[position] = stops[position + count]
-        if position <= team.drops:
+        if position <= summary.drops:
             routes.place[stops[position].node, agent] = position
 
 
 @kernel
-def refresh(terrain: Terrain, routes: Routes, agent: int) -> None:
+def refresh(data: RoutingData, routes: Routes, agent: int) -> None:
     """Recompute a route's times, its value, and `armed` and `last_kit` at every stop."""
-    stops, team = routes.stops[agent], routes.teams[agent]
-    drops, clock, value, shares = team.drops, 0, 0.0, 0
+    stops, summary = routes.stops[agent], routes.summaries[agent]
+    drops, clock, value, shares = summary.drops, 0, 0.0, 0
     for position in range(1, drops + 1):
         stop = stops[position]
-        stop.leg = terrain.travel[stops[position - 1].node, stop.node]
+        stop.leg = data.travel[stops[position - 1].node, stop.node]
         if position == 1:
-            stop.leg = max(stop.leg, terrain.earliest_drop)
+            stop.leg = max(stop.leg, data.earliest_drop)
         if routes.visitors[stop.node] == 1:
             stop.yields, stop.delay, stop.unchecked = 0, 0, 1.0
         else:
             shares += 1
         stop.clock = min(FAR, clock + stop.leg + stop.delay)
-        clock = stop.clock + terrain.drop_time
+        clock = stop.clock + data.drop_time
         stop.armed, stop.last_kit = 1.0, 0.0
-        value += terrain.chance[stop.node] * terrain.reward[stop.node] * stop.unchecked
+        value += data.chance[stop.node] * data.reward[stop.node] * stop.unchecked
     end = stops[drops + 1]
-    end.leg = terrain.travel[stops[drops].node, end.node]
-    end.armed, end.last_kit = 1.0 if terrain.kits[agent] else 0.0, 0.0
-    team.used, team.value, team.shares = clock + end.leg, value, shares
-    if drops >= terrain.kits[agent] > 0:
-        team.value = _run_out_of_kits(terrain, stops, drops, terrain.kits[agent], routes.counts)
+    end.leg = data.travel[stops[drops].node, end.node]
+    end.armed, end.last_kit = 1.0 if data.kits[agent] else 0.0, 0.0
+    summary.used, summary.value, summary.shares = clock + end.leg, value, shares
+    if drops >= data.kits[agent] > 0:
+        summary.value = _run_out_of_kits(data, stops, drops, data.kits[agent], routes.counts)
 
 
 @subkernel
 def _run_out_of_kits(
-    terrain: Terrain, stops: Records, drops: int, kits: int, counts: Floats
+    data: RoutingData, stops: Records, drops: int, kits: int, counts: Floats
 ) -> float:
-    """Follow the chance of each count of used kits (stored one up) that can still exhaust them."""
+    """Follow the chance of each number of kits that is low enough to run out."""
     before, after = counts[0], counts[1]
-    before[0], before[1], after[0] = 0.0, 1.0, 0.0
+    before[kits] = 1.0
     armed, value = 1.0, 0.0
     for position in range(1, drops + 1):
         stop = stops[position]
-        chance = terrain.chance[stop.node] * stop.unchecked
+        chance = data.chance[stop.node] * stop.unchecked
         stop.armed = armed
-        value += armed * chance * terrain.reward[stop.node]
+        value += armed * chance * data.reward[stop.node]
         if position >= kits:
-            exhausted = before[kits] * chance
-            stop.last_kit = exhausted * terrain.reward[stop.node]
+            exhausted = before[1] * chance
+            stop.last_kit = exhausted * data.reward[stop.node]
             armed = max(0.0, armed - exhausted)
-        before[position + 1] = 0.0
-        low, high = max(1, kits + position + 1 - drops), min(position + 1, kits)
-        for used in range(np.uint64(low), np.uint64(high + 1)):
-            after[used] = before[used] * (1 - chance) + before[used - np.uint64(1)] * chance
+        else:
+            before[kits - position] = 0.0
+        spend_kit(before, after, chance, max(1, kits - position), min(kits, drops - position), kits)
         before, after = after, before
     stops[drops + 1].armed = armed
     for position in range(drops - 1, 0, -1):
@@ -271,8 +271,8 @@ def _run_out_of_kits(
 
 
 @subkernel
-def net_worth(terrain: Terrain, stops: Records, position: int) -> float:
+def net_worth(data: RoutingData, stops: Records, position: int) -> float:
     """About what a route loses without this drop."""
     stop = stops[position]
-    margin = terrain.reward[stop.node] * stop.armed - stops[position + 1].last_kit
-    return float(terrain.chance[stop.node] * stop.unchecked * margin)
+    margin = data.reward[stop.node] * stop.armed - stops[position + 1].last_kit
+    return float(data.chance[stop.node] * stop.unchecked * margin)

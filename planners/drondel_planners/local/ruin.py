@@ -4,15 +4,15 @@ Strings of neighbouring stops are removed as in SISR (Christiaens and Vanden Ber
 other moves reshape routes regardless of fuel, and then shed stops until the routes fit again.
 """
 
-from drondel_dp.compiling import subkernel
-from drondel_dp.randomness import RandomState, below, uniform
+from drondel_dp.jit.compiling import subkernel
+from drondel_dp.jit.randomness import RandomState, below, uniform
 from drondel_planners.local.recreate import Candidates, nominate
 from drondel_planners.local.routes import (
     OPEN,
     SAVED,
     Routes,
+    RoutingData,
     Snapshot,
-    Terrain,
     insert_stop,
     net_worth,
     refresh,
@@ -28,7 +28,7 @@ _LONGEST_STRING, _LONGEST_TAIL = 11, 60
 
 @subkernel
 def ruin(
-    terrain: Terrain,
+    data: RoutingData,
     routes: Routes,
     saved: Snapshot,
     candidates: Candidates,
@@ -36,8 +36,8 @@ def ruin(
     random: RandomState,
 ) -> None:
     """Make one random move. The routes that it opens fit their fuel, and are refreshed."""
-    agent = below(random, len(routes.teams))
-    drops = routes.teams[agent].drops
+    agent = below(random, len(routes.summaries))
+    drops = routes.summaries[agent].drops
     position = below(random, drops + 1) if uniform(random) > 0.1 else drops
     centre = routes.stops[agent, position].node
     touch(routes, saved, agent, OPEN)
@@ -46,13 +46,13 @@ def ruin(
         1 + below(random, _LONGEST_STRING),
         1 + below(random, 3),
     )
-    near = terrain.nearest[centre, int(uniform(random) ** 2 * min(12, terrain.nearest.shape[1]))]
+    near = data.nearest[centre, int(uniform(random) ** 2 * min(12, data.nearest.shape[1]))]
     forced = -1
     if move < _RECONNECT:
         _reconnect(routes, saved, agent, position, near, random)
         longest, strings = min(longest, 4), below(random, 2)
     elif move < _FORCE:
-        forced = _some_unvisited(terrain, routes, centre, random)
+        forced = _some_unvisited(data, routes, centre, random)
         if uniform(random) < 0.5:  # Make room for it.
             tail = min(drops - position, _LONGEST_TAIL)
             count = tail if uniform(random) < 0.5 else below(random, tail + 1)
@@ -61,7 +61,12 @@ def ruin(
     elif move < _SCATTER:
         for _ in range(min(drops, 1 + longest // 2)):
             _withdraw(
-                routes, saved, candidates, agent, 1 + below(random, routes.teams[agent].drops), 1
+                routes,
+                saved,
+                candidates,
+                agent,
+                1 + below(random, routes.summaries[agent].drops),
+                1,
             )
         strings = 0
     elif move < _CUT_TAIL:
@@ -69,29 +74,29 @@ def ruin(
             routes, saved, candidates, agent, position + 1, min(drops - position, _LONGEST_TAIL)
         )
         strings = below(random, 2)
-    _remove_strings(terrain, routes, saved, candidates, centre, strings, longest, random)
+    _remove_strings(data, routes, saved, candidates, centre, strings, longest, random)
     for _ in range(2):  # A route with time to spare may take what the others let go.
-        other = below(random, len(routes.teams))
-        if terrain.fuel[other] - routes.teams[other].used >= terrain.pace:
+        other = below(random, len(routes.summaries))
+        if data.fuel[other] - routes.summaries[other].used >= data.pace:
             touch(routes, saved, other, OPEN)
     if forced >= 0 and not routes.visitors[forced]:
-        _force(terrain, routes, agent, forced)
-    _nominate_around(terrain, routes, candidates, centre, 12, sharing)
-    for other in range(len(routes.teams)):
-        if routes.teams[other].touched == OPEN:
-            _shed(terrain, routes, saved, candidates, other, forced, random)
-            stops, drops = routes.stops[other], routes.teams[other].drops
+        _force(data, routes, agent, forced)
+    _nominate_around(data, routes, candidates, centre, 12, sharing)
+    for other in range(len(routes.summaries)):
+        if routes.summaries[other].touched == OPEN:
+            _shed(data, routes, saved, candidates, other, forced, random)
+            stops, drops = routes.stops[other], routes.summaries[other].drops
             for spot in (drops, below(random, drops + 1)):
-                _nominate_around(terrain, routes, candidates, stops[spot].node, 4, sharing)
+                _nominate_around(data, routes, candidates, stops[spot].node, 4, sharing)
 
 
 @subkernel
-def _some_unvisited(terrain: Terrain, routes: Routes, centre: int, random: RandomState) -> int:
+def _some_unvisited(data: RoutingData, routes: Routes, centre: int, random: RandomState) -> int:
     """A site near `centre` or anywhere; an unvisited one if a few tries find it."""
     anywhere, site = uniform(random) < 0.5, 0
     for _ in range(12):
-        rank = below(random, len(terrain.chance) if anywhere else terrain.nearest.shape[1])
-        site = rank if anywhere else terrain.nearest[centre, rank]
+        rank = below(random, len(data.chance) if anywhere else data.nearest.shape[1])
+        site = rank if anywhere else data.nearest[centre, rank]
         if not routes.visitors[site]:
             break
     return site
@@ -99,10 +104,10 @@ def _some_unvisited(terrain: Terrain, routes: Routes, centre: int, random: Rando
 
 @subkernel
 def _nominate_around(
-    terrain: Terrain, routes: Routes, candidates: Candidates, node: int, count: int, sharing: bool
+    data: RoutingData, routes: Routes, candidates: Candidates, node: int, count: int, sharing: bool
 ) -> None:
-    for rank in range(terrain.nearest.shape[1]):
-        site = terrain.nearest[node, rank]
+    for rank in range(data.nearest.shape[1]):
+        site = data.nearest[node, rank]
         if not routes.visitors[site]:
             nominate(candidates, site)
             count -= 1
@@ -122,7 +127,7 @@ def _withdraw(
         site = routes.stops[agent, position].node
         nominate(candidates, site)
         if routes.visitors[site] > 1:
-            for other in range(len(routes.teams)):
+            for other in range(len(routes.summaries)):
                 if routes.place[site, other]:
                     touch(routes, saved, other, SAVED)
     remove_stops(routes, agent, first, count)
@@ -130,7 +135,7 @@ def _withdraw(
 
 @subkernel
 def _remove_strings(
-    terrain: Terrain,
+    data: RoutingData,
     routes: Routes,
     saved: Snapshot,
     candidates: Candidates,
@@ -140,13 +145,13 @@ def _remove_strings(
     random: RandomState,
 ) -> None:
     """Remove a string through each of the first few stops near `centre`."""
-    for rank in range(min(terrain.nearest.shape[1], 40)):
-        site = terrain.nearest[centre, rank]
+    for rank in range(min(data.nearest.shape[1], 40)):
+        site = data.nearest[centre, rank]
         if not strings:
             return
         if routes.visitors[site] and not candidates.offers[site].listed:
             agent = _some_visitor(routes, site, random)
-            drops = routes.teams[agent].drops
+            drops = routes.summaries[agent].drops
             count = 1 + below(random, min(drops, longest))
             first = routes.place[site, agent] - below(random, count)
             _withdraw(
@@ -157,9 +162,9 @@ def _remove_strings(
 
 @subkernel
 def _some_visitor(routes: Routes, site: int, random: RandomState) -> int:
-    agent = below(random, len(routes.teams))
+    agent = below(random, len(routes.summaries))
     while not routes.place[site, agent]:
-        agent = agent + 1 if agent + 1 < len(routes.teams) else 0
+        agent = agent + 1 if agent + 1 < len(routes.summaries) else 0
     return agent
 
 
@@ -169,19 +174,19 @@ def _reconnect(
 ) -> None:
     """Make `site` follow the stop at `position`, by a reversal or by trading tails."""
     if not routes.visitors[site] or uniform(random) < 0.1:
-        other = below(random, len(routes.teams))
+        other = below(random, len(routes.summaries))
         position = 0 if other != agent or uniform(random) < 0.5 else position
-        cut = routes.teams[agent].drops if other == agent else 1
+        cut = routes.summaries[agent].drops if other == agent else 1
     else:
         other = _some_visitor(routes, site, random)
         cut = routes.place[site, other]
     touch(routes, saved, other, OPEN)
     if other == agent:
         _reverse(routes, agent, min(position, cut) + 1, max(position, cut))
-    elif not routes.teams[agent].shares and not routes.teams[other].shares:
+    elif not routes.summaries[agent].shares and not routes.summaries[other].shares:
         if uniform(random) < 0.2:  # The other's head comes over instead, backwards.
-            _reverse(routes, other, 1, routes.teams[other].drops)
-            cut = max(1, routes.teams[other].drops + 1 - cut)
+            _reverse(routes, other, 1, routes.summaries[other].drops)
+            cut = max(1, routes.summaries[other].drops + 1 - cut)
         _trade_tails(routes, agent, position + 1, other, cut)
 
 
@@ -200,8 +205,8 @@ def _reverse(routes: Routes, agent: int, first: int, last: int) -> None:
 def _trade_tails(routes: Routes, one: int, one_cut: int, two: int, two_cut: int) -> None:
     """Swap the stops from each cut on, between two routes that share no site."""
     first, second = routes.stops[one], routes.stops[two]
-    one_tail = routes.teams[one].drops + 1 - one_cut
-    two_tail = routes.teams[two].drops + 1 - two_cut
+    one_tail = routes.summaries[one].drops + 1 - one_cut
+    two_tail = routes.summaries[two].drops + 1 - two_cut
     longer = max(one_tail, two_tail)
     if max(one_cut, two_cut) + longer >= len(first):
         return
@@ -212,24 +217,24 @@ def _trade_tails(routes: Routes, one: int, one_cut: int, two: int, two_cut: int)
         left, right = first[one_cut + step], second[two_cut + step]
         left.node, right.node = right.node, left.node
     first[one_cut + two_tail].node, second[two_cut + one_tail].node = one_end, two_end
-    routes.teams[one].drops += two_tail - one_tail
-    routes.teams[two].drops += one_tail - two_tail
+    routes.summaries[one].drops += two_tail - one_tail
+    routes.summaries[two].drops += one_tail - two_tail
     register(routes, one, True)
     register(routes, two, True)
 
 
 @subkernel
-def _force(terrain: Terrain, routes: Routes, agent: int, site: int) -> None:
+def _force(data: RoutingData, routes: Routes, agent: int, site: int) -> None:
     """Insert a site where it takes least time, fuel or no fuel."""
-    stops, drops = routes.stops[agent], routes.teams[agent].drops
-    direct = terrain.travel[stops[0].node, site] + terrain.travel[site, stops[drops + 1].node]
-    if direct > terrain.fuel[agent] or drops + 3 > len(stops) or not terrain.kits[agent]:
+    stops, drops = routes.stops[agent], routes.summaries[agent].drops
+    direct = data.travel[stops[0].node, site] + data.travel[site, stops[drops + 1].node]
+    if direct > data.fuel[agent] or drops + 3 > len(stops) or not data.kits[agent]:
         return
     best, least = 0, 0
     for position in range(1, drops + 2):
         before, after = stops[position - 1].node, stops[position].node
-        detour = terrain.inbound[site, before] + terrain.travel[site, after]
-        detour -= terrain.travel[before, after]
+        detour = data.inbound[site, before] + data.travel[site, after]
+        detour -= data.travel[before, after]
         if not best or detour < least:
             best, least = position, detour
     insert_stop(routes, agent, best, site)
@@ -237,7 +242,7 @@ def _force(terrain: Terrain, routes: Routes, agent: int, site: int) -> None:
 
 @subkernel
 def _shed(
-    terrain: Terrain,
+    data: RoutingData,
     routes: Routes,
     saved: Snapshot,
     candidates: Candidates,
@@ -246,19 +251,19 @@ def _shed(
     random: RandomState,
 ) -> None:
     """Remove the stops that give least for their time until the route fits, and any that harm."""
-    stops, team = routes.stops[agent], routes.teams[agent]
+    stops, summary = routes.stops[agent], routes.summaries[agent]
     while True:
-        refresh(terrain, routes, agent)
-        over = team.used > terrain.fuel[agent]
-        if not over and team.drops <= terrain.kits[agent]:
+        refresh(data, routes, agent)
+        over = summary.used > data.fuel[agent]
+        if not over and summary.drops <= data.kits[agent]:
             return
         worst, least = 0, 1e300 if over else 1e-300
-        for position in range(1, team.drops + 1):
-            rate = net_worth(terrain, stops, position)
+        for position in range(1, summary.drops + 1):
+            rate = net_worth(data, stops, position)
             if over:
-                bypass = terrain.travel[stops[position - 1].node, stops[position + 1].node]
-                saving = stops[position].leg + stops[position + 1].leg + terrain.drop_time - bypass
-                rate *= (1 + uniform(random)) / (max(saving, 0) + 0.02 * terrain.pace)
+                bypass = data.travel[stops[position - 1].node, stops[position + 1].node]
+                saving = stops[position].leg + stops[position + 1].leg + data.drop_time - bypass
+                rate *= (1 + uniform(random)) / (max(saving, 0) + 0.02 * data.pace)
                 rate = 1e299 if stops[position].node == kept else rate
             if rate < least:
                 worst, least = position, rate

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
-from drondel_dp.compiling import subkernel
+from drondel_dp.jit.compiling import subkernel
 from drondel_planners.paper.belief import Belief
 from drondel_planners.paper.flight import Flight, Record
 from drondel_planners.search import Search
@@ -55,5 +55,5 @@ class Batches:
 @subkernel
 def effort(flight: Flight, belief: Belief) -> int:
     """Roughly the operations that it took to build and judge this flight."""
-    width = len(flight.visitor) + 8 * belief.worlds.size[0] + 20
+    width = len(flight.visitor) + 8 * belief.joint_size[0] + 20
     return int((flight.length[0] + len(flight.clock)) * width)

@@ -3,15 +3,15 @@
 Layer n holds the plans of n drops. An iteration takes one state from the queue.
 """
 
-from drondel_dp.compiling import kernel, subkernel
-from drondel_dp.reduction import Problem
+from drondel_dp.jit.compiling import kernel, subkernel
+from drondel_dp.space.reduction import Problem
 from drondel_planners.paper.batches import BATCH_EFFORT, effort
 from drondel_planners.paper.belief import assess, collected
 from drondel_planners.paper.exhaustive import Workspace, exhaust
 from drondel_planners.paper.flight import NEVER, NOBODY, keep_if_better, start_time, take
 from drondel_planners.paper.frontier import FULL, JUDGED, NODES, QUEUED, expand, load, pop, push
-from drondel_planners.rehearsal import tiny_problem, tiny_search
 from drondel_planners.search import Search
+from drondel_planners.warm_up import tiny_problem, tiny_search
 
 
 def plan(problem: Problem, search: Search) -> None:

@@ -3,8 +3,8 @@
 An iteration either bounds one new node or expands one, so that even a huge expansion can pause.
 """
 
-from drondel_dp.compiling import kernel, subkernel
-from drondel_dp.reduction import Problem
+from drondel_dp.jit.compiling import kernel, subkernel
+from drondel_dp.space.reduction import Problem
 from drondel_planners.paper.batches import BATCH_EFFORT, effort
 from drondel_planners.paper.belief import assess, collected
 from drondel_planners.paper.bounds import lower_bound, upper_bound
@@ -21,8 +21,8 @@ from drondel_planners.paper.frontier import (
     pop,
     push,
 )
-from drondel_planners.rehearsal import tiny_problem, tiny_search
 from drondel_planners.search import Search
+from drondel_planners.warm_up import tiny_problem, tiny_search
 
 
 def plan(problem: Problem, search: Search) -> None:

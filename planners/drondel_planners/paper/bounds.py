@@ -2,9 +2,10 @@
 
 import math
 
-from drondel_dp.compiling import subkernel
-from drondel_dp.distances import Ints
-from drondel_dp.reduction import Arrays
+from drondel_dp.jit.arrays import Ints
+from drondel_dp.jit.compiling import subkernel
+from drondel_dp.space.drop_order import follow_step
+from drondel_dp.space.reduction import Arrays
 from drondel_planners.paper.belief import Belief, recur
 from drondel_planners.paper.flight import NEVER, NOBODY, Flight, fly, present, start_time
 
@@ -48,8 +49,8 @@ def upper_bound(arrays: Arrays, flight: Flight, belief: Belief, by_reward: Ints)
 def _expected_kits(arrays: Arrays, belief: Belief, agent: int) -> int:
     """E[kits], rounded up."""
     kits, mean = arrays.kits[agent], 0.0
-    for count in range(min(belief.risked[agent], kits) + 1):
-        mean += belief.used[agent, count] * (kits - count)
+    for count in range(kits, max(0, kits - belief.risked[agent] - 1), -1):
+        mean += belief.kits[agent, count] * count
     return int(min(kits, math.ceil(mean)))
 
 
@@ -67,7 +68,7 @@ def lower_bound(arrays: Arrays, flight: Flight, belief: Belief, queue: Ints) -> 
     now, last_agent = (flight.times[last], flight.agents[last]) if last >= 0 else (0, 0)
     for doubt in (0.5, 0.0):
         for agent in queue:
-            earliest = max(arrays.earliest_drop, now + (agent < last_agent))
+            earliest = max(arrays.earliest_drop, follow_step(now, last_agent, agent))
             while belief.armed[agent] > doubt:
                 site = _most_rewarding(arrays, flight, agent, earliest)
                 if site < 0:

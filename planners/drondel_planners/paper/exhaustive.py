@@ -5,10 +5,9 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from drondel_dp.distances import Ints
-from drondel_dp.reduction import Arrays, Problem
+from drondel_dp.jit.arrays import Halt, Ints
+from drondel_dp.space.reduction import Arrays, Problem
 from drondel_planners.paper.batches import Batches, allocate
 from drondel_planners.paper.belief import Belief, new_belief
 from drondel_planners.paper.flight import Flight, Record, new_flight, new_record
@@ -37,7 +36,7 @@ class Workspace(NamedTuple):
     record: Record
     by_reward: Ints
     queue: Ints
-    halt: NDArray[np.uint8]
+    halt: Halt
 
 
 Kernel = Callable[[Workspace, int], int]

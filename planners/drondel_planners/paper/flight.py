@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from drondel_dp.compiling import subkernel
-from drondel_dp.distances import Ints
-from drondel_dp.reduction import Arrays, Floats
-from drondel_dp.schedule import Drops
+from drondel_dp.jit.arrays import Floats, Ints
+from drondel_dp.jit.compiling import subkernel
+from drondel_dp.space.drop_order import Drops, follow_step
+from drondel_dp.space.reduction import Arrays
 
 NOBODY = -1
 NEVER = -1
@@ -99,7 +99,7 @@ def start_time(arrays: Arrays, flight: Flight, agent: int, site: int) -> int:
     if flight.visitor[site] != NOBODY:
         if flight.dropped[agent, site]:
             return NEVER
-        time = max(time, flight.visited_at[site] + (agent < flight.visitor[site]))
+        time = max(time, follow_step(flight.visited_at[site], flight.visitor[site], agent))
     return time if time <= flight.latest[agent, site] else NEVER
 
 
@@ -107,7 +107,7 @@ def start_time(arrays: Arrays, flight: Flight, agent: int, site: int) -> int:
 def present(flight: Flight, agent: int) -> int:
     """The earliest time at which a drop by this agent takes effect after the flight's last."""
     last = flight.length[0] - 1
-    return int(flight.times[last] + (agent < flight.agents[last])) if last >= 0 else 0
+    return follow_step(flight.times[last], flight.agents[last], agent) if last >= 0 else 0
 
 
 @subkernel

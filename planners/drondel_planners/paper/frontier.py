@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drondel_dp.compiling import subkernel
-from drondel_dp.distances import Ints, Numbers
-from drondel_dp.reduction import Arrays, Floats
-from drondel_planners.paper.belief import Belief, check_chance, scramble
+from drondel_dp.jit.arrays import Floats, Ints, Numbers
+from drondel_dp.jit.compiling import subkernel
+from drondel_dp.space.reduction import Arrays
+from drondel_planners.paper.belief import Belief, check_chance
 from drondel_planners.paper.flight import NEVER, Flight, present, restart, start_time, take
 
 NODE_BYTES = 37
@@ -85,7 +85,7 @@ def expand(arrays: Arrays, flight: Flight, belief: Belief, frontier: Frontier, n
             for site in range(len(arrays.chance)):
                 time = start_time(arrays, flight, agent, site)
                 if time != NEVER and time >= now:
-                    check = check_chance(arrays, belief, agent, site)
+                    check = check_chance(arrays, flight, belief, agent, site)
                     if check > 0:
                         gain = check * arrays.chance[site] * arrays.reward[site]
                         _add_child(frontier, node, agent * len(arrays.chance) + site, gain)
@@ -141,7 +141,7 @@ def _is_new(arrays: Arrays, flight: Flight, frontier: Frontier) -> bool:
     key, keys = frontier.scratch, frontier.keys
     length, digest = _write_key(arrays, flight, key), 0
     for word in range(length):
-        digest = scramble(digest ^ key[word]) >> 1
+        digest = _scramble(digest ^ key[word]) >> 1
     bucket = digest % len(frontier.buckets)
     entry = frontier.buckets[bucket]
     while entry:
@@ -160,6 +160,13 @@ def _is_new(arrays: Arrays, flight: Flight, frontier: Frontier) -> bool:
         keys[entry + 2 + word] = key[word]
     frontier.buckets[bucket], frontier.tally[KEY_WORDS] = entry, entry + 2 + length
     return True
+
+
+@subkernel
+def _scramble(code: int) -> int:
+    """A hash in which the low bits depend on all bits of the code."""
+    bits = np.uint64(code ^ (code >> 31)) * np.uint64(0x9E3779B97F4A7C15)
+    return int(np.int64(bits ^ (bits >> np.uint64(32))))
 
 
 @subkernel

@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from drondel_dp.compiling import kernel, subkernel
-from drondel_dp.distances import Ints, Numbers
-from drondel_dp.randomness import RandomState, random_state, uniform
-from drondel_dp.reduction import Arrays, Floats
+from drondel_dp.jit.arrays import Floats, Halt, Ints, Numbers
+from drondel_dp.jit.compiling import kernel, subkernel
+from drondel_dp.jit.randomness import RandomState, random_state, uniform
+from drondel_dp.space.reduction import Arrays
+from drondel_dp.value.joint import sample_drop
 from drondel_planners.paper.batches import BATCH_EFFORT, Batches, allocate, effort
 from drondel_planners.paper.belief import Belief, assess, collected, new_belief, recur
 from drondel_planners.paper.flight import (
@@ -71,7 +72,7 @@ class Trials(NamedTuple):
     checked: NDArray[np.bool_]
     sampled: bool
     random: RandomState
-    halt: NDArray[np.uint8]
+    halt: Halt
 
 
 def run_max_uct(arrays: Arrays, search: Search, *, sampled: bool) -> None:
@@ -231,12 +232,8 @@ def _score_in_one_world(trials: Trials) -> None:
         trials.checked[flight.sites[drop]] = False
     for drop in range(flight.length[0]):
         agent, site = flight.agents[drop], flight.sites[drop]
-        trials.belief.gains[drop] = 0.0
-        if kits[agent] and not trials.checked[site]:
-            trials.checked[site] = True
-            if uniform(trials.random) < arrays.chance[site]:
-                trials.belief.gains[drop] = arrays.reward[site]
-                kits[agent] -= 1
+        found = sample_drop(kits, agent, trials.checked, site, arrays.chance[site], trials.random)
+        trials.belief.gains[drop] = arrays.reward[site] if found else 0.0
 
 
 @subkernel

@@ -1,9 +1,9 @@
 """MaxUCT on DRONDELDP: each trial is scored by its expectation."""
 
-from drondel_dp.reduction import Problem
+from drondel_dp.space.reduction import Problem
 from drondel_planners.paper.max_uct import run_max_uct
-from drondel_planners.rehearsal import tiny_problem, tiny_search
 from drondel_planners.search import Search
+from drondel_planners.warm_up import tiny_problem, tiny_search
 
 
 def plan(problem: Problem, search: Search) -> None:

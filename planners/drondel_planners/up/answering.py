@@ -12,12 +12,12 @@ from unified_planning.engines import LogLevel, LogMessage, PlanGenerationResult
 from unified_planning.engines import PlanGenerationResultStatus as Status
 from unified_planning.engines.plan_validator import SequentialPlanValidator
 
-from drondel_dp.errors import InputError
-from drondel_dp.evaluation import Evaluation, evaluate
-from drondel_dp.instance import Instance
-from drondel_dp.plan import Plan
-from drondel_dp.solution import Solution
-from drondel_planners.outcomes import PlannerError
+from drondel_dp.errors import InputError, UnsupportedError
+from drondel_dp.model.instance import Instance
+from drondel_dp.model.plan import Plan
+from drondel_dp.model.solution import Solution
+from drondel_dp.value.evaluation import Evaluation, evaluate
+from drondel_planners.errors import PlannerError
 from drondel_planners.search import TOLERANCE
 from drondel_planners.solving import solve
 from drondel_planners.streaming import stream
@@ -63,6 +63,9 @@ def answer(
         with closing(stream(search, skip_stale=True)) as plans:
             for plan in plans:
                 yield request.result(Status.INTERMEDIATE, plan, evaluate(request.instance, plan))
+    except UnsupportedError as error:
+        yield _refusal(name, Status.UNSUPPORTED_PROBLEM, error)
+        return
     except PlannerError as error:
         status = Status.MEMOUT if error.outcome == "memory" else Status.INTERNAL_ERROR
         yield _refusal(name, status, error)

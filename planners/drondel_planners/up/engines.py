@@ -16,8 +16,8 @@ from unified_planning.engines.factory import DEFAULT_ENGINES, Factory
 from unified_planning.engines.mixins import AnytimePlannerMixin, OneshotPlannerMixin
 from unified_planning.model import ProblemKind
 
+from drondel_dp.base.numbers import to_float
 from drondel_dp.errors import InputError, shown, suggestion
-from drondel_dp.numbers import to_float
 from drondel_planners.registry import PLANNERS, built_in
 from drondel_planners.solving import prepare
 from drondel_planners.up.answering import answer

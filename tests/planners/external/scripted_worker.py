@@ -7,7 +7,7 @@ import sys
 import time
 from pathlib import Path
 
-from drondel_planners.outcomes import PlannerMissingError
+from drondel_planners.errors import PlannerMissingError
 
 time.sleep(float(os.environ.get("SLOW_IMPORT", 0)))
 

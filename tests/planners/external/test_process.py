@@ -8,11 +8,11 @@ from pathlib import Path
 import psutil
 import pytest
 
-from drondel_dp.plan import Drop, Move, Plan, Route
+from drondel_dp.model.plan import Drop, Move, Plan, Route
+from drondel_planners.errors import PlannerError, PlannerMissingError
 from drondel_planners.external.process import ExternalRun, require
-from drondel_planners.outcomes import PlannerError, PlannerMissingError
-from drondel_planners.rehearsal import tiny_problem
 from drondel_planners.search import Budget, Search
+from drondel_planners.warm_up import tiny_problem
 from tests.helpers import ROOT, SMALL_CASES
 
 WORKER = "tests.planners.external.scripted_worker"

@@ -11,9 +11,9 @@ import psutil
 import pytest
 
 import drondel
+from drondel_planners.errors import PlannerMissingError
 from drondel_planners.external import prost
 from drondel_planners.external.prost import MAX_ROUNDS, SETTING, find_prost
-from drondel_planners.outcomes import PlannerMissingError
 from drondel_translator.rddl.encoding import Encoding
 from tests import reference
 from tests.helpers import EXAMPLES

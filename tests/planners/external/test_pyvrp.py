@@ -6,8 +6,8 @@ import pytest
 
 import drondel
 from drondel import Agent, Instance, Outcome, Travel, Vertex
-from drondel_dp.reduction import reduce
-from drondel_dp.schedule import drop_times
+from drondel_dp.space.drop_order import drop_times
+from drondel_dp.space.reduction import reduce
 from drondel_planners.external.pyvrp_worker import work
 from tests import reference
 from tests.helpers import EXAMPLES

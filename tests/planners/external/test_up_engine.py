@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import drondel
-from drondel_planners.outcomes import PlannerCrashError, PlannerMissingError
+from drondel_planners.errors import PlannerCrashError, PlannerMissingError
 from tests.helpers import EXAMPLES
 
 WAITING = drondel.load(EXAMPLES / "example-1.json")

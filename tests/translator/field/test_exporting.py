@@ -8,11 +8,12 @@ from itertools import pairwise
 import pytest
 
 from drondel_dp.errors import InputError, InputWarning
-from drondel_dp.instance import Agent, Instance, Outcome, Travel, Vertex
-from drondel_dp.plan import Drop, Move, Plan, Route, Wait
-from drondel_dp.timetable import timetable
-from drondel_translator.field.exporting import export_missions
-from drondel_translator.field.missions import plan_missions
+from drondel_dp.model.instance import Agent, Instance, Outcome, Vertex
+from drondel_dp.model.plan import Drop, Move, Plan, Route, Wait
+from drondel_dp.model.timetable import timetable
+from drondel_dp.travel.settings import Travel
+from drondel_translator.field.outputs.exporting import export_missions
+from drondel_translator.field.outputs.missions import plan_missions
 
 pyproj = pytest.importorskip("pyproj")
 shapely = pytest.importorskip("shapely")

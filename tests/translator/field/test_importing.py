@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from drondel_dp.errors import InputError, InputWarning
-from drondel_dp.reduction import reduce
-from drondel_translator.field.importing import Sortie, import_sites
-from drondel_translator.field.raster import RasterOptions
-from drondel_translator.field.teams import Team, parse_reserve
+from drondel_dp.space.reduction import reduce
+from drondel_translator.field.inputs.importing import Sortie, import_sites
+from drondel_translator.field.inputs.raster import RasterOptions
+from drondel_translator.field.inputs.teams import Team, parse_reserve
 
 pyproj = pytest.importorskip("pyproj")
 rasterio = pytest.importorskip("rasterio")

@@ -8,16 +8,16 @@ from fractions import Fraction
 import pytest
 
 from drondel_dp.errors import InputError, InputWarning
-from drondel_dp.files import read_text
+from drondel_dp.io.files import read_text
+from drondel_translator.field.inputs.site_list import ListOptions, parse_categories, parse_site_list
+from drondel_translator.field.inputs.teams import Team, TeamDefaults, parse_reserve, parse_teams
+from drondel_translator.field.inputs.zones import parse_zones
 from drondel_translator.field.quantities import (
     parse_duration,
     parse_length,
     parse_position,
     parse_speed,
 )
-from drondel_translator.field.site_list import ListOptions, parse_categories, parse_site_list
-from drondel_translator.field.teams import Team, TeamDefaults, parse_reserve, parse_teams
-from drondel_translator.field.zones import parse_zones
 from tests.helpers import EXAMPLES
 
 CLEAN = "id,lat,lon,probability,count\ncafé 1,42.625,13.25,0.5,4\n7,-0.5,-13.125,0.125,1.5\n"

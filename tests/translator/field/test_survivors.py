@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from scipy.stats import poisson
 
-from drondel_dp.instance import Vertex
-from drondel_dp.surface import metres_from
-from drondel_translator.field.merging import merge_sites
-from drondel_translator.field.survey import Site
-from drondel_translator.field.survivors import Survivors, combined
+from drondel_dp.model.instance import Vertex
+from drondel_dp.travel.surface import metres_from
+from drondel_translator.field.inputs.merging import merge_sites
+from drondel_translator.field.inputs.survey import Site
+from drondel_translator.field.inputs.survivors import Survivors, combined
 
 
 def as_dict(survivors):

@@ -1,1 +1,1 @@
-"""Site lists and rasters in, mission files out."""
+"""Field use: what `inputs` and `outputs` share, such as quantities and coordinate systems."""

@@ -1,6 +1,5 @@
-"""The packages of the extra geo, and coordinate systems."""
+"""Coordinate systems, and shapes on the Earth."""
 
-import importlib
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -8,10 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drondel_dp.errors import InputError, shown
-from drondel_dp.surface import Floats, Point, metres_from
+from drondel_dp.extras import import_extra
+from drondel_dp.jit.arrays import Floats
+from drondel_dp.travel.surface import Point, metres_from
 from drondel_translator.field.quantities import on_earth
 
 WGS84 = "EPSG:4326"
+
+Zone = tuple[Point, ...]
 
 Locate = Callable[[float, float], Point]
 """From a file's x and y to (lon, lat)."""
@@ -26,7 +29,7 @@ class Circle(NamedTuple):
     def outline(self) -> Floats:
         """Points a little outside the circle. Longitudes run on across the antimeridian."""
         lon, lat, ones = *self.centre, np.ones(360)
-        earth = geo_package("pyproj", "ranges").Geod(ellps="WGS84")
+        earth = import_extra("pyproj", "geo", "a team's range").Geod(ellps="WGS84")
         radius = min(self.radius * 1.001, 1e7)
         lons, lats, _ = earth.fwd(lon * ones, lat * ones, np.arange(360), radius * ones)
         outline = np.array([lon + (lons - lon + 180) % 360 - 180, lats])
@@ -36,17 +39,9 @@ class Circle(NamedTuple):
         return outline
 
 
-def geo_package(name: str, purpose: str) -> Any:
-    """Import a package, or say how to install it."""
-    try:
-        return importlib.import_module(name)
-    except ImportError:
-        raise InputError(f'{purpose} need the extra geo: pip install ".[geo]"') from None
-
-
 def transformer(source: str, target: str) -> Any:
     """A pyproj transformer that takes and gives x before y."""
-    pyproj = geo_package("pyproj", "coordinate systems")
+    pyproj = import_extra("pyproj", "geo", "a coordinate system")
     try:
         return pyproj.Transformer.from_crs(source, target, always_xy=True)
     except (pyproj.exceptions.ProjError, UnicodeError):

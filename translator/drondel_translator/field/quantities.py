@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from fractions import Fraction
 from typing import TypeVar
 
+from drondel_dp.base.numbers import parse_decimal, to_float, to_time
 from drondel_dp.errors import InputError, shown
-from drondel_dp.numbers import parse_decimal, to_float, to_time
-from drondel_dp.surface import Point
+from drondel_dp.travel.surface import Point
 
 Given = TypeVar("Given")
 Value = TypeVar("Value")

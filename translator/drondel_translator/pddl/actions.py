@@ -6,11 +6,11 @@ from fractions import Fraction
 from functools import cache
 from typing import TypeVar
 
+from drondel_dp.base.numbers import show_time
 from drondel_dp.errors import IllegalPlanError, InputError, shown, suggestion
-from drondel_dp.instance import Agent, Instance
-from drondel_dp.numbers import show_time
-from drondel_dp.plan import Action, Drop, Move, Plan, Route, Wait
-from drondel_dp.timetable import routes_by_agent
+from drondel_dp.model.instance import Agent, Instance
+from drondel_dp.model.plan import Action, Drop, Move, Plan, Route, Wait
+from drondel_dp.model.timetable import routes_by_agent
 from drondel_translator.names import AGENT, VERTEX, to_identifier
 from drondel_translator.pddl.task import Atom, spans
 

@@ -3,8 +3,8 @@
 import re
 
 from drondel_dp.errors import InputError, shown
-from drondel_dp.instance import Instance
-from drondel_dp.plan import Plan
+from drondel_dp.model.instance import Instance
+from drondel_dp.model.plan import Plan
 from drondel_translator.lines import numbered_lines
 from drondel_translator.pddl.actions import PlanBuilder
 

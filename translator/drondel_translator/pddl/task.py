@@ -7,9 +7,9 @@ from itertools import pairwise
 from string import Template
 from typing import NamedTuple
 
+from drondel_dp.base.numbers import MAX_NUMBER
 from drondel_dp.errors import InputError
-from drondel_dp.instance import Agent, Edge, Instance, Outcome, Vertex
-from drondel_dp.numbers import MAX_NUMBER
+from drondel_dp.model.instance import Agent, Edge, Instance, Outcome, Vertex
 from drondel_translator.names import AGENT, VERTEX, from_identifier, to_identifier
 
 Atom = tuple[str, ...]

@@ -10,10 +10,10 @@ from unified_planning.io import PDDLReader
 from unified_planning.model import MaximizeExpressionOnFinalState, Object, Problem
 from unified_planning.plans import ActionInstance, SequentialPlan
 
+from drondel_dp.base.numbers import to_time
 from drondel_dp.errors import InputError
-from drondel_dp.instance import Instance
-from drondel_dp.numbers import to_time
-from drondel_dp.plan import Plan
+from drondel_dp.model.instance import Instance
+from drondel_dp.model.plan import Plan
 from drondel_translator.names import INSTANCE, to_identifier
 from drondel_translator.pddl.actions import PlanBuilder, ground_actions
 from drondel_translator.pddl.task import Atom, Task, domain_text, spans, stocks, to_task

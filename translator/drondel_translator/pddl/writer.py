@@ -3,8 +3,8 @@
 from decimal import Context
 from fractions import Fraction
 
-from drondel_dp.instance import Instance
-from drondel_dp.numbers import show_time
+from drondel_dp.base.numbers import show_time
+from drondel_dp.model.instance import Instance
 from drondel_translator.names import INSTANCE, to_identifier
 from drondel_translator.pddl.task import domain_text, to_task
 

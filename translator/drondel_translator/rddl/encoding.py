@@ -6,9 +6,9 @@ from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
+from drondel_dp.base.numbers import show_time
 from drondel_dp.errors import InputError
-from drondel_dp.instance import Instance
-from drondel_dp.numbers import show_time
+from drondel_dp.model.instance import Instance
 from drondel_translator.coarsening import coarsen, step_for
 
 MAX_TICKS = 2000

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from drondel_dp.errors import InputError, shown
-from drondel_dp.plan import Action, Drop, Move, Plan, Route, Wait
-from drondel_dp.timetable import timetable
+from drondel_dp.model.plan import Action, Drop, Move, Plan, Route, Wait
+from drondel_dp.model.timetable import timetable
 from drondel_translator.rddl.encoding import Arc, Encoding
 from drondel_translator.rddl.writer import Fact, objects_of
 

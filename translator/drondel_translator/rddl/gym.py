@@ -5,7 +5,8 @@ from functools import cache
 from typing import Any
 
 from drondel_dp.errors import DrondelError
-from drondel_dp.plan import Plan
+from drondel_dp.extras import require_extra
+from drondel_dp.model.plan import Plan
 from drondel_translator.rddl.encoding import Encoding
 from drondel_translator.rddl.episode import plan_from_steps, steps_from_plan
 from drondel_translator.rddl.writer import Fact, files_of
@@ -13,12 +14,10 @@ from drondel_translator.rddl.writer import Fact, files_of
 
 def make_environment(encoding: Encoding, **options: Any) -> Any:
     """What ``pyRDDLGym.make`` gives for the translation's two files, with these options."""
-    try:
-        from pyRDDLGym.core.compiler.model import RDDLLiftedModel
-        from pyRDDLGym.core.env import RDDLEnv
-    except ImportError:
-        remedy = 'in a clone of drondel, run: pip install ".[rddl]"'
-        raise DrondelError(f"this needs the package pyRDDLGym; {remedy}") from None
+    require_extra("pyRDDLGym", "rddl", "an RDDL environment", DrondelError)
+    from pyRDDLGym.core.compiler.model import RDDLLiftedModel
+    from pyRDDLGym.core.env import RDDLEnv
+
     model = RDDLLiftedModel(_parser().parse("\n".join(files_of(encoding).values())))
     return RDDLEnv(model, None, **options)
 

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
+from drondel_dp.base.numbers import MAX_NUMBER
 from drondel_dp.errors import InputError, shown, suggestion
-from drondel_dp.instance import Instance
-from drondel_dp.instance_json import instance_from_dict
-from drondel_dp.json_text import bulk_allocation
-from drondel_dp.numbers import MAX_NUMBER
+from drondel_dp.io.instance_json import instance_from_dict
+from drondel_dp.io.json_text import bulk_allocation
+from drondel_dp.model.instance import Instance
 from drondel_translator.names import AGENT, INSTANCE, VERTEX, from_identifier
 from drondel_translator.rddl import writer
 from drondel_translator.rddl.encoding import Encoding

@@ -6,7 +6,7 @@ from fractions import Fraction
 from importlib import resources
 from typing import NamedTuple
 
-from drondel_dp.instance import Instance
+from drondel_dp.model.instance import Instance
 from drondel_translator.names import AGENT, INSTANCE, VERTEX, to_identifier
 from drondel_translator.rddl.encoding import Encoding
 

@@ -1,0 +1,84 @@
+"""An instance on the plane: where its vertices, edges, no-fly zones and flights lie."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from drondel.report.layout import Points, lay_out
+from drondel_dp.model.instance import Instance
+from drondel_dp.travel.network import EdgeNetwork, StraightNetwork
+
+_METRES_A_DEGREE = 111_195.0
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """`project` turns the instance's own coordinates into `points`."""
+
+    instance: Instance
+    kind: Literal["geographic", "plane", "schematic"]
+    points: Points
+    edges: NDArray[np.int64]
+    project: Callable[[ArrayLike], Points]
+
+    @cached_property
+    def chances(self) -> NDArray[np.float64]:
+        return np.array([v.chance if v.survivors else 0.0 for v in self.instance.vertices])
+
+    @cached_property
+    def expected(self) -> NDArray[np.float64]:
+        return np.array([v.expected if v.survivors else 0.0 for v in self.instance.vertices])
+
+    @cached_property
+    def zones(self) -> list[Points]:
+        travel = self.instance.travel
+        return [self.project(zone) for zone in travel.no_fly] if travel else []
+
+    def bends(self, source: int, target: int) -> Points:
+        """Where a leg turns to avoid the no-fly zones."""
+        network = self.instance.network
+        if self.zones and isinstance(network, StraightNetwork):
+            return self.project(network.airspace.bends(source, target))
+        return np.empty((0, 2))
+
+    def track(self, path: Sequence[int]) -> Points:
+        """The line that a flight over these vertices follows."""
+        pieces = [self.points[path[:1]]]
+        for source, target in pairwise(path):
+            pieces += [self.bends(source, target), self.points[[target]]]
+        return np.concatenate(pieces)
+
+
+def make_geometry(instance: Instance) -> Geometry:
+    """Use the coordinates that travel uses, else any that every vertex has, else a layout."""
+    vertices, network = instance.vertices, instance.network
+    arcs = network.arcs if isinstance(network, EdgeNetwork) else []
+    pairs = [(u, v) for u, own in enumerate(arcs) for v in own if u < v or u not in arcs[v]]
+    edges = np.array(pairs, np.int64).reshape(-1, 2)
+    euclidean = instance.travel is not None and instance.travel.metric == "euclidean"
+    if vertices and not euclidean and all(vertex.lat is not None for vertex in vertices):
+        degrees = _pairs([(vertex.lon or 0, vertex.lat or 0) for vertex in vertices])
+        project = partial(_metres_from, degrees[0, 0], degrees[:, 1].mean())
+        return Geometry(instance, "geographic", project(degrees), edges, project)
+    if all(vertex.x is not None for vertex in vertices):
+        points = _pairs([(vertex.x or 0, vertex.y or 0) for vertex in vertices])
+        return Geometry(instance, "plane", points, edges, _pairs)
+    costs = np.array([arcs[u][v] for u, v in pairs], float)
+    return Geometry(instance, "schematic", lay_out(len(vertices), edges, costs), edges, _pairs)
+
+
+def _pairs(coordinates: ArrayLike) -> Points:
+    return np.array(coordinates, float).reshape(-1, 2)
+
+
+def _metres_from(longitude: float, latitude: float, degrees: ArrayLike) -> Points:
+    """A local projection with north up, which doesn't tear at the date line."""
+    lon, lat = _pairs(degrees).T
+    east = ((lon - longitude + 180) % 360 - 180) * math.cos(math.radians(latitude))
+    return np.column_stack([east * _METRES_A_DEGREE, (lat - latitude) * _METRES_A_DEGREE])

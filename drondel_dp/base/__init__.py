@@ -1,0 +1,1 @@
+"""Numbers, times and ids as users write them, checked."""

@@ -1,0 +1,116 @@
+"""JSON text to checked records, with messages that name the place."""
+
+import gc
+import json
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from drondel_dp.errors import InputError, shown
+
+MAX_JSON_ITEMS = 4_000_000
+MAX_JSON_KEYS = 10_000
+MAX_JSON_DEPTH = 64
+
+
+_COMMON_KEYS = frozenset(
+    ("from", "to", "cost", "id", "x", "y", "lat", "lon", "survivors", "count", "probability", "do")
+)
+
+_HABITS = (  # What people type where the parser stops, and what to tell them.
+    (re.compile(r"//|/\*|#"), "JSON allows no comments"),
+    (re.compile(r"['“”‘’„]"), 'JSON needs straight double quotes, "like this"'),
+    (re.compile(r"True|False|None"), "JSON spells these true, false and null"),
+    (re.compile(r"%"), 'a percentage needs quotes, as in "50%"'),
+    (re.compile(r"(?<=\d,)\d"), "a decimal comma needs quotes; or write a decimal point"),
+    (re.compile(r"\.\d"), "a number needs a digit before its decimal point"),
+)
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+
+
+@contextmanager
+def bulk_allocation() -> Iterator[None]:
+    """Pause the cycle collector, which doubles the time to build a large map."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def parse_json(text: str) -> Any:
+    """Parse JSON. Keys are trimmed and lower-cased, and long decimals stay exact."""
+    if text.count(",") + text.count("[") + text.count("{") > MAX_JSON_ITEMS:
+        raise InputError(f"more than the limit of {MAX_JSON_ITEMS:,} JSON items")
+    _check_depth(text)
+    try:
+        return json.loads(text, object_pairs_hook=_object, parse_float=_float)
+    except json.JSONDecodeError as error:
+        raise InputError(_fault(error), f"line {error.lineno}, column {error.colno}") from None
+    except InputError:
+        raise
+    except (ValueError, ArithmeticError):
+        raise InputError("the JSON holds a number that is too long") from None
+
+
+def _check_depth(text: str) -> None:
+    unescaped = text.encode(errors="replace").replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), np.uint8)
+    quotes = marks == ord('"')
+    brackets = marks[~(quotes | np.logical_xor.accumulate(quotes))]
+    opening = (brackets == ord("[")) | (brackets == ord("{"))
+    depths = np.where(opening, np.int8(1), np.int8(-1)).cumsum(dtype=np.int32)
+    if depths.max(initial=0) > MAX_JSON_DEPTH:
+        raise InputError(f"the JSON is nested deeper than the limit of {MAX_JSON_DEPTH} levels")
+
+
+def _fault(error: json.JSONDecodeError) -> str:
+    before, rest = error.doc[: error.pos].rstrip(), error.doc[error.pos :].strip()
+    if error.msg == "Extra data":
+        return "not valid JSON: more text follows the closing bracket"
+    if error.msg.startswith("Unterminated") or re.fullmatch(r"[\w.+\\-]{0,12}", rest):
+        return "the JSON ends too early; is the file cut short?"
+    if "trailing comma" in error.msg or (before.endswith(",") and rest.startswith(("]", "}"))):
+        return "not valid JSON: remove the comma before the closing bracket"
+    advice = (advice for habit, advice in _HABITS if habit.match(error.doc, error.pos))
+    return f"not valid JSON: {next(advice, error.msg.removesuffix(' at'))}"
+
+
+def _float(text: str) -> float | Decimal:
+    return float(text) if len(text) < 16 else Decimal(text)
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    record = dict(pairs)
+    if len(record) == len(pairs) and _COMMON_KEYS.issuperset(record):
+        return record
+    if len(pairs) > MAX_JSON_KEYS:
+        raise InputError(f"an object has more than the limit of {MAX_JSON_KEYS:,} keys")
+    record = {key.strip().lower(): value for key, value in pairs}
+    if len(record) < len(pairs):
+        seen = set()
+        for key, _ in pairs:
+            if key.strip().lower() in seen:
+                place = f"the object with id {shown(record['id'])}" if "id" in record else ""
+                raise InputError(f"the key {shown(key)} appears twice in one object", place)
+            seen.add(key.strip().lower())
+    return record
+
+
+def format_json(document: Mapping[str, Any]) -> str:
+    """Lay out a document with one line for each item of its top-level lists."""
+    encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
+    lines = []
+    for key, value in document.items():
+        if isinstance(value, list) and value:
+            items = ",\n  ".join(map(encode, value))
+            lines.append(f" {encode(key)}: [\n  {items}\n ]")
+        else:
+            lines.append(f" {encode(key)}: {encode(value)}")
+    return "{\n" + ",\n".join(lines) + "\n}\n"

@@ -1,0 +1,1 @@
+"""What compiled kernels need: the compiler's decorators, array types and random numbers."""

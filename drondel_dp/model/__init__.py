@@ -1,0 +1,1 @@
+"""Instances, plans, and the rules that make a plan legal."""

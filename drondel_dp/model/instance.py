@@ -1,0 +1,179 @@
+"""The instance: a map, its survivors and the teams. Validated once, then immutable."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Annotated
+
+from pydantic import Field
+from pydantic.dataclasses import dataclass
+
+from drondel_dp.base.fields import (
+    RECORD,
+    Amount,
+    Count,
+    Id,
+    Latitude,
+    Longitude,
+    Name,
+    Number,
+    Probability,
+    Time,
+)
+from drondel_dp.base.numbers import common_divisor, show_time
+from drondel_dp.base.validation import checked
+from drondel_dp.errors import InputError, shown, suggestion
+from drondel_dp.travel.network import EdgeNetwork, Network, StraightNetwork
+from drondel_dp.travel.settings import Travel
+
+MAX_AGENTS = 1000
+
+
+@checked
+@dataclass(frozen=True, slots=True, config=RECORD)
+class Outcome:
+    """With this probability, the vertex holds `count` survivors."""
+
+    count: Amount
+    probability: Probability
+
+
+@checked
+@dataclass(frozen=True, slots=True, config=RECORD)
+class Vertex:
+    """A place. Probability that `survivors` leaves over means that nobody is there."""
+
+    id: Id
+    survivors: Annotated[tuple[Outcome, ...], Field(fail_fast=True)] = ()
+    x: Number | None = None
+    y: Number | None = None
+    lat: Latitude | None = None
+    lon: Longitude | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.survivors) > 1:
+            total = math.fsum(outcome.probability for outcome in self.survivors)
+            if total > 1 + 1e-9:
+                raise InputError(f"the probabilities of {self.id!r} sum to {total:.10g}, over 1")
+        if (self.x is None) != (self.y is None) or (self.lat is None) != (self.lon is None):
+            raise InputError(f"{self.id!r} has half a position: give x and y, or lat and lon")
+
+    @property
+    def chance(self) -> float:
+        """The probability that anybody is here: the paper's p."""
+        return min(1.0, math.fsum(o.probability for o in self.survivors if o.count > 0))
+
+    @property
+    def expected(self) -> float:
+        """The expected number of survivors: p·r."""
+        return math.fsum(o.count * o.probability for o in self.survivors)
+
+    @property
+    def reward(self) -> float:
+        """The expected number of survivors given that anybody is here: the paper's r."""
+        return self.expected / self.chance if self.chance else 0.0
+
+
+@checked
+@dataclass(frozen=True, slots=True, config=RECORD)
+class Edge:
+    """A connection that takes `cost` time to fly."""
+
+    source: Annotated[Id, Field(validation_alias="from", serialization_alias="from")]
+    target: Annotated[Id, Field(validation_alias="to", serialization_alias="to")]
+    cost: Time
+
+
+@checked
+@dataclass(frozen=True, slots=True, config=RECORD)
+class Agent:
+    """A team of drones, each with one kit. With an `end`, it must finish there."""
+
+    id: Id
+    start: Id
+    kits: Count
+    fuel: Time
+    end: Id | None = None
+
+
+@checked
+@dataclass(frozen=True, config=RECORD)
+class Instance:
+    """A DRONDEL problem. Give either `edges` or `travel`."""
+
+    vertices: Annotated[tuple[Vertex, ...], Field(fail_fast=True)]
+    agents: Annotated[tuple[Agent, ...], Field(fail_fast=True, max_length=MAX_AGENTS)]
+    edges: Annotated[tuple[Edge, ...], Field(fail_fast=True)] = ()
+    travel: Travel | None = None
+    name: Name = ""
+    directed: bool = False
+    drop_time: Time = Fraction(0)
+    earliest_drop: Time = Fraction(0)
+
+    def __post_init__(self) -> None:
+        _check_unique("vertices", self.vertices)
+        _check_unique("agents", self.agents)
+        if self.travel and self.edges:
+            raise InputError("give either edges or travel, not both", "travel")
+        _ = self.tick  # Builds the network, which checks the edges and the coordinates.
+        for number, agent in enumerate(self.agents):
+            self._check_agent(agent, f"agents[{number}]")
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        """Each vertex's position in `vertices`, by id."""
+        return {vertex.id: number for number, vertex in enumerate(self.vertices)}
+
+    @cached_property
+    def network(self) -> Network:
+        """The moves that the map allows, between positions in `vertices`."""
+        if self.travel:
+            return StraightNetwork(self.vertices, self.travel)
+        index = self.index
+        try:
+            arcs = [(index[edge.source], index[edge.target], edge.cost) for edge in self.edges]
+        except KeyError:
+            for number, edge in enumerate(self.edges):
+                self.locate(edge.source, f"edges[{number}].from")
+                self.locate(edge.target, f"edges[{number}].to")
+            raise
+        return EdgeNetwork(len(index), arcs, self.directed)
+
+    @cached_property
+    def tick(self) -> Fraction:
+        """The greatest common divisor of all durations; waits are multiples of it."""
+        durations = (self.network.unit, self.drop_time, self.earliest_drop)
+        return common_divisor(durations) or Fraction(1)
+
+    def locate(self, vertex: str, place: str = "") -> int:
+        """The position of a vertex in `vertices`; an unknown id is an InputError at `place`."""
+        if vertex not in self.index:
+            hint = suggestion(vertex, self.index)
+            raise InputError(f"unknown vertex {shown(vertex)}{hint}", place)
+        return self.index[vertex]
+
+    def _check_agent(self, agent: Agent, place: str) -> None:
+        start = self.locate(agent.start, f"{place}.start")
+        if agent.end is None:
+            return
+        end = self.locate(agent.end, f"{place}.end")
+        direct = self.network.cost(start, end)
+        if direct is not None and direct <= agent.fuel:
+            return
+        way = self.network.shortest_way(start, end)
+        if way is None or way.time > agent.fuel:
+            why = "no path leads there"
+            if way:
+                why = f"it takes {show_time(way.time)} and its fuel is {show_time(agent.fuel)}"
+            raise InputError(
+                f"agent {agent.id!r} cannot reach its end {agent.end!r}: {why}", f"{place}.end"
+            )
+
+
+def _check_unique(field: str, records: Sequence[Vertex | Agent]) -> None:
+    first: dict[str, int] = {}
+    for number, record in enumerate(records):
+        if first.setdefault(record.id, number) != number:
+            cause = f"duplicate id {record.id!r}, also at {field}[{first[record.id]}]"
+            raise InputError(cause, f"{field}[{number}].id")

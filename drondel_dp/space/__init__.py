@@ -1,0 +1,1 @@
+"""What planners search: the reduction to arrays, and the plain DRONDELDP state space."""

@@ -1,0 +1,150 @@
+"""The moves that a map allows, in exact time. Vertices are numbered as in the instance."""
+
+import heapq
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drondel_dp.base.numbers import common_divisor
+from drondel_dp.errors import InputError
+from drondel_dp.travel.airspace import Airspace, Located
+from drondel_dp.travel.settings import Travel
+
+MICROS = 10**6
+"""Times computed from coordinates are whole millionths."""
+
+
+class Way(NamedTuple):
+    """A path: the vertices after its origin, and the time that it takes."""
+
+    vertices: list[int]
+    time: Fraction
+
+
+class Network(ABC):
+    """Listed edges and straight-line travel behind one face."""
+
+    @property
+    @abstractmethod
+    def unit(self) -> Fraction:
+        """The greatest common divisor of the edge costs, or 0."""
+
+    @abstractmethod
+    def cost(self, source: int, target: int) -> Fraction | None:
+        """The cost of the cheapest edge, or None if there is none."""
+
+    @abstractmethod
+    def moves(self, source: int) -> Iterator[tuple[int, Fraction]]:
+        """Each neighbour, with the cost of the cheapest edge to it."""
+
+    @abstractmethod
+    def shortest_way(self, source: int, target: int) -> Way | None:
+        """A quickest path, or None if there is none."""
+
+
+class EdgeNetwork(Network):
+    """Listed edges. `arcs[u][v]` is the cheapest cost from u to v, in units."""
+
+    def __init__(self, size: int, edges: Sequence[tuple[int, int, Fraction]], directed: bool):
+        costs = {id(cost): cost for _, _, cost in edges}  # Hashing a Fraction is slow.
+        self._unit = common_divisor(costs.values())
+        units = {key: int(cost / (self._unit or 1)) for key, cost in costs.items()}
+        self.arcs: list[dict[int, int]] = [{} for _ in range(size)]
+        for source, target, cost in edges:
+            length = units[id(cost)]
+            if length <= self.arcs[source].get(target, length):
+                self.arcs[source][target] = length
+                if not directed:
+                    self.arcs[target][source] = length
+
+    @property
+    def unit(self) -> Fraction:
+        return self._unit
+
+    def cost(self, source: int, target: int) -> Fraction | None:
+        length = self.arcs[source].get(target)
+        return None if length is None else length * self._unit
+
+    def moves(self, source: int) -> Iterator[tuple[int, Fraction]]:
+        return ((target, length * self._unit) for target, length in self.arcs[source].items())
+
+    def shortest_way(self, source: int, target: int) -> Way | None:
+        parent: dict[int, int] = {}
+        best = {source: 0}
+        frontier = [(0, source)]
+        while frontier:
+            length, vertex = heapq.heappop(frontier)
+            if vertex == target:
+                return Way(_trace(parent, source, target), length * self._unit)
+            if length > best[vertex]:
+                continue
+            for neighbour, step in self.arcs[vertex].items():
+                if neighbour not in best or length + step < best[neighbour]:
+                    best[neighbour], parent[neighbour] = length + step, vertex
+                    heapq.heappush(frontier, (length + step, neighbour))
+        return None
+
+
+class StraightNetwork(Network):
+    """An edge between every two vertices, its cost computed from their coordinates."""
+
+    def __init__(self, vertices: Sequence[Located], travel: Travel) -> None:
+        self.airspace = Airspace(vertices, travel)
+        self.size = len(vertices)
+        self._speed = travel.speed
+        if self.size and self.micros(0).max() > 2**51:
+            raise InputError("the vertices lie too far apart for this speed", "travel")
+
+    def micros(self, source: int, targets: NDArray[np.int64] | None = None) -> NDArray[np.int64]:
+        """The costs from `source` to `targets` (by default all vertices), in millionths."""
+        targets = np.arange(self.size) if targets is None else targets
+        times = self.airspace.distances(source, targets) / self._speed
+        return np.rint(np.minimum(times * MICROS, 2.0**60)).astype(np.int64)
+
+    @cached_property
+    def unit(self) -> Fraction:
+        divisor = 0
+        for source in range(self.size):
+            costs = self.micros(source, np.arange(source, self.size))
+            divisor = int(
+                np.gcd.reduce(costs[costs % divisor > 0] if divisor else costs, initial=divisor)
+            )
+            if divisor == 1:
+                break
+        return Fraction(divisor, MICROS)
+
+    def cost(self, source: int, target: int) -> Fraction:
+        return Fraction(int(self.micros(source, np.array([target]))[0]), MICROS)
+
+    def moves(self, source: int) -> Iterator[tuple[int, Fraction]]:
+        costs = enumerate(self.micros(source).tolist())
+        return ((target, Fraction(cost, MICROS)) for target, cost in costs if target != source)
+
+    def shortest_way(self, source: int, target: int) -> Way:
+        # Rounding can make a stop on the way a millionth quicker than the direct leg. It gains
+        # at most one millionth a stop, so only vertices almost on the line can take part.
+        outward = self.micros(source)
+        near = np.flatnonzero(outward + self.micros(target) <= outward[target] + self.size + 1)
+        best, parent = outward[near], np.full(len(near), source)
+        waiting = near != source
+        while waiting.any():
+            nearest = np.flatnonzero(waiting)[best[waiting].argmin()]
+            waiting[nearest] = False
+            onward = best[nearest] + self.micros(int(near[nearest]), near)
+            parent[onward < best] = near[nearest]
+            best = np.minimum(best, onward)
+        parents = dict(zip(near.tolist(), parent.tolist(), strict=True))
+        return Way(_trace(parents, source, target), Fraction(int(best[near == target][0]), MICROS))
+
+
+def _trace(parent: dict[int, int], source: int, target: int) -> list[int]:
+    vertices = []
+    while target != source:
+        vertices.append(target)
+        target = parent[target]
+    return vertices[::-1]

@@ -1,0 +1,282 @@
+"""Sites from the cells of a GeoTIFF. Only the windows within the teams' range are read."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import redirect_stderr
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from drondel_dp.errors import InputError, InputWarning
+from drondel_dp.extras import import_extra
+from drondel_dp.io.files import PathLike
+from drondel_dp.jit.arrays import Floats
+from drondel_dp.travel.surface import metres_from
+from drondel_translator.field.geography import WGS84, Circle, transformer
+from drondel_translator.field.inputs.survey import MAX_PEOPLE, NOBODY, OUT_OF_RANGE, Site, Survey
+from drondel_translator.field.inputs.survivors import Survivors
+
+MAX_PIXELS = 400_000_000
+MAX_CELLS = 200_000
+
+_PIXELS_AT_ONCE = 4_000_000
+_MAX_BLOCK_BYTES = 2**29
+_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+
+@dataclass(frozen=True)
+class RasterOptions:
+    """A value × `scale` is a pixel's expected survivors, or the probability of one."""
+
+    scale: float | None = None
+    as_probability: bool = False
+    cell: float | None = None
+    """Join pixels into cells about this many metres wide."""
+    band: int | None = None
+
+
+class _Window(NamedTuple):
+    """Rows and columns of cells."""
+
+    rows: range
+    columns: range
+
+
+def is_tiff(path: PathLike) -> bool:
+    """Whether a file starts as TIFF does."""
+    try:
+        if not Path(path).is_file():  # A pipe can be read only once.
+            return False
+        with open(path, "rb") as stream:
+            return stream.read(4) in _SIGNATURES
+    except OSError:
+        return False
+
+
+def load_raster(
+    path: PathLike, ranges: Sequence[Circle], options: RasterOptions, crs: str | None = None
+) -> Survey:
+    """A site for each cell within `ranges` where somebody is expected."""
+    rasterio = import_extra("rasterio", "geo", "a raster")
+    try:
+        # rasterio prints a traceback, and goes on, when GDAL's remark on a bad tag is not UTF-8.
+        with warnings.catch_warnings(), redirect_stderr(io.StringIO()):
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            dataset = rasterio.open(Path(path).resolve(), driver="GTiff")
+        with dataset, rasterio.Env(GDAL_CACHEMAX=64):
+            return _Grid(dataset, ranges, options, crs).survey()
+    except (rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError) as error:
+        cause = error.__cause__ or error
+        raise InputError(f"not a readable GeoTIFF; is it cut short? ({cause})") from None
+
+
+class _Grid:
+    """A raster as cells of `high` × `wide` pixels, counted from its first pixel."""
+
+    def __init__(
+        self, dataset: Any, ranges: Sequence[Circle], options: RasterOptions, crs: str | None
+    ) -> None:
+        self.dataset, self.ranges, self.options = dataset, ranges, options
+        self.band = 1 if options.band is None else options.band
+        self._check(crs)
+        system = crs or dataset.crs.to_wkt()
+        self.outward, self.inward = transformer(system, WGS84), transformer(WGS84, system)
+        self.scale = 1.0 if options.scale is None else options.scale
+        self.high = self.wide = 1
+        windows = self._windows(ranges)
+        if not windows:
+            raise InputError(self._why_out_of_range())
+        self.pixel_size = self._pixel_size(windows[0])
+        self.wide, self.high = (
+            max(1, min(round((options.cell or 0) / size), pixels))
+            for size, pixels in zip(self.pixel_size, (dataset.width, dataset.height), strict=True)
+        )
+
+    def _check(self, crs: str | None) -> None:
+        dataset = self.dataset
+        if not 1 <= self.band <= dataset.count or (self.options.band is None and dataset.count > 1):
+            raise InputError(f"choose one of its bands, 1 to {dataset.count}, with --band")
+        kind = dataset.dtypes[self.band - 1]
+        if kind.startswith("complex"):
+            raise InputError("its values are complex numbers")
+        if math.prod(dataset.block_shapes[0]) * np.dtype(kind).itemsize > _MAX_BLOCK_BYTES:
+            raise InputError(f"its blocks are over {_MAX_BLOCK_BYTES >> 20} MiB; save it tiled")
+        placed = dataset.transform
+        if placed.is_identity or not 1e-30 < abs(placed.determinant) < 1e30:
+            raise InputError("this TIFF is not georeferenced")
+        if not crs and not dataset.crs:
+            raise InputError("it states no coordinate system; give one, such as --crs EPSG:32633")
+
+    def _degrees(self, columns: Any, rows: Any) -> Floats:
+        """Positions from pixel coordinates; NaN off the Earth."""
+        a, b, c, d, e, f = self.dataset.transform[:6]
+        x, y = a * columns + b * rows + c, d * columns + e * rows + f
+        lon, lat = np.nan_to_num(
+            self.outward.transform(x, y), posinf=np.nan, neginf=np.nan, nan=np.nan
+        )
+        return np.array([(lon + 180) % 360 - 180, np.where(np.abs(lat) <= 90, lat, np.nan)])
+
+    def _pixel_size(self, window: _Window) -> tuple[float, float]:
+        row, column = ((span.start + span.stop - 1) / 2 for span in window)
+        corners = self._degrees(column + np.array([0, 1, 0]), row + np.array([0, 0, 1]))
+        wide, high = metres_from((corners[0, 0], corners[1, 0]), corners[:, 1:]).tolist()
+        if not (wide > 1e-4 and high > 1e-4):
+            raise InputError(
+                "its pixels have no size on the ground; is its coordinate system right?"
+            )
+        return wide, high
+
+    def _windows(self, ranges: Sequence[Circle]) -> list[_Window]:
+        """Windows that cover the circles and do not overlap."""
+        windows: list[_Window] = []
+        for outline in (outline for circle in ranges for outline in self._outlines(circle)):
+            window = self._window_around(outline)
+            while other := next((w for w in windows if _overlap(w, window)), None):
+                windows.remove(other)
+                spans = zip(window, other, strict=True)
+                window = _Window(*(range(min(a[0], b[0]), max(a.stop, b.stop)) for a, b in spans))
+            if window.rows and window.columns:
+                windows.append(window)
+        return windows
+
+    def _outlines(self, circle: Circle) -> Iterator[Floats]:
+        """A circle in the raster's coordinates, in pieces if it crosses the map's edge."""
+        outline = circle.outline()
+        if self.inward.target_crs.is_geographic:
+            x, y = self.inward.transform(*outline)
+            yield from (np.array([x + turn, y]) for turn in (-360, 0, 360))
+            return
+        sides = {0: (-180, 180), 360: (-540, -180), -360: (180, 540)}
+        for turn, (west, east) in sides.items():
+            if ((west < outline[0]) & (outline[0] < east)).any():
+                yield np.array(
+                    self.inward.transform(outline[0].clip(west, east) + turn, outline[1])
+                )
+
+    def _window_around(self, outline: Floats) -> _Window:
+        a, b, c, d, e, f = (~self.dataset.transform)[:6]
+        x, y = outline[:, np.isfinite(outline).all(axis=0)]
+        return _Window(
+            _span(d * x + e * y + f, self.high, self.dataset.height),
+            _span(a * x + b * y + c, self.wide, self.dataset.width),
+        )
+
+    def _why_out_of_range(self) -> str:
+        swapped = [Circle(c.centre[::-1], c.radius) for c in self.ranges if abs(c.centre[0]) <= 90]
+        if self._windows(swapped):
+            return "nothing is in range; the base's latitude and longitude seem swapped"
+        lon, lat = self._degrees(self.dataset.width / 2, self.dataset.height / 2)
+        return f"nothing is in range of the base; the raster's middle is at {lat:.4f},{lon:.4f}"
+
+    def survey(self) -> Survey:
+        """Read the windows."""
+        windows = self._windows(self.ranges)
+        survey = Survey(read=sum(len(w.rows) * len(w.columns) for w in windows), noun="cell")
+        if survey.read * self.high * self.wide > MAX_PIXELS:
+            raise InputError(f"more than the limit of {MAX_PIXELS:,} pixels are in range")
+        if self.high * self.wide > _PIXELS_AT_ONCE:
+            raise InputError(f"a cell has at most {_PIXELS_AT_ONCE:,} pixels", "--cell")
+        for window in windows:
+            for tile in _tiles(window, _PIXELS_AT_ONCE // (self.high * self.wide)):
+                self._read(tile, survey)
+        wide, high = self.pixel_size
+        meaning = (
+            "the probability of one survivor"
+            if self.options.as_probability
+            else "the expected survivors (Poisson)"
+        )
+        survey.notes += [
+            f"cells of {wide * self.wide:,.0f} m × {high * self.high:,.0f} m, around the bases",
+            f"a pixel's value × {self.scale:g} is {meaning}",
+        ]
+        if self.options.scale is None and not self.options.as_probability:
+            message = "everybody in the raster counts as a survivor; give the share with --scale"
+            warnings.warn(message, InputWarning, stacklevel=2)
+        return survey
+
+    def _values(self, tile: _Window) -> Floats:
+        """Scaled values by cell row, pixel row, cell column and pixel column; NaN is no data."""
+        dataset, band = self.dataset, self.band
+        top, left = tile.rows.start * self.high, tile.columns.start * self.wide
+        bottom = min(tile.rows.stop * self.high, dataset.height)
+        right = min(tile.columns.stop * self.wide, dataset.width)
+        stored = dataset.read(band, window=((top, bottom), (left, right)), masked=True)
+        values: Floats = np.full(
+            (len(tile.rows) * self.high, len(tile.columns) * self.wide), np.nan
+        )
+        with np.errstate(all="ignore"):
+            values[: bottom - top, : right - left] = stored.astype(float).filled(np.nan)
+            values = (values * dataset.scales[band - 1] + dataset.offsets[band - 1]) * self.scale
+        wrong = (values < 0) | (values > (1 + 1e-6 if self.options.as_probability else MAX_PEOPLE))
+        if wrong.any():
+            row, column = np.argwhere(wrong)[0]
+            meaning = "probability" if self.options.as_probability else "number of survivors"
+            raise InputError(
+                f"{stored[row, column]:g} × {self.scale:g} is no {meaning}; "
+                "check --scale and the file's nodata value",
+                f"row {top + row}, column {left + column}",
+            )
+        return np.reshape(values, (len(tile.rows), self.high, len(tile.columns), self.wide))
+
+    def _read(self, tile: _Window, survey: Survey) -> None:
+        values = self._values(tile)
+        empty = np.isnan(values).all(axis=(1, 3))
+        means = np.nansum(values, axis=(1, 3))
+        survey.lose("without data", int(empty.sum()))
+        survey.lose(NOBODY, int(((means == 0) & ~empty).sum()))
+        rows, columns = np.nonzero(means)
+        positions = self._degrees(
+            _middles(columns + tile.columns.start, self.wide, self.dataset.width),
+            _middles(rows + tile.rows.start, self.high, self.dataset.height),
+        )
+        near = np.any([metres_from(c.centre, positions) <= c.radius for c in self.ranges], axis=0)
+        survey.lose(
+            OUT_OF_RANGE, int((~near).sum()), float(means[rows[~near], columns[~near]].sum())
+        )
+        if len(survey.sites) + near.sum() > MAX_CELLS:
+            raise InputError(f"over {MAX_CELLS:,} cells are in range; make them larger with --cell")
+        for row, column, (lon, lat) in zip(
+            rows[near], columns[near], positions.T[near], strict=True
+        ):
+            name = f"r{tile.rows[row]}c{tile.columns[column]}"
+            survivors = self._survivors(values[row, :, column], float(means[row, column]))
+            survey.sites.append(Site(name, (round(float(lon), 8), round(float(lat), 8)), survivors))
+
+    def _survivors(self, pixels: Floats, mean: float) -> Survivors:
+        if not self.options.as_probability:
+            return Survivors(poisson_mean=mean)
+        chances = np.minimum(pixels[pixels > 0], 1)
+        if len(chances) <= 16:
+            return Survivors(tuple((1.0, chance) for chance in chances.tolist()))
+        with np.errstate(divide="ignore"):
+            anybody = -math.expm1(np.log1p(-chances).sum())
+        return Survivors(((mean / anybody, anybody),))
+
+
+def _span(pixels: Floats, step: int, size: int) -> range:
+    """The cells, `step` pixels each, that cover some pixel coordinates."""
+    if not len(pixels) or not (pixels.max() > 0 and pixels.min() < size):
+        return range(0)
+    return range(int(max(pixels.min(), 0) // step), math.ceil(min(pixels.max(), size) / step))
+
+
+def _middles(cells: Any, step: int, size: int) -> Any:
+    return (cells * step + np.minimum((cells + 1) * step, size)) / 2
+
+
+def _overlap(first: _Window, second: _Window) -> bool:
+    return all(
+        max(a.start, b.start) < min(a.stop, b.stop) for a, b in zip(first, second, strict=True)
+    )
+
+
+def _tiles(window: _Window, cells: int) -> Iterator[_Window]:
+    wide = min(len(window.columns), cells)
+    high = cells // wide
+    for top in range(0, len(window.rows), high):
+        for left in range(0, len(window.columns), wide):
+            yield _Window(window.rows[top : top + high], window.columns[left : left + wide])

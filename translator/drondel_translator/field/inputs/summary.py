@@ -1,0 +1,69 @@
+"""What an import understood, in words."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from drondel_dp.errors import shown
+from drondel_dp.model.instance import Instance
+from drondel_translator.field.inputs.importing import Sortie
+from drondel_translator.field.inputs.survey import Survey
+from drondel_translator.field.quantities import counted, show_duration
+
+
+def describe_import(instance: Instance, survey: Survey, sortie: Sortie) -> str:
+    """The sites read, dropped and kept, and the teams."""
+    kept = f"{counted(len(survey.sites), 'site')} with {survey.expected:,.2f} expected survivors"
+    sections = {
+        "read": [counted(survey.read, survey.noun), *survey.notes, *_categories(survey)],
+        "dropped": list(_losses(survey)) or ["none"],
+        "merged": [survey.merged] if survey.merged else [],
+        "in range": [kept],
+        "teams": list(_teams(sortie)),
+        "flight": [_flight(instance, sortie)],
+    }
+    return "\n".join(line for title, lines in sections.items() for line in _section(title, lines))
+
+
+def _section(title: str, lines: Sequence[str]) -> Iterator[str]:
+    return (f"{'' if number else title:<10}{line}" for number, line in enumerate(lines))
+
+
+def _categories(survey: Survey) -> Iterator[str]:
+    ranked = sorted(survey.categories.items(), key=lambda item: -item[0][1])
+    for (name, chance), sites in ranked[:20]:
+        yield f"  {shown(name)} = {chance:g} at {counted(sites, 'site')}"
+    if len(ranked) > 20:
+        yield f"  and {len(ranked) - 20:,} more categories"
+
+
+def _losses(survey: Survey) -> Iterator[str]:
+    for reason, loss in survey.dropped.items():
+        line = f"{loss.sites:,} {reason}"
+        if loss.expected:
+            line += f", with {loss.expected:,.2f} expected survivors"
+        if loss.examples:
+            more = ", ..." if loss.sites > len(loss.examples) else ""
+            line += f": {', '.join(map(shown, loss.examples))}{more}"
+        yield line
+
+
+def _teams(sortie: Sortie) -> Iterator[str]:
+    for team, number in Counter(team._replace(id="") for team in sortie.teams).items():
+        lon, lat = team.base
+        fuel = sortie.reserve.fuel(team)
+        spare = team.endurance - fuel
+        reserve = f"{show_duration(spare)} in reserve" if spare > 1e-3 else "no reserve"
+        reach = max(0.0, float(sortie.flying_time(team)) * sortie.speed / 1000)
+        yield (
+            f"{number} at {abs(lat):.5f} {'NS'[lat < 0]} {abs(lon):.5f} {'EW'[lon < 0]}: "
+            f"{counted(team.kits, 'kit')}, {show_duration(fuel)} and {reserve}, "
+            f"{reach:,.1f} km {'out and back' if team.returns else 'one way'}"
+        )
+
+
+def _flight(instance: Instance, sortie: Sortie) -> str:
+    line = f"{sortie.speed:g} m/s, {show_duration(sortie.drop_time)} a drop"
+    if instance.travel and instance.travel.no_fly:
+        zones = counted(len(instance.travel.no_fly), "no-fly polygon")
+        line += f", {max(1, sortie.clearance):g} m clear of {zones}"
+    return line

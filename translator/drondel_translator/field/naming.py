@@ -1,0 +1,29 @@
+"""Names as people type them, compared loosely and made distinct."""
+
+import re
+import unicodedata
+
+_JOINER = re.compile(r"_|(?<=[a-z])-(?=[a-z])")
+
+
+def fold(text: str) -> str:
+    """Text without case, accents, or differences in spacing, underscores and hyphens."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return " ".join(_JOINER.sub(" ", plain).split())
+
+
+class Names:
+    """Hands out names that are short enough for ids and differ from each other."""
+
+    def __init__(self) -> None:
+        self._uses: dict[str, int] = {}
+
+    def fresh(self, wanted: str) -> str:
+        """`wanted`, or if that is taken ``wanted-2``, ``wanted-3`` and so on."""
+        name = wanted = wanted[:900].strip()
+        while name in self._uses:
+            self._uses[wanted] += 1
+            name = f"{wanted}-{self._uses[wanted]}"
+        self._uses[name] = 1
+        return name

@@ -1,0 +1,1 @@
+"""From a plan to the files that ground stations read."""
