@@ -3,13 +3,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-bounds lint
 
 demo: $(VENV)/core
 	$(BIN)/drondel solve examples/flooded-valley.json --time-limit 2
 
 test: $(VENV)/dev
 	$(BIN)/pytest --numprocesses auto --dist loadfile
+
+# Kernels don't check their indices. This compiles them with checks, and runs a share of their tests.
+test-bounds: $(VENV)/dev
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest --quiet --numprocesses auto --dist loadfile -m bounds
 
 lint: $(VENV)/dev
 	$(BIN)/ruff check .

@@ -66,6 +66,8 @@ def _explain(
         listed = f"; the keys here are {', '.join(known)}" if known else ""
         hint = suggestion(key, known) or listed
         cause = f"unknown key {shown(key)}{hint}"
+    elif kind == "unexpected_positional_argument":
+        return InputError(f"too many arguments; the fields are {', '.join(positional)}")
     elif kind in ("missing", "missing_argument"):
         absent = path.pop()
         cause = f"the key {absent!r} is missing" if isinstance(absent, str) else "too few items"

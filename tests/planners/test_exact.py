@@ -66,6 +66,7 @@ def test_the_optimum_matches_brute_force(seed, effort, monkeypatch):
     )
 
 
+@pytest.mark.bounds
 @pytest.mark.parametrize("seed", range(60))
 def test_larger_cases_match_the_papers_search(seed):
     instance = drondel.instance_from_dict(variant(1000 + seed, vertices=7, agents=2, fuel=7))
@@ -158,9 +159,7 @@ def test_the_fluid_bound_holds_even_with_sites_left_out(seed):
 
 
 def star(*sites, kits=1):
-    vertices = [
-        drondel.Vertex(str(n), [drondel.DiveResult(r, p)]) for n, (p, r) in enumerate(sites)
-    ]
+    vertices = [drondel.Vertex(str(n), [drondel.Outcome(r, p)]) for n, (p, r) in enumerate(sites)]
     edges = [drondel.Edge("base", vertex.id, 1) for vertex in vertices]
     return drondel.Instance(
         [drondel.Vertex("base"), *vertices], [drondel.Agent("a", "base", kits, 3)], edges
@@ -173,7 +172,7 @@ def test_the_case_that_the_papers_bound_underrates():
 
 
 def test_a_plan_that_fits_only_in_exact_time_is_found_and_proved():
-    vertices = [drondel.Vertex(name, [drondel.DiveResult(1, 0.5)]) for name in "uvw"]
+    vertices = [drondel.Vertex(name, [drondel.Outcome(1, 0.5)]) for name in "uvw"]
     edges = [
         drondel.Edge("u", "v", "1000.00000000000000001"),
         drondel.Edge("v", "w", "999.99999999999999999"),
@@ -183,7 +182,7 @@ def test_a_plan_that_fits_only_in_exact_time_is_found_and_proved():
 
 
 def test_a_plan_that_fits_only_after_rounding_proves_nothing_false():
-    vertices = [drondel.Vertex(name, [drondel.DiveResult(1, 0.5)]) for name in "uvw"]
+    vertices = [drondel.Vertex(name, [drondel.Outcome(1, 0.5)]) for name in "uvw"]
     edges = [drondel.Edge("u", "v", "1000.00000000000000001"), drondel.Edge("v", "w", 1000)]
     instance = drondel.Instance(vertices, [drondel.Agent("a", "u", 3, 2000)], edges)
     solution = drondel.solve(instance, iterations=5000)
@@ -192,7 +191,7 @@ def test_a_plan_that_fits_only_after_rounding_proves_nothing_false():
 
 def test_a_cycle_that_takes_no_time_is_not_flown_for_ever():
     chances = [1e-4, 0.5, 0.5, 1e-4, 0.8]
-    vertices = [drondel.Vertex(n, [drondel.DiveResult(n + 1, p)]) for n, p in enumerate(chances)]
+    vertices = [drondel.Vertex(n, [drondel.Outcome(n + 1, p)]) for n, p in enumerate(chances)]
     edges = [drondel.Edge(n, n + 1, cost) for n, cost in enumerate([0, 0, 1, 0])]
     agents = [drondel.Agent("a", 0, 2, 2), drondel.Agent("b", 4, 1, 1)]
     instance = drondel.Instance(vertices, agents, edges)
@@ -202,7 +201,7 @@ def test_a_cycle_that_takes_no_time_is_not_flown_for_ever():
 
 def test_a_stop_on_the_way_that_rounding_makes_quicker_is_used_on_a_large_map():
     line = [
-        drondel.Vertex(n, [drondel.DiveResult(1, 1)] * (n == 2), n * 1.0000004, 0) for n in range(3)
+        drondel.Vertex(n, [drondel.Outcome(1, 1)] * (n == 2), n * 1.0000004, 0) for n in range(3)
     ]
     far = [drondel.Vertex(f"far{n}", (), 50 + n, 9) for n in range(420)]
     agents = [drondel.Agent("a", 0, 1, 2)]
@@ -220,7 +219,7 @@ def test_no_stop_on_the_way_shortens_a_long_geodesic():
 
 
 def test_times_too_fine_to_relax_get_a_sound_bound():
-    vertices = [drondel.Vertex(n, [drondel.DiveResult(1, 1)], n * 1e-5, 0) for n in range(450)]
+    vertices = [drondel.Vertex(n, [drondel.Outcome(1, 1)], n * 1e-5, 0) for n in range(450)]
     agents = [drondel.Agent(n, 0, 500, 0.01) for n in range(10)]
     travel = drondel.Travel("euclidean")
     instance = drondel.Instance(vertices, agents, travel=travel, drop_time=1 / 3600)

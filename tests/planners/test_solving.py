@@ -12,6 +12,7 @@ from tests.helpers import EXAMPLES, SMALL_CASES
 VALLEY = EXAMPLES / "flooded-valley.json"
 
 
+@pytest.mark.bounds
 @pytest.mark.parametrize("planner", built_in())
 @pytest.mark.parametrize("seed", range(25))
 def test_every_plan_is_legal_and_worth_what_is_claimed(planner, seed):

@@ -1,0 +1,31 @@
+"""The manual's tutorial and links."""
+
+import re
+import shlex
+
+import pytest
+
+from tests.helpers import EXAMPLES, ROOT, run
+
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("benchmarks/*.md")])
+
+
+def test_the_tutorials_commands_print_what_it_shows(tmp_path):
+    (tmp_path / "examples").symlink_to(EXAMPLES)
+    blocks = re.findall(r"```console\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.S)
+    steps = re.findall(r"^\$ drondel (.*)\n((?:(?!\$).*\n)*)", "".join(blocks), re.M)
+    assert len(steps) == 4
+    for command, shown in steps:
+        result = run(*shlex.split(command), cwd=tmp_path)
+        shown, printed = (re.sub(r"[\d.]+ s:", "", text) for text in (shown, result.stdout))
+        assert re.fullmatch(".*".join(map(re.escape, shown.split("...\n"))), printed, re.S)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
