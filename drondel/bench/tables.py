@@ -5,6 +5,7 @@ import io
 from collections.abc import Sequence
 
 from drondel.bench.scores import Scores, Standing
+from drondel_dp.base.numbers import show_share
 
 COLUMNS = (
     *("instance", "planner", "value", "seed", "family", "outcome", "status", "value_error"),
@@ -67,4 +68,6 @@ def _cells(standing: Standing) -> dict[str, str]:
 
 def shown_as(number: float | None, layout: str) -> str:
     """A number for a table, or a dash."""
-    return _NOTHING if number is None else format(number, layout)
+    if number is None:
+        return _NOTHING
+    return show_share(number) if layout == ".2%" else format(number, layout)

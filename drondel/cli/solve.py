@@ -21,6 +21,15 @@ def _list_planners(wanted: bool) -> None:
         raise typer.Exit
 
 
+def _share(flag: str, text: str) -> float:
+    from drondel_dp.base.numbers import to_float
+
+    try:
+        return to_float(text)
+    except InputError as error:
+        raise InputError(error.cause, flag) from None
+
+
 def command(
     instance: Annotated[Path, typer.Argument(help="An instance in any supported format.")],
     planner: Annotated[str, typer.Option(help=_PLANNER_HELP)] = "auto",
@@ -34,6 +43,14 @@ def command(
     ] = None,
     gap: Annotated[
         str, typer.Option(help="Stop at this certified gap, such as 0.02 or 2%.", metavar="SHARE")
+    ] = "0",
+    start_from: Annotated[
+        Path | None,
+        typer.Option(help="Carry on from this plan, and find none worse.", metavar="PLAN"),
+    ] = None,
+    trim: Annotated[
+        str,
+        typer.Option(help="Give up at most this share of the value to fly less.", metavar="SHARE"),
     ] = "0",
     memory_limit: Annotated[float, typer.Option(help="MiB for the search's tables.")] = 2048,
     output: Annotated[
@@ -53,21 +70,18 @@ def command(
     """Plan a mission. Ctrl-C ends the search and keeps the best plan."""
     from drondel.cli.progress import search_progress
     from drondel.cli.summary import describe_solution
-    from drondel_dp.base.numbers import to_float
     from drondel_dp.io.files import check_output
     from drondel_dp.io.plan_json import format_plan, save_plan
     from drondel_planners.errors import Interrupted
     from drondel_planners.registry import check_name
     from drondel_planners.solving import DEFAULT_TIME_LIMIT, solve
-    from drondel_translator.loading import load
+    from drondel_translator.loading import load, load_plan
 
     check_name(planner)
-    try:
-        share = to_float(gap)
-    except InputError as error:
-        raise InputError(error.cause, "--gap") from None
+    shares = {"gap": _share("--gap", gap), "trim": _share("--trim", trim)}
     begun = time.perf_counter()
     problem = load(instance)
+    initial = load_plan(start_from, problem) if start_from else None
     if time_limit is None and iterations is None:
         time_limit = DEFAULT_TIME_LIMIT
     if time_limit and time_limit > 0:  # A large file's reading counts, up to half of the limit.
@@ -85,7 +99,9 @@ def command(
                 seed,
                 threads=threads,
                 iterations=iterations,
-                gap=share,
+                gap=shares["gap"],
+                trim=shares["trim"],
+                initial=initial,
                 memory_limit=memory_limit,
                 log_folder=log_folder,
                 on_progress=show,

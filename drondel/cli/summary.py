@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from drondel_dp.base.numbers import show_share
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Drop, Plan, Wait
 from drondel_dp.model.solution import Solution
@@ -25,7 +26,7 @@ def describe_solution(instance: Instance, solution: Solution, saved_to: Path | N
     if solution.status == "optimal":
         lines.append("status   optimal: no plan is worth more")
     elif solution.upper_bound is not None:
-        bound = f"{solution.upper_bound:.6g} (gap {solution.gap:.2%})"
+        bound = f"{solution.upper_bound:.6g} (gap {show_share(solution.gap or 0)})"
         lines.append(f"status   feasible: no plan is worth more than {bound}")
     else:
         lines.append("status   feasible: this planner proves no bound")

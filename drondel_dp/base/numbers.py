@@ -88,6 +88,13 @@ def show_time(time: Fraction) -> str:
     return str(time_to_json(time))
 
 
+def show_share(share: float) -> str:
+    """A percentage with two decimals. One that isn't zero gets as many as it needs to show that."""
+    if 0 < share < 1e-4:
+        return f"{share:.{-math.floor(math.log10(share)) - 2}%}" if share > 1e-13 else "<1e-11%"
+    return f"{share:.2%}"
+
+
 def common_divisor(times: Iterable[Fraction]) -> Fraction:
     """The greatest common divisor, or 0 if every time is 0."""
     ratios = {time.as_integer_ratio() for time in times}

@@ -58,6 +58,11 @@ def subkernel(function: Function) -> Function:
     return cast(Function, _compile(function, no_cpython_wrapper=True))
 
 
+def inlined(function: Function) -> Function:
+    """A subkernel that is copied into each caller, which saves passing it large tuples."""
+    return cast(Function, _compile(function, no_cpython_wrapper=True, forceinline=True))
+
+
 def _compile(function: Callable[..., Any], cache: bool = False, **private: bool) -> Any:
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)  # Compiled arithmetic wraps in silence.

@@ -15,13 +15,19 @@ def random_state(*seeds: int) -> RandomState:
 
 
 @kernel
-def uniform(state: RandomState) -> float:
-    """A number in [0, 1)."""
+def random_bits(state: RandomState) -> int:
+    """53 random bits."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
     bits = state[0]
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11))) * 2.0**-53
+    return int(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)))
+
+
+@kernel
+def uniform(state: RandomState) -> float:
+    """A number in [0, 1)."""
+    return float(random_bits(state)) * 2.0**-53
 
 
 @kernel

@@ -69,10 +69,13 @@ def _fly(instance: Instance, agent: Agent, route: Route | None) -> list[Step]:
     def illegal(reason: str) -> IllegalPlanError:
         return IllegalPlanError(agent.id, len(steps) + 1, reason)
 
-    for action in route.actions if route else ():
+    actions = route.actions if route else ()
+    path = [here, *(instance.index[action.to] for action in actions if isinstance(action, Move))]
+    costs = iter(instance.network.costs(path[:-1], path[1:]))
+    for action in actions:
         name = instance.vertices[here].id
         if isinstance(action, Move):
-            duration = instance.network.cost(here, instance.index[action.to])
+            duration = next(costs)
             if duration is None:
                 raise illegal(f"no edge leads from {name!r} to {action.to!r}")
             here = instance.index[action.to]

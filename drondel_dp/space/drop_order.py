@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
+import numpy as np
+
 from drondel_dp.jit.compiling import subkernel
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Action, Drop, Move, Plan, Route, Wait
 from drondel_dp.model.rules import follow_time
-from drondel_dp.space.reduction import Arrays, Problem
+from drondel_dp.model.timetable import Step, visits_in_order
+from drondel_dp.space.reduction import Problem
 from drondel_dp.travel.network import Way
 
 Drops = Sequence[tuple[int, int]]
@@ -22,21 +25,38 @@ def follow_step(start: int, leader: int, agent: int) -> int:
     return _follow_time(start, leader, agent, 1)
 
 
-def drop_times(arrays: Arrays, drops: Drops) -> list[int] | None:
-    """The earliest start of each drop, in steps, or None if the drops don't fit the fuel."""
-    here, free = arrays.start.tolist(), [0] * len(arrays.start)
-    last_at: dict[int, tuple[int, int]] = {}
-    times = []
+def measure_legs(problem: Problem, drops: Drops) -> list[tuple[int, int, int]]:
+    """(source node, target node, steps) for the leg to each drop, then for each agent's last."""
+    here, sources = problem.arrays.start.tolist(), []
     for agent, site in drops:
-        time = max(free[agent] + int(arrays.travel[here[agent], site]), arrays.earliest_drop)
+        sources.append(here[agent])
+        here[agent] = site
+    sources += here
+    targets = [*(site for _, site in drops), *problem.arrays.end.tolist()]
+    steps = problem.legs(np.array(sources, np.int64), np.array(targets, np.int64))
+    return list(zip(sources, targets, steps.tolist(), strict=True))
+
+
+def finish_times(problem: Problem, drops: Drops) -> list[int]:
+    """When each agent is done, in steps, if every drop starts as early as it can."""
+    arrays, legs = problem.arrays, measure_legs(problem, drops)
+    free = [0] * len(arrays.start)
+    last_at: dict[int, tuple[int, int]] = {}
+    for (agent, site), (_, _, steps) in zip(drops, legs, strict=False):
+        time = max(free[agent] + steps, arrays.earliest_drop)
         if site in last_at:
             other, other_time = last_at[site]
             time = max(time, follow_time(other_time, other, agent, 1))
-        here[agent], free[agent], last_at[site] = site, time + arrays.drop_time, (agent, time)
-        if free[agent] + arrays.travel[site, arrays.end[agent]] > arrays.fuel[agent]:
-            return None
-        times.append(time)
-    return times
+        free[agent], last_at[site] = time + arrays.drop_time, (agent, time)
+    homeward = zip(free, legs[len(drops) :], strict=True)
+    return [time + steps for time, (_, _, steps) in homeward]
+
+
+def flight_time(problem: Problem, drops: Drops) -> int | None:
+    """The steps that all agents spend together, or None if the drops don't fit the fuel."""
+    times, fuel = finish_times(problem, drops), problem.arrays.fuel.tolist()
+    flying = {agent for agent, _ in drops}
+    return None if any(times[agent] > fuel[agent] for agent in flying) else sum(times)
 
 
 def to_plan(problem: Problem, drops: Drops) -> Plan:
@@ -44,21 +64,24 @@ def to_plan(problem: Problem, drops: Drops) -> Plan:
 
     The plan is not checked: drops that don't fit give a plan that the validator rejects.
     """
-    instance, arrays = problem.instance, problem.arrays
-    here = arrays.start.tolist()
-    legs = []
-    for agent, site in drops:
-        legs.append((here[agent], site))
-        here[agent] = site
+    instance, legs = problem.instance, measure_legs(problem, drops)
     returning = [number for number, agent in enumerate(instance.agents) if agent.end]
-    legs += [(here[agent], int(arrays.end[agent])) for agent in returning]
+    legs[len(drops) :] = [legs[len(drops) + agent] for agent in returning]
     vertex = problem.vertices.tolist()
-    measured = [(vertex[u], vertex[v], int(arrays.travel[u, v])) for u, v in legs]
+    measured = [(vertex[source], vertex[target], steps) for source, target, steps in legs]
     plan, fits = _fly(instance, drops, returning, problem.ruler.ways(measured))
     if problem.ruler.slack and not fits:  # Rounded times may hide the quickest paths.
         ways = [instance.network.shortest_way(source, target) for source, target, _ in measured]
         plan, _ = _fly(instance, drops, returning, ways)
     return plan
+
+
+def from_timetable(problem: Problem, steps: list[list[Step]]) -> Drops:
+    """A plan's order of drops, but for those at vertices that are no sites of the problem."""
+    sites = problem.vertices[: len(problem.arrays.chance)].tolist()
+    node = {vertex: site for site, vertex in enumerate(sites)}
+    visits = visits_in_order(steps)
+    return [(agent, node[vertex]) for agent, vertex in visits if vertex in node]
 
 
 def _fly(
@@ -73,6 +96,7 @@ def _fly(
             actions[agent] += [Move(instance.vertices[stop].id) for stop in way.vertices]
             free[agent] += way.time
 
+    drop = Drop()
     last_at: dict[int, tuple[int, Fraction]] = {}
     for (agent, site), way in zip(drops, ways, strict=False):
         fly(agent, way)
@@ -82,7 +106,7 @@ def _fly(
             time = max(time, follow_time(other_time, other, agent, instance.tick))
         if time > free[agent]:
             actions[agent].append(Wait(time - free[agent]))
-        actions[agent].append(Drop())
+        actions[agent].append(drop)
         free[agent], last_at[site] = time + instance.drop_time, (agent, time)
     for agent, way in zip(returning, ways[len(drops) :], strict=True):
         fly(agent, way)

@@ -1,5 +1,6 @@
 """Corollary 2: an instance as arrays over the vertices that matter, in whole steps of time."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -11,7 +12,12 @@ from drondel_dp.model.instance import Instance
 from drondel_dp.space.ruler import MAX_STEPS, Ruler, make_ruler
 
 MAX_SITES = 6000
-"""The table of travel times grows with the square of the sites, so planners see this many."""
+"""Planners that need the table of travel times see this many, since it grows with their square."""
+
+SMALL_MAP = 512
+"""So few sites always get the table."""
+
+_MOST_TABULATED = 3000
 
 
 class Arrays(NamedTuple):
@@ -26,6 +32,7 @@ class Arrays(NamedTuple):
     """
 
     travel: Ints
+    """Empty if the problem is not `tabulated`."""
     chance: Floats
     reward: Floats
     start: Ints
@@ -59,6 +66,34 @@ class Problem:
     ruler: Ruler
 
     @property
+    def tabulated(self) -> bool:
+        """Whether `arrays.travel` is filled. `legs` works either way."""
+        return bool(self.arrays.travel.size)
+
+    def legs(self, sources: Ints, targets: Ints) -> Ints:
+        """The steps from each source node to its own target node."""
+        if self.tabulated:
+            return self.arrays.travel[sources, targets]
+        steps, real = np.zeros(len(sources), np.int64), targets < len(self.vertices)
+        steps[real] = self.ruler.between(self.vertices[sources[real]], self.vertices[targets[real]])
+        return steps
+
+    def restricted(self, sites: Ints, agents: Ints, threads: int = 1) -> Arrays:
+        """The arrays of some sites and agents, numbered in that order, with their table."""
+        arrays = self.arrays
+        start, end = arrays.start[agents], arrays.end[agents]
+        nodes = np.concatenate([sites, np.setdiff1d([*start, *end, len(self.vertices)], sites)])
+        number = np.empty(len(self.vertices) + 1, np.int64)
+        number[nodes] = np.arange(len(nodes))
+        if self.tabulated:
+            travel = arrays.travel[np.ix_(nodes, nodes)]
+        else:
+            travel = _table(self.ruler, self.vertices[nodes[:-1]], threads)
+        columns = arrays.chance[sites], arrays.reward[sites], number[start], number[end]
+        stocks = arrays.fuel[agents], arrays.kits[agents]
+        return Arrays(travel, *columns, *stocks, arrays.drop_time, arrays.earliest_drop)
+
+    @property
     def complete(self) -> bool:
         """Whether `relaxed()` allows every legal plan. If not, a search over it proves nothing."""
         return len(self.arrays.chance) == len(self.reach.chance) and self._allowance <= MAX_STEPS
@@ -78,8 +113,18 @@ class Problem:
         return (drops + 2) * (self.ruler.slack + 2) if self.ruler.slack else 0
 
 
-def reduce(instance: Instance, *, threads: int = 1, max_sites: int = MAX_SITES) -> Problem:
-    """Keep the starts, the ends and the sites that some agent can serve, and join them directly."""
+def reduce(
+    instance: Instance,
+    *,
+    threads: int = 1,
+    max_sites: int | None = MAX_SITES,
+    table_seconds: float = math.inf,
+) -> Problem:
+    """Keep the starts, the ends and the sites that some agent can serve, and join them directly.
+
+    With `max_sites` None, all sites are kept. A large map then gets the table only if that saves
+    searches over its edges, and takes no more than `table_seconds` of processor time.
+    """
     ruler, agents = make_ruler(instance), instance.agents
     fuel = np.array([agent.fuel // ruler.step for agent in agents], np.int64)
     sites, reach = _reachable_sites(ruler, fuel)
@@ -88,9 +133,9 @@ def reduce(instance: Instance, *, threads: int = 1, max_sites: int = MAX_SITES) 
     for name in (name for agent in agents for name in (agent.start, agent.end) if name):
         nodes.setdefault(instance.index[name], len(nodes))
     vertices, anywhere = np.array(list(nodes), np.int64), len(nodes)
-    travel = np.empty((anywhere + 1, anywhere + 1), np.int64)
-    ruler.fill(vertices, vertices, travel, threads if len(instance.vertices) > 1000 else 1)
-    travel[anywhere, :], travel[:, anywhere] = FAR, 0
+    quick = len(kept) <= _MOST_TABULATED and ruler.table_seconds(len(vertices)) < table_seconds
+    wanted = max_sites is not None or len(kept) <= SMALL_MAP or quick
+    travel = _table(ruler, vertices, threads) if wanted else np.empty((0, 0), np.int64)
     ends = [nodes[instance.index[agent.end]] if agent.end else anywhere for agent in agents]
     arrays = Arrays(
         travel=travel,
@@ -106,10 +151,17 @@ def reduce(instance: Instance, *, threads: int = 1, max_sites: int = MAX_SITES) 
     return Problem(instance, arrays, vertices, reach, ruler)
 
 
+def _table(ruler: Ruler, vertices: Ints, threads: int) -> Ints:
+    travel = np.empty((len(vertices) + 1, len(vertices) + 1), np.int64)
+    ruler.fill(vertices, vertices, travel, threads if len(ruler.instance.vertices) > 1000 else 1)
+    travel[-1, :], travel[:, -1] = FAR, 0
+    return travel
+
+
 def _reachable_sites(ruler: Ruler, fuel: Ints) -> tuple[Ints, Reach]:
     instance, slack = ruler.instance, ruler.slack
-    numbers = [n for n, vertex in enumerate(instance.vertices) if vertex.survivors]
-    sites = np.array([n for n in numbers if instance.vertices[n].expected > 0], np.int64)
+    expected = np.array([v.expected if v.survivors else 0.0 for v in instance.vertices])
+    sites = np.flatnonzero(expected > 0)
     out_from = cache(lambda name: ruler.out_from(instance.index[name], sites))
     back_from = cache(lambda name: ruler.back_from(instance.index[name], sites))
     earliest, drop = (
@@ -124,15 +176,15 @@ def _reachable_sites(ruler: Ruler, fuel: Ints) -> tuple[Ints, Reach]:
         fits = (arrival + drop + homeward[number] <= fuel[number]) & (agent.kits > 0)
         outward[number, fits] = arrival[fits]
     served = (outward < FAR).any(axis=0)
-    vertices = [instance.vertices[number] for number in sites[served]]
-    chance = np.array([vertex.chance for vertex in vertices], float)
-    reward = np.array([vertex.expected for vertex in vertices], float) / chance
-    return sites[served], Reach(chance, reward, outward[:, served], homeward[:, served])
+    if not served.all():
+        sites, outward, homeward = sites[served], outward[:, served], homeward[:, served]
+    chance = np.array([instance.vertices[number].chance for number in sites.tolist()], float)
+    return sites, Reach(chance, expected[sites] / chance, outward, homeward)
 
 
-def _shortlist(reach: Reach, fuel: Ints, max_sites: int) -> Ints:
+def _shortlist(reach: Reach, fuel: Ints, max_sites: int | None) -> Ints:
     """The most promising sites: rich ones, and of those the ones that leave fuel for others."""
-    if len(reach.chance) <= max_sites:
+    if max_sites is None or len(reach.chance) <= max_sites:
         return np.arange(len(reach.chance))
     spare = (1 - (reach.outward + reach.homeward) / (fuel[:, None] + 1)).max(axis=0)
     promise = reach.chance * reach.reward * (1 + spare)

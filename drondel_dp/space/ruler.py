@@ -9,14 +9,18 @@ from itertools import chain
 
 import numpy as np
 
-from drondel_dp.jit.arrays import FAR, Ints
+from drondel_dp.jit.arrays import FAR, Ints, Numbers
 from drondel_dp.model.instance import Instance
 from drondel_dp.travel.network import MICROS, EdgeNetwork, StraightNetwork, Way
 from drondel_dp.travel.shortest_paths import (
+    LANDMARKS,
+    PairSearch,
     build_graph,
     close_paths,
     fill_distances,
+    nearest_targets,
     shortest_paths,
+    with_landmarks,
 )
 
 MAX_STEPS = 2**56
@@ -37,8 +41,6 @@ class Ruler(ABC):
         ticks = max((agent.fuel // instance.tick for agent in instance.agents), default=0)
         self.step: Fraction = instance.tick * 2 ** (ticks // MAX_STEPS).bit_length()
         self.slack = 0 if self.step == instance.tick else len(instance.vertices) + 2
-        self.shortest_edge = 0
-        """No move between two vertices takes fewer steps."""
 
     def steps(self, time: Fraction) -> int:
         """A duration in steps, rounded up."""
@@ -49,6 +51,25 @@ class Ruler(ABC):
         """Set ``table[i, j]`` to the steps from source i to target j; FAR may mean out of range."""
 
     @abstractmethod
+    def between(self, sources: Ints, targets: Ints) -> Ints:
+        """The steps from each source to its own target."""
+
+    @abstractmethod
+    def nearest(self, vertices: Ints, count: int, threads: int = 1) -> tuple[Numbers, Ints]:
+        """For each of `vertices`, about the nearest of them, as positions, and the steps there.
+
+        Rows are in order of steps, and end in -1 and FAR where too few are in range.
+        """
+
+    @abstractmethod
+    def least_legs(self, vertices: Ints) -> Ints:
+        """For each of `vertices`: no leg to it from another of them is measured shorter."""
+
+    def table_seconds(self, nodes: int) -> float:
+        """About how long `fill` takes for a square table; infinite if a table saves nothing."""
+        return math.inf
+
+    @abstractmethod
     def back_from(self, target: int, sources: Ints) -> Ints:
         """The steps from each of `sources` to `target`."""
 
@@ -56,11 +77,20 @@ class Ruler(ABC):
     def ways(self, legs: Sequence[tuple[int, int, int]]) -> list[Way | None]:
         """For each (source, target, measured steps), a path that takes no longer."""
 
+    def landmarks(self, vertices: Ints) -> Ints:
+        """The steps to each vertex from LANDMARKS others, spread far apart.
+
+        No leg is shorter than what it adds to one of these, unless it is by rounding.
+        """
+        columns, apart = [], self.out_from(int(vertices[0]), vertices)
+        for _ in range(LANDMARKS):
+            columns.append(self.out_from(int(vertices[apart.argmax()]), vertices))
+            apart = np.min(columns, axis=0)
+        return np.column_stack(columns)
+
     def out_from(self, source: int, targets: Ints) -> Ints:
         """The steps from `source` to each of `targets`."""
-        row = np.empty((1, len(targets)), np.int64)
-        self.fill(np.array([source]), targets, row)
-        return row.ravel()
+        return self.between(np.full(len(targets), source), targets)
 
 
 def make_ruler(instance: Instance) -> Ruler:
@@ -81,22 +111,44 @@ class _EdgeRuler(Ruler):
         arcs = network.arcs
         units = list(chain.from_iterable(map(dict.values, arcs)))
         steps = {length: self.steps(length * network.unit) for length in set(units)}
-        self.shortest_edge = min(FAR, min(steps, default=0) * network.unit // self.step)
         self._tails = np.repeat(np.arange(len(arcs)), list(map(len, arcs)))
         self._heads = np.fromiter(chain.from_iterable(arcs), np.int64, len(units))
         self._lengths = np.fromiter(map(steps.__getitem__, units), np.int64, len(units))
-        self._graph = build_graph(len(arcs), self._tails, self._heads, self._lengths)
+        self._graph = build_graph(
+            len(arcs), self._tails, self._heads, self._lengths, instance.directed
+        )
+        self._pairs = PairSearch(self._graph)
 
     def fill(self, sources: Ints, targets: Ints, table: Ints, threads: int = 1) -> None:
         fill_distances(self._graph, sources, targets, self._limit, table, threads)
 
+    def between(self, sources: Ints, targets: Ints) -> Ints:
+        return self._pairs.distances(sources, targets, self._limit)
+
+    def nearest(self, vertices: Ints, count: int, threads: int = 1) -> tuple[Numbers, Ints]:
+        return nearest_targets(self._graph, vertices, vertices, count, self._limit, threads)
+
+    def landmarks(self, vertices: Ints) -> Ints:
+        if not self._pairs.graph.landmarks.size:
+            self._pairs.graph = with_landmarks(self._graph, int(vertices[0]), 2 * self._limit)
+        return self._pairs.graph.landmarks[vertices]
+
+    def least_legs(self, vertices: Ints) -> Ints:
+        _, steps = nearest_targets(self._reversed.graph, vertices, vertices, 2, self._limit)
+        return steps[:, 1]
+
+    def table_seconds(self, nodes: int) -> float:
+        return 1e-9 * nodes * (0.6 * len(self._heads) + 5 * nodes)
+
     def back_from(self, target: int, sources: Ints) -> Ints:
+        return self._reversed.distances(np.full(len(sources), target), sources, self._limit)
+
+    @cached_property
+    def _reversed(self) -> PairSearch:
         if not self.instance.directed:
-            return self.out_from(target, sources)
-        graph = build_graph(len(self._network.arcs), self._heads, self._tails, self._lengths)
-        row = np.empty((1, len(sources)), np.int64)
-        fill_distances(graph, np.array([target]), sources, self._limit, row)
-        return row.ravel()
+            return self._pairs
+        size = len(self._network.arcs)
+        return PairSearch(build_graph(size, self._heads, self._tails, self._lengths))
 
     def ways(self, legs: Sequence[tuple[int, int, int]]) -> list[Way | None]:
         if self.slack:
@@ -114,7 +166,7 @@ class _StraightRuler(Ruler):
         if network.size > _MAX_CLOSED:
             self.slack += self.steps(Fraction(network.size + 1, MICROS))
 
-    def _direct(self, source: int, targets: Ints) -> Ints:
+    def _direct(self, source: int | Ints, targets: Ints) -> Ints:
         micros = self._network.micros(source, targets)
         ratio = self.step * MICROS
         if ratio.denominator < 2**8 and ratio.numerator < FAR:
@@ -129,18 +181,48 @@ class _StraightRuler(Ruler):
         return table
 
     def fill(self, sources: Ints, targets: Ints, table: Ints, threads: int = 1) -> None:
+        block = max(1, 2**15 // max(1, len(targets)))
+        for first in range(0, len(sources), block):
+            rows = sources[first : first + block]
+            steps = self.between(np.repeat(rows, len(targets)), np.tile(targets, len(rows)))
+            table[first : first + len(rows), : len(targets)] = steps.reshape(len(rows), -1)
+
+    def between(self, sources: Ints, targets: Ints) -> Ints:
         small = self._network.size <= _MAX_CLOSED
-        for row, source in enumerate(sources.tolist()):
-            steps = self._closed[source, targets] if small else self._direct(source, targets)
-            table[row, : len(targets)] = steps
+        return self._closed[sources, targets] if small else self._direct(sources, targets)
+
+    def nearest(self, vertices: Ints, count: int, threads: int = 1) -> tuple[Numbers, Ints]:
+        from scipy.spatial import KDTree
+
+        points = self._network.airspace.points[:, vertices].T
+        _, found = KDTree(points).query(points, range(1, count + 1), workers=threads)
+        missing = found == len(vertices)
+        found[missing] = 0
+        steps = self.between(np.repeat(vertices, count), vertices[found.ravel()])
+        steps = np.where(missing, FAR, steps.reshape(found.shape))
+        found[missing], order = -1, np.argsort(steps, axis=1, kind="stable")
+        found = np.take_along_axis(found, order, axis=1)
+        return found.astype(np.int32), np.take_along_axis(steps, order, axis=1)
+
+    def least_legs(self, vertices: Ints) -> Ints:
+        from scipy.spatial import KDTree
+
+        # No flight is shorter than the chord. A millionth comes off for each rounding on the way.
+        network = self._network
+        points = network.airspace.points[:, vertices].T
+        chords = KDTree(points).query(points, [2])[0][:, 0]
+        times = chords / network.speed * (1 - 1e-9) - network.size / MICROS
+        return np.asarray(np.clip(times / float(self.step), 0, FAR), np.int64)
 
     def back_from(self, target: int, sources: Ints) -> Ints:
         return self.out_from(target, sources)
 
     def ways(self, legs: Sequence[tuple[int, int, int]]) -> list[Way | None]:
         ways: list[Way | None] = []
-        for source, target, steps in legs:
-            direct = Way([target] * (source != target), self._network.cost(source, target))
-            fits = direct.time <= steps * self.step
-            ways.append(direct if fits else self._network.shortest_way(source, target))
+        costs = self._network.costs([leg[0] for leg in legs], [leg[1] for leg in legs])
+        for (source, target, steps), cost in zip(legs, costs, strict=True):
+            if cost is not None and cost <= steps * self.step:
+                ways.append(Way([target] * (source != target), cost))
+            else:
+                ways.append(self._network.shortest_way(source, target))
         return ways

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drondel_dp.errors import InputError
-from drondel_dp.jit.arrays import Floats
+from drondel_dp.jit.arrays import Floats, Ints
 from drondel_dp.travel.settings import Travel
 from drondel_dp.travel.surface import Point, earth_centred, lengths
 
@@ -31,14 +30,15 @@ class Airspace:
     """Distances are symmetric and obey the triangle inequality; bounds rely on both."""
 
     def __init__(self, vertices: Sequence[Located], travel: Travel) -> None:
-        self._geodesic = travel.metric == "geodesic"
-        pairs = [(v.lon, v.lat) if self._geodesic else (v.x, v.y) for v in vertices]
+        self.geodesic = travel.metric == "geodesic"
+        pairs = [(v.lon, v.lat) if self.geodesic else (v.x, v.y) for v in vertices]
         for number, (first, _) in enumerate(pairs):
             if first is None:
-                needed = "lat and lon" if self._geodesic else "x and y"
+                needed = "lat and lon" if self.geodesic else "x and y"
                 raise InputError(f"{travel.metric} travel needs {needed}", f"vertices[{number}]")
         positions = np.array(pairs, dtype=float).reshape(-1, 2).T
-        self._points = earth_centred(positions) if self._geodesic else positions.copy()
+        self.points = earth_centred(positions) if self.geodesic else positions.copy()
+        """One row an axis: x and y, or metres from the Earth's centre."""
         self._detours = None
         if travel.no_fly and vertices:
             from drondel_dp.travel.no_fly.detours import Detours
@@ -48,13 +48,19 @@ class Airspace:
             obstacles.check_connected(positions, [vertex.id for vertex in vertices])
             self._detours = Detours(obstacles, positions)
 
-    def distances(self, source: int, targets: NDArray[np.int64]) -> Floats:
-        """The length of the flight from `source` to each of `targets`."""
-        ends = [axis[targets] for axis in self._points]
-        flights = lengths(self._points[:, source], ends, self._geodesic)
+    def distances(self, sources: int | Ints, targets: Ints) -> Floats:
+        """The length of the flight to each target from its own source, or from one for all."""
+        starts, ends = ([axis[at] for axis in self.points] for at in (sources, targets))
+        flights = lengths(starts, ends, self.geodesic)
         if self._detours:
-            self._detours.lengthen(source, targets, flights)
+            self._detours.lengthen(np.broadcast_to(sources, targets.shape), targets, flights)
         return flights
+
+    def free_radii(self) -> Floats:
+        """For each vertex, a distance within which there is no zone."""
+        if self._detours:
+            return self._detours.free_radii()
+        return np.full(self.points.shape[1], np.inf)
 
     def bends(self, source: int, target: int) -> list[Point]:
         """Where a leg turns to avoid no-fly zones, in order, as (lon, lat) or (x, y)."""

@@ -8,10 +8,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drondel_dp.base.numbers import common_divisor
 from drondel_dp.errors import InputError
+from drondel_dp.jit.arrays import Ints
 from drondel_dp.travel.airspace import Airspace, Located
 from drondel_dp.travel.settings import Travel
 
@@ -37,6 +37,10 @@ class Network(ABC):
     @abstractmethod
     def cost(self, source: int, target: int) -> Fraction | None:
         """The cost of the cheapest edge, or None if there is none."""
+
+    def costs(self, sources: Sequence[int], targets: Sequence[int]) -> list[Fraction | None]:
+        """`cost` for many pairs."""
+        return list(map(self.cost, sources, targets))
 
     @abstractmethod
     def moves(self, source: int) -> Iterator[tuple[int, Fraction]]:
@@ -96,14 +100,14 @@ class StraightNetwork(Network):
     def __init__(self, vertices: Sequence[Located], travel: Travel) -> None:
         self.airspace = Airspace(vertices, travel)
         self.size = len(vertices)
-        self._speed = travel.speed
+        self.speed = travel.speed
         if self.size and self.micros(0).max() > 2**51:
             raise InputError("the vertices lie too far apart for this speed", "travel")
 
-    def micros(self, source: int, targets: NDArray[np.int64] | None = None) -> NDArray[np.int64]:
-        """The costs from `source` to `targets` (by default all vertices), in millionths."""
+    def micros(self, source: int | Ints, targets: Ints | None = None) -> Ints:
+        """The costs to `targets` (by default all vertices) from their sources, in millionths."""
         targets = np.arange(self.size) if targets is None else targets
-        times = self.airspace.distances(source, targets) / self._speed
+        times = self.airspace.distances(source, targets) / self.speed
         return np.rint(np.minimum(times * MICROS, 2.0**60)).astype(np.int64)
 
     @cached_property
@@ -120,6 +124,10 @@ class StraightNetwork(Network):
 
     def cost(self, source: int, target: int) -> Fraction:
         return Fraction(int(self.micros(source, np.array([target]))[0]), MICROS)
+
+    def costs(self, sources: Sequence[int], targets: Sequence[int]) -> list[Fraction | None]:
+        micros = self.micros(np.array(sources, np.int64), np.array(targets, np.int64))
+        return [Fraction(cost, MICROS) for cost in micros.tolist()]
 
     def moves(self, source: int) -> Iterator[tuple[int, Fraction]]:
         costs = enumerate(self.micros(source).tolist())

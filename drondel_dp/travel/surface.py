@@ -11,7 +11,7 @@ Point = tuple[float, float]
 """(lon, lat) or (x, y)."""
 
 MEAN_RADIUS = 6_371_008.8
-_POLAR_CURVATURE_RADIUS = 6_399_594.0
+POLAR_CURVATURE_RADIUS = 6_399_594.0
 _EQUATOR_RADIUS = 6_378_137.0
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
 
@@ -40,7 +40,7 @@ def lengths(starts: Iterable[Any], ends: Iterable[Any], geodesic: bool) -> Float
         return chord
     # The arc over the chord is within 3 cm of the geodesic at 100 km. No three points of the
     # ellipsoid lie on a flatter circle than this one, so the triangle inequality holds.
-    return 2 * _POLAR_CURVATURE_RADIUS * np.arcsin(chord / (2 * _POLAR_CURVATURE_RADIUS))
+    return 2 * POLAR_CURVATURE_RADIUS * np.arcsin(chord / (2 * POLAR_CURVATURE_RADIUS))
 
 
 def metres_from(origin: Point, degrees: Floats) -> Floats:

@@ -3,8 +3,9 @@
 from drondel_dp.space.reduction import Problem
 from drondel_planners.exact.bnb import improve_and_prove, warm_up
 from drondel_planners.exact.prover import Prover
-from drondel_planners.local.lns import LocalSearch
+from drondel_planners.lns import Improver
 from drondel_planners.search import Search
+from drondel_planners.tours.search import TourSearch
 
 __all__ = ["plan", "warm_up"]
 
@@ -14,9 +15,9 @@ def plan(problem: Problem, search: Search) -> None:
     improve_and_prove(problem, search, _local_share, persist=True)
 
 
-def _local_share(local: LocalSearch, prover: Prover) -> float:
+def _local_share(local: Improver, prover: Prover) -> float:
     """Most of the time while local search still improves; little once it has long stopped."""
-    if not (prover.pricing or prover.closable):
+    if isinstance(local, TourSearch) or not (prover.pricing or prover.closable):
         return 0.9
     deserved = 4 * local.improved_at + 5e-4 * local.drops**2
     least = 0.1 if prover.closable else 0.5

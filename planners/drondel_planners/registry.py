@@ -33,6 +33,8 @@ class Loaded(NamedTuple):
     plan: Planner
     warm_up: Callable[[], None] | None
     supports: frozenset[str]
+    large_maps: bool = False
+    carries_on: bool = False
 
 
 class Entry(NamedTuple):
@@ -48,14 +50,30 @@ class Entry(NamedTuple):
     external: bool = False
     supports: frozenset[str] = BASE_FEATURES
     """Names from `drondel_dp.model.features`. An instance that uses another is refused."""
+    large_maps: bool = False
+    """Whether it can do without the table of travel times. If not, it gets at most 6,000 sites."""
+    carries_on: bool = False
+    """Whether it starts from the search's `drops`, if there are any."""
 
 
 PLANNERS = {
-    "auto": Entry("auto", "local search and proofs together", proves=True, parallel=True),
-    "greedy": Entry("local.greedy", "best insertion, once"),
-    "lns": Entry("local.lns", "anytime local search", parallel=True),
+    "auto": Entry(
+        "auto",
+        "local search and proofs together",
+        proves=True,
+        parallel=True,
+        large_maps=True,
+        carries_on=True,
+    ),
+    "greedy": Entry("greedy", "one quick plan", large_maps=True),
+    "lns": Entry("lns", "anytime local search", parallel=True, large_maps=True, carries_on=True),
     "bnb": Entry(
-        "exact.bnb", "branch and bound with priced route bounds", proves=True, parallel=True
+        "exact.bnb",
+        "branch and bound with priced route bounds",
+        proves=True,
+        parallel=True,
+        large_maps=True,
+        carries_on=True,
     ),
     "uct": Entry("paper.uct", "the paper's MaxUCT on the stochastic problem"),
     "uct-d": Entry("paper.uct_d", "the paper's MaxUCT on DRONDELDP"),
@@ -91,7 +109,13 @@ def load_planner(name: str) -> Loaded:
     entry = PLANNERS.get(name, _UP_ENGINE)
     module = importlib.import_module(f"drondel_planners.{entry.module}")
     planner = partial(module.plan, engine=rest) if rest else module.plan
-    return Loaded(planner, getattr(module, "warm_up", None), entry.supports)
+    return Loaded(
+        planner,
+        getattr(module, "warm_up", None),
+        entry.supports,
+        entry.large_maps,
+        entry.carries_on,
+    )
 
 
 def _user_planner(module_name: str, function: str) -> Loaded:

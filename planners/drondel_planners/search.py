@@ -11,14 +11,19 @@ from pathlib import Path
 import numpy as np
 
 from drondel_dp.errors import IllegalPlanError
+from drondel_dp.jit.arrays import Halt
 from drondel_dp.model.plan import Plan
 from drondel_dp.model.solution import Progress
-from drondel_dp.space.drop_order import Drops, drop_times, to_plan
+from drondel_dp.model.timetable import timetable
+from drondel_dp.space.drop_order import Drops, flight_time, from_timetable, to_plan
 from drondel_dp.space.reduction import Problem
 from drondel_dp.value.evaluation import evaluate, true_checks, worth
 
 TOLERANCE = 1e-9
 """A value within this share of the bound is optimal; sums of floats are no more exact."""
+
+_TIE = 1e-13
+"""Values that differ by a smaller share are the same."""
 
 _SEARCH_CELLS = 2**18
 _SECONDS_A_DROP = 1e-4
@@ -45,7 +50,8 @@ class Budget:
 class Search:
     """One run of a planner. Its methods may be called from any thread.
 
-    The planner offers plans and bounds. The evaluator scores each plan, and the best is kept.
+    The planner offers plans and bounds. The evaluator scores each plan, and the best is kept:
+    the one with the highest value, and of those the one that flies least.
     """
 
     def __init__(
@@ -68,6 +74,8 @@ class Search:
         """Why the search is ending; empty while it goes on."""
         self.halt = np.zeros(1, np.uint8)
         """``halt[0]`` turns 1 when the search must end. Long kernels watch it."""
+        self._flight = 0
+        self._alarms: dict[object, tuple[float, Halt]] = {}
         self._plan: Plan | None = None
         self._on_improvement = on_improvement
         self._lock = threading.RLock()
@@ -101,12 +109,27 @@ class Search:
         """Whether to go on. Planners ask at least every few hundredths of a second."""
         if not self.remaining:
             self.stop("time limit")
+        for due, halt in list(self._alarms.values()):
+            halt[0] |= self.seconds >= due
         return not self.stopped
 
     def stop(self, reason: str) -> None:
         """End the search. The first reason stands."""
         self.stopped = self.stopped or reason
         self.halt[0] = 1
+        for _, halt in list(self._alarms.values()):
+            halt[0] = 1
+
+    @contextmanager
+    def alarm(self, halt: Halt, seconds: float) -> Iterator[None]:
+        """Within the block, set another `halt` after about so many seconds, or at the end."""
+        key = object()
+        self._alarms[key] = self.seconds + seconds, halt
+        halt[0] |= self.halt[0]
+        try:
+            yield
+        finally:
+            del self._alarms[key]
 
     @contextmanager
     def off_the_clock(self) -> Iterator[None]:
@@ -128,30 +151,38 @@ class Search:
         drops = [(int(agent), int(site)) for agent, site in drops]
         if len(set(drops)) < len(drops):
             return -math.inf
-        if drop_times(self.problem.arrays, drops) is None:
+        if (flight := flight_time(self.problem, drops)) is None:
             if not self.problem.ruler.slack:
                 return -math.inf
             try:  # Times were rounded up, so the drops may fit after all.
                 return self.offer_plan(to_plan(self.problem, drops))
             except IllegalPlanError:
                 return -math.inf
-        # Seed 1 keeps these samples apart from those of the final evaluation.
-        checks, error = true_checks(
-            drops, self._chance, self._expected, self._kits, seed=1, max_cells=_SEARCH_CELLS
-        )
-        value = worth(checks, self._expected) - error
+        checks, value = self.appraise(drops)
         useful = [drop for drop in drops if drop in checks]
         # With rounded times, leaving out a stop can make the way longer.
-        shorter = len(useful) < len(drops) and drop_times(self.problem.arrays, useful) is not None
-        self._keep(value, useful if shorter else drops, None)
+        if len(useful) < len(drops) and (less := flight_time(self.problem, useful)) is not None:
+            drops, flight = useful, less
+        self._keep(value, flight, drops, None)
         return value
 
     def offer_plan(self, plan: Plan) -> float:
         """Report a whole plan. Returns its true value, or raises IllegalPlanError."""
         evaluation = evaluate(self.problem.instance, plan, seed=1)
         value = evaluation.value - evaluation.value_error
-        self._keep(value, self.drops, plan)
+        if value >= self.value * (1 - _TIE):
+            steps = timetable(self.problem.instance, plan)
+            flight = sum(own[-1].end // self.problem.ruler.step for own in steps if own)
+            self._keep(value, flight, from_timetable(self.problem, steps), plan)
         return value
+
+    def appraise(self, drops: Drops) -> tuple[dict[tuple[int, int], float], float]:
+        """The chance that each drop checks its site, if it can, and the value as `offer` has it."""
+        # Seed 1 keeps these samples apart from those of the final evaluation.
+        checks, error = true_checks(
+            drops, self._chance, self._expected, self._kits, seed=1, max_cells=_SEARCH_CELLS
+        )
+        return checks, worth(checks, self._expected) - error
 
     def prove(self, bound: float) -> None:
         """Report that no legal plan is worth more than `bound`."""
@@ -160,11 +191,14 @@ class Search:
                 self.upper_bound = float(bound)
                 self._record()
 
-    def _keep(self, value: float, drops: Drops, plan: Plan | None) -> None:
+    def _keep(self, value: float, flight: int, drops: Drops, plan: Plan | None) -> None:
         with self._lock:
-            if value > self.value * (1 + 1e-13):
-                self.value, self.drops, self._plan = value, drops, plan
-                self._record()
+            better = value > self.value * (1 + _TIE)
+            if better or (value >= self.value * (1 - _TIE) and flight < self._flight):
+                self.drops, self._flight, self._plan = drops, flight, plan
+                if better:
+                    self.value = value
+                    self._record()
                 if self._on_improvement:
                     self._on_improvement(self)
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from drondel_dp.base.numbers import show_share
 from drondel_dp.errors import DrondelError, IllegalPlanError, InputError
 from drondel_dp.io.files import PathLike
 from drondel_dp.jit.compiling import compiling
@@ -17,7 +18,8 @@ from drondel_dp.model.features import check_supported
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Plan
 from drondel_dp.model.solution import Progress, Solution
-from drondel_dp.space.reduction import reduce
+from drondel_dp.space.drop_order import finish_times, to_plan
+from drondel_dp.space.reduction import MAX_SITES, reduce
 from drondel_dp.value.evaluation import evaluate
 from drondel_planners.errors import Interrupted, PlannerCrashError, PlannerIllegalPlanError
 from drondel_planners.registry import Loaded, Planner, load_planner
@@ -25,6 +27,9 @@ from drondel_planners.search import TOLERANCE, Budget, Search
 from drondel_planners.warm_up import tiny_problem
 
 DEFAULT_TIME_LIMIT = 10.0
+_TRIM_SHARE = 0.1
+_TABLE_SHARE = 0.7
+"""A table of travel times may take this share of the time limit, in processor time."""
 
 log = logging.getLogger("drondel")
 
@@ -61,6 +66,8 @@ def solve(
     on_progress: Callable[[Progress], None] | None = None,
     on_plan: Callable[[Plan], None] | None = None,
     stop: threading.Event | None = None,
+    initial: Plan | Solution | None = None,
+    trim: float = 0.0,
 ) -> Solution:
     """Plan a mission.
 
@@ -68,14 +75,17 @@ def solve(
     in MiB. `on_progress` is called several times a second, and `on_plan` with each better plan,
     from the search's thread. Setting `stop` ends the search early.
 
+    The search carries on from an `initial` plan, and finds none worse. Afterwards, `trim` gives up at
+    most that share of the value to save flight time.
+
     Raises a PlannerError if the planner fails, and on Ctrl-C raises Interrupted, which carries the
     best solution.
     """
     if time_limit is None:
         time_limit = DEFAULT_TIME_LIMIT if iterations is None else math.inf
-    _check_limits(time_limit, threads, iterations, gap, memory_limit)
+    _check_limits(time_limit, threads, iterations, gap, memory_limit, trim)
     budget = Budget(
-        time_limit,
+        time_limit * (1 - _TRIM_SHARE) if trim else time_limit,
         iterations,
         seed,
         threads or available_cores(),
@@ -85,32 +95,79 @@ def solve(
     )
     loaded = prepare(planner)
     check_supported(instance, planner, loaded.supports)
+    if trim:
+        prepare("lns")  # Trimming uses its kernels.
     started = time.perf_counter()
-    problem = reduce(instance, threads=budget.threads)
+    problem = reduce(
+        instance,
+        threads=budget.threads,
+        max_sites=None if loaded.large_maps else MAX_SITES,
+        table_seconds=_TABLE_SHARE * time_limit,
+    )
     search = Search(problem, budget, (lambda s: on_plan(s.plan)) if on_plan else None, started)
+    if len(problem.arrays.chance) < len(problem.reach.chance):
+        seen = f"{len(problem.arrays.chance):,} of {len(problem.reach.chance):,}"
+        search.details["sites"] = f"this planner sees only the most promising {seen}"
+    if initial is not None:
+        _start_from(initial, search, loaded.carries_on)
     if not len(problem.arrays.chance):
         search.stop(f"nothing to serve: {_why_nothing(instance)}")
         search.prove(0.0)
     else:
         _Supervisor(planner, loaded.plan, search, on_progress, stop).run()
-    solution = _conclude(planner, search)
+    plan = search.plan
+    if trim and search.value and search.stopped != "interrupted":
+        plan = _trimmed(search, trim, _TRIM_SHARE * time_limit)
+    solution = _conclude(planner, search, plan)
     if search.stopped == "interrupted":
         raise Interrupted(solution)
     return solution
 
 
 def _check_limits(
-    time_limit: float, threads: int | None, iterations: int | None, gap: float, memory_limit: float
+    time_limit: float,
+    threads: int | None,
+    iterations: int | None,
+    gap: float,
+    memory_limit: float,
+    trim: float,
 ) -> None:
     for holds, rule in (
         (time_limit >= 0, "the time limit must be 0 or more seconds"),
         (threads is None or 1 <= threads <= 1024, "threads must be between 1 and 1024"),
         (iterations is None or 1 <= iterations < 2**62, "iterations must be 1 or more"),
         (0 <= gap <= 1, "the gap is a share between 0 and 1, such as 0.02"),
+        (0 <= trim < 1, "trim is a share from 0 to under 1, such as 0.01"),
         (0 < memory_limit < 2**40, "the memory limit must be a positive number of MiB"),
     ):
         if not holds:
             raise InputError(rule)
+
+
+def _start_from(initial: Plan | Solution, search: Search, carries_on: bool) -> None:
+    plan = initial.plan if isinstance(initial, Solution) else initial
+    if not isinstance(plan, Plan):
+        raise InputError(f"expected a Plan or a Solution, not {type(plan).__name__}", "initial")
+    given = f"worth {search.offer_plan(Plan(plan.agents)):.10g}"
+    if not carries_on:
+        given += "; this planner starts afresh, and the better plan is kept"
+    search.details["initial_plan"] = given
+
+
+def _trimmed(search: Search, share: float, seconds: float) -> Plan:
+    from drondel_planners.shortening import trim
+
+    problem, drops = search.problem, trim(search, share, seconds)
+    if drops is search.drops:
+        search.details["trimmed"] = "nothing: no shorter plan keeps enough of the value"
+        return search.plan
+    before, after = (sum(finish_times(problem, own)) for own in (search.drops, drops))
+    lost = max(0.0, 1 - search.appraise(drops)[1] / search.value)
+    search.details["trimmed"] = (
+        f"{show_share(1 - after / before)} of the flight time, for {show_share(lost)} of the "
+        f"value of {search.value:.10g}"
+    )
+    return to_plan(problem, drops)
 
 
 def _why_nothing(instance: Instance) -> str:
@@ -168,8 +225,8 @@ class _Supervisor:
             done.set()
 
 
-def _conclude(planner: str, search: Search) -> Solution:
-    seconds, instance, plan = search.seconds, search.problem.instance, search.plan
+def _conclude(planner: str, search: Search, plan: Plan) -> Solution:
+    seconds, instance = search.seconds, search.problem.instance
     evaluation = evaluate(instance, plan)
     value, bound = evaluation.value, search.upper_bound
     if bound is not None and value - 2 * evaluation.value_error > bound * (1 + 1e-7):

@@ -6,7 +6,7 @@ import pytest
 
 import drondel
 from drondel_dp.jit.arrays import FAR
-from drondel_dp.space.drop_order import drop_times, to_plan
+from drondel_dp.space.drop_order import flight_time, to_plan
 from drondel_dp.space.reduction import reduce
 from drondel_dp.travel.shortest_paths import build_graph, fill_distances
 from tests import reference
@@ -52,7 +52,7 @@ def test_drops_become_a_legal_plan_with_the_same_order(seed):
     random.Random(seed).shuffle(options)
     drops = []
     for drop in options:
-        if drop_times(problem.arrays, [*drops, drop]) is not None:
+        if flight_time(problem, [*drops, drop]) is not None:
             drops.append(drop)
     named = [(agent, f"v{problem.vertices[site]}") for agent, site in drops]
     value = drondel.evaluate(problem.instance, to_plan(problem, drops)).value

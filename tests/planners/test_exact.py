@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import drondel
-from drondel_dp.space.drop_order import drop_times
+from drondel_dp.space.drop_order import flight_time
 from drondel_dp.space.reduction import reduce
 from drondel_planners.exact import prover as proving
 from drondel_planners.exact.fluid import fluid_bound
@@ -92,7 +92,7 @@ class PlainNode:
             sure = made < self.arrays.kits[other]
             if visited == site and (other == agent or sure or self.alone[agent]):
                 return False
-        return drop_times(self.arrays, [*drops, (agent, site)]) is not None
+        return flight_time(self.problem, [*drops, (agent, site)]) is not None
 
     def best(self, drops, stopped, yielding, seen=None):
         """`yielding` maps an agent to its site and the number of drops that it saw there."""

@@ -2,16 +2,17 @@
 
 import math
 import random
+from functools import lru_cache
 
 import numpy as np
 import pytest
 
 import drondel
 from drondel_dp.jit.randomness import random_state, uniform
-from drondel_dp.space.drop_order import drop_times, to_plan
+from drondel_dp.space.drop_order import flight_time, to_plan
 from drondel_dp.space.reduction import reduce
 from drondel_dp.value.joint import DROP, joint_checks, kits_left, make_tables
-from drondel_planners.local import greedy
+from drondel_planners.local import insertion
 from drondel_planners.local.annealing import Cooling, anneal, make_chain
 from drondel_planners.local.coupling import order_of_drops
 from drondel_planners.local.routes import Snapshot, routing_data, working_routes
@@ -22,6 +23,11 @@ from tests.helpers import SMALL_CASES
 
 
 def plain_route_value(sites, kits):
+    return _plain_route_value(tuple(sites), kits)
+
+
+@lru_cache(maxsize=2**16)
+def _plain_route_value(sites, kits):
     if not sites or not kits:
         return 0.0
     (chance, reward), rest = sites[0], sites[1:]
@@ -33,7 +39,7 @@ def started(seed, **sizes):
     problem = reduce(drondel.instance_from_dict(reference.random_document(seed, **sizes)))
     if not len(problem.arrays.chance):
         return started(seed + 1000, **sizes)
-    return problem, *greedy.start(problem.arrays, Search(problem, Budget()))
+    return problem, *insertion.start(problem.arrays, Search(problem, Budget()))
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -59,7 +65,7 @@ def test_annealing_keeps_routes_legal_and_truly_valued(seed):
             rebuilt = working_routes(data, snapshot)
             drops = order_of_drops(data, rebuilt)
             assert len(drops) == snapshot.summaries["drops"].sum()
-            assert drop_times(problem.arrays, drops) is not None
+            assert flight_time(problem, drops) is not None
             true = drondel.evaluate(problem.instance, to_plan(problem, drops)).value
             assert snapshot.summaries["value"].sum() == pytest.approx(true, abs=1e-9)
         rebuilt = working_routes(data, Snapshot(chain.routes.stops, chain.routes.summaries))

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import drondel
-from drondel_dp.space.drop_order import drop_times
+from drondel_dp.space.drop_order import finish_times, flight_time
 from drondel_dp.space.reduction import reduce
 from drondel_planners.paper import bfs
 from drondel_planners.paper.belief import assess, check_chance, collected
@@ -59,6 +59,12 @@ def judge(problem, drops):
     return Node(*figures, checks, list(completion))
 
 
+def start_of_last(problem, drops):
+    (agent, site), arrays = drops[-1], problem.arrays
+    after = arrays.drop_time + arrays.travel[site, arrays.end[agent]]
+    return finish_times(problem, drops)[agent] - after
+
+
 def random_nodes(problem, rng):
     """The nodes on a random way down the search tree, from the root."""
     arrays, drops = problem.arrays, []
@@ -67,7 +73,8 @@ def random_nodes(problem, rng):
         options = []
         for drop in np.ndindex(len(arrays.kits), len(arrays.chance)):
             longer = [*drops, drop]
-            if drop not in drops and (times := drop_times(arrays, longer)):
+            if drop not in drops and flight_time(problem, longer) is not None:
+                times = [start_of_last(problem, longer[: n + 1]) for n in range(len(longer))]
                 order = [(time, agent) for time, (agent, _) in zip(times, longer, strict=True)]
                 options += [(times[-1] + 2 * rng.random(), longer)] * (order == sorted(order))
         if not options:
@@ -94,7 +101,7 @@ def test_values_and_bounds_at_inner_nodes(document):
         node = judge(problem, drops)
         assert node.exact and node.value == true_value(drops)
         assert node.lower == true_value(node.completion)
-        assert drop_times(problem.arrays, node.completion) is not None
+        assert flight_time(problem, node.completion) is not None
         best = reference.best_completion(document, named(drops))
         assert node.lower - 1e-9 <= best <= node.upper + 1e-9
         for (agent, site), check in np.ndenumerate(node.checks):

@@ -13,11 +13,12 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from drondel_dp.jit.arrays import Floats, Ints
-from drondel_dp.travel.no_fly.obstacles import Obstacles
+from drondel_dp.travel.no_fly.obstacles import Obstacles, shapely
 from drondel_dp.travel.no_fly.sight import Hops, Spots, build_walls, mark_blocked, take_detours
 from drondel_dp.travel.surface import Point, lengths
 
 _PAIRS_AT_ONCE = 200_000
+_OUTLINE_POINTS = 20_000
 
 
 class Detours:
@@ -42,15 +43,23 @@ class Detours:
         graph = csr_matrix((links.length, links.corner, links.first), shape=(size, size))
         self._between, self._previous = dijkstra(graph, directed=False, return_predecessors=True)
 
-    def lengthen(self, source: int, targets: Ints, flights: Floats) -> None:
+    def lengthen(self, sources: Ints, targets: Ints, flights: Floats) -> None:
         """Replace the length of each blocked straight flight with that of the way around."""
-        blocked = self._blocked(np.full(len(targets), self._spots[source]), self._spots[targets])
-        if blocked.any():
-            corners, outward = self._seen_from(source)
-            to_corner = (outward[:, None] + self._between[corners]).min(axis=0, initial=np.inf)
-            around = np.empty(np.count_nonzero(blocked))
-            take_detours(self._hops, to_corner, targets[blocked], around)
-            flights[blocked] = around
+        blocked = np.flatnonzero(self._blocked(self._spots[sources], self._spots[targets]))
+        around = np.empty(len(blocked))
+        take_detours(self._hops, self._between, sources[blocked], targets[blocked], around)
+        flights[blocked] = around
+
+    def free_radii(self) -> Floats:
+        """For each position, a distance within which there is no obstacle."""
+        from scipy.spatial import KDTree
+
+        outline = self._obstacles.shape.boundary
+        spacing = outline.length / _OUTLINE_POINTS
+        tree = KDTree(shapely.get_coordinates(outline.segmentize(spacing)))
+        apart, _ = tree.query(np.column_stack([self._spots.real, self._spots.imag]))
+        # The projection stretches lengths by under 3% within its greatest radius.
+        return np.asarray(np.maximum(0.95 * apart - spacing, 0))
 
     def bends(self, source: int, target: int) -> list[Point]:
         """The corners on the shortest way, in order."""

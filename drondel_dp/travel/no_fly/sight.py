@@ -60,13 +60,17 @@ def mark_blocked(walls: Walls, starts: Spots, ends: Spots, blocked: NDArray[np.b
 
 
 @kernel
-def take_detours(hops: Hops, to_corner: Floats, targets: Ints, lengths: Floats) -> None:
-    """Set `lengths` to the shortest way to each target by one of the corners that it sees."""
-    for number in range(len(targets)):
+def take_detours(
+    hops: Hops, between: Floats, sources: Ints, targets: Ints, lengths: Floats
+) -> None:
+    """Set `lengths` to the shortest way by corners that each source and its target see."""
+    for leg in range(len(targets)):
         best = np.inf
-        for hop in range(hops.first[targets[number]], hops.first[targets[number] + 1]):
-            best = min(best, to_corner[hops.corner[hop]] + hops.length[hop])
-        lengths[number] = best
+        for out in range(hops.first[sources[leg]], hops.first[sources[leg] + 1]):
+            onward = between[hops.corner[out]]
+            for back in range(hops.first[targets[leg]], hops.first[targets[leg] + 1]):
+                best = min(best, hops.length[out] + onward[hops.corner[back]] + hops.length[back])
+        lengths[leg] = best
 
 
 @subkernel

@@ -1,17 +1,19 @@
 """`bnb`: the exact search, with just enough local search for a good incumbent."""
 
+import math
 from collections.abc import Callable
 
 from drondel_dp.jit.compiling import compiling_beside
 from drondel_dp.space.reduction import Problem
-from drondel_planners import time_slicing
+from drondel_planners import lns, time_slicing
 from drondel_planners.exact import prover as proving
 from drondel_planners.exact.prover import Prover
-from drondel_planners.local import lns
-from drondel_planners.local.lns import LocalSearch
+from drondel_planners.lns import Improver
 from drondel_planners.search import Search
+from drondel_planners.shortening import shorten
+from drondel_planners.tours.search import TourSearch
 
-Policy = Callable[[LocalSearch, Prover], float]
+Policy = Callable[[Improver, Prover], float]
 """The share of the time so far that local search should have had."""
 
 _ITERATIONS_A_STEP = 200
@@ -34,8 +36,8 @@ def improve_and_prove(problem: Problem, search: Search, policy: Policy, persist:
 
     If the prover runs out of memory, the search ends, unless it is to `persist` with local search.
     """
-    local = LocalSearch(problem, search)
-    prover = Prover(problem, search)
+    local = lns.start(problem, search)
+    prover = Prover(problem, search, _longest_step(local, search) if persist else math.inf)
 
     def going() -> bool:
         if prover.obstacle == "memory limit" and not persist:
@@ -55,5 +57,16 @@ def improve_and_prove(problem: Problem, search: Search, policy: Policy, persist:
     else:  # One thread, taking turns by count, does the same in every run.
         time_slicing.run_tasks(1, going, by_count)
     local.flush()
+    shorten(search)
     if prover.obstacle and search.stopped not in ("proved optimal", prover.obstacle):
         search.details["bounding"] = prover.obstacle
+
+
+def _longest_step(local: Improver, search: Search) -> float:
+    """A step of the proof can't pause, so one that would starve local search ends the proof."""
+    budget = search.budget
+    if budget.iterations is not None:
+        return math.inf
+    if isinstance(local, TourSearch):
+        return 0.1 * budget.time_limit * budget.threads
+    return 0.25 * budget.time_limit if budget.threads == 1 else math.inf

@@ -9,7 +9,8 @@ Let x(a, v) be the chance that agent a checks site v. Every plan obeys
    any other drop to the start of one at v, so all of these drops but the first fit in that span.
 
 Any prices ≥ 0 on rows 2 and 3 give a bound: what the rows' limits cost, plus for each site the
-most that any agent gains there after paying. Subgradient steps look for good prices.
+most that any agent gains there after paying. Subgradient steps look for good prices. Equal
+agents count as one, with their rows added up.
 """
 
 from typing import NamedTuple
@@ -22,6 +23,7 @@ from drondel_dp.space.reduction import Problem
 
 _LEVELS = 12
 _STEPS = 300
+_MOST_WORK = 5 * 10**7
 
 
 class _Rows(NamedTuple):
@@ -45,9 +47,10 @@ class FluidBound(NamedTuple):
 def fluid_bound(problem: Problem, target: float) -> FluidBound:
     """Bound every plan's value. `target` is the value of some plan; it guides the steps."""
     rows = _rows(problem)
+    most = max(10, min(_STEPS, _MOST_WORK // rows.level.size))
     best = FluidBound(np.inf, np.zeros(0))
     # Scarce kits and plenty of both are met exactly by the first two starts.
-    for kit_price, steps in (float(problem.reach.reward.max()), 1), (0.0, _STEPS):
+    for kit_price, steps in (float(problem.reach.reward.max()), 1), (0.0, most):
         shares, prices = np.zeros_like(rows.limits), np.empty_like(rows.expected)
         shares[:, 0] = kit_price * rows.limits[:, 0]
         scratch = np.zeros((3, *shares.shape))
@@ -59,25 +62,32 @@ def fluid_bound(problem: Problem, target: float) -> FluidBound:
 def _rows(problem: Problem) -> _Rows:
     reach, arrays, slack = problem.reach, problem.arrays, problem.ruler.slack
     drop_time = min(FAR, problem.instance.drop_time // problem.ruler.step)
-    leg = np.full(len(reach.chance), problem.ruler.shortest_edge)
-    if problem.complete:
-        _shortest_legs(arrays.travel, leg)
+    leg = np.zeros(len(reach.chance), np.int64)
+    if len(leg) == len(arrays.chance):
+        if problem.tabulated:
+            _shortest_legs(arrays.travel, leg)
+        else:
+            leg = problem.ruler.least_legs(problem.vertices[: len(leg)])
         leg = np.maximum(leg - slack, 0)
     longest = max(1, int(arrays.fuel.max()))
     hop = np.minimum(np.minimum(leg, np.quantile(leg, 0.9, method="lower")) + drop_time, longest)
-    level = np.full(reach.outward.T.shape, -1, np.int32)
-    limits = np.ones((len(arrays.fuel), 1 + _LEVELS))
-    for agent, (outward, homeward) in enumerate(zip(reach.outward, reach.homeward, strict=True)):
+    traits = np.array([arrays.start, arrays.end, arrays.fuel, arrays.kits])
+    _, leaders, counts = np.unique(traits, axis=1, return_index=True, return_counts=True)
+    level = np.full((len(leg), len(leaders)), -1, np.int32)
+    limits = np.ones((len(leaders), 1 + _LEVELS))
+    for kind, agent in enumerate(leaders.tolist()):
+        outward, homeward = reach.outward[agent], reach.homeward[agent]
         near = outward < FAR
         if not near.any():
             continue
         times = np.unique(np.linspace(0, 1, _LEVELS, endpoint=False) ** 1.5)
         times = outward.min() + (times * (outward[near].max() - outward.min())).astype(np.int64)
-        level[near, agent] = np.searchsorted(times, outward[near], side="right")
-        limits[agent, 0] = arrays.kits[agent]
+        level[near, kind] = np.searchsorted(times, outward[near], side="right")
+        limits[kind, 0] = arrays.kits[agent]
         for column, time in enumerate(times.tolist(), start=1):
             last = arrays.fuel[agent] - drop_time - homeward[near & (outward >= time)].min()
-            limits[agent, column] = max(1, last - time + hop.max())
+            limits[kind, column] = max(1, last - time + hop.max())
+    limits *= counts[:, None]
     return _Rows(reach.chance * reach.reward, reach.chance, hop.astype(float), level, limits)
 
 

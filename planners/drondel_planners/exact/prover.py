@@ -4,6 +4,8 @@ import math
 import threading
 from functools import cached_property
 
+import numpy as np
+
 from drondel_dp.space.reduction import Problem
 from drondel_dp.travel.shortest_paths import close_paths
 from drondel_planners.exact.fluid import fluid_bound
@@ -39,8 +41,9 @@ def warm_up() -> None:
 class Prover:
     """Lowers the search's bound step by step, and offers the better plans that it meets."""
 
-    def __init__(self, problem: Problem, search: Search) -> None:
+    def __init__(self, problem: Problem, search: Search, longest_step: float = math.inf) -> None:
         self.search = search
+        self._longest_step, self._halt = longest_step, np.zeros(1, np.uint8)
         self.seconds = 0.0
         self.steps = 0
         self.obstacle = ""
@@ -73,9 +76,12 @@ class Prover:
             return False
         tasks = [self._price, self._branch]
         try:
-            stepped = any(task() for task in (tasks[::-1] if self._pricing_lead > 0 else tasks))
+            with self.search.alarm(self._halt, self._longest_step):
+                stepped = any(task() for task in (tasks[::-1] if self._pricing_lead > 0 else tasks))
         except OutOfRoomError as error:
             self.obstacle, stepped = str(error) if self.search.running() else "", True
+        if self._halt[0] and self.search.running():
+            self.obstacle = "too many routes to price in time"
         if stepped:
             self.steps += 1
             self._report()
@@ -111,7 +117,7 @@ class Prover:
         workspaces = 1 + (budget.threads if budget.iterations is None else 1)
         memory = budget.memory_limit * 3 // 4 // workspaces
         patience = int(min(5e8, max(5e7, 1e7 * budget.time_limit)))
-        return Relaxation(self._data, start, memory, patience, self.search.halt)
+        return Relaxation(self._data, start, memory, patience, self._halt)
 
     def _price(self) -> bool:
         if not self.pricing or not self._pricer.acquire(blocking=False):

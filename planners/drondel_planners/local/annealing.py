@@ -1,21 +1,27 @@
 """Simulated annealing over ruin-and-recreate moves."""
 
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
 from drondel_dp.jit.arrays import Halt
 from drondel_dp.jit.compiling import kernel, subkernel
-from drondel_dp.jit.randomness import RandomState, uniform
+from drondel_dp.jit.randomness import RandomState, random_state, uniform
+from drondel_dp.space.drop_order import Drops
+from drondel_dp.space.reduction import Arrays
 from drondel_planners.local.coupling import Coupling, couple, make_coupling
 from drondel_planners.local.recreate import Candidates, Style, no_candidates, recreate
 from drondel_planners.local.routes import (
+    SAVED,
     Routes,
     RoutingData,
     Snapshot,
     copy_of,
     copy_route,
+    empty_snapshot,
+    refresh,
     register,
     working_routes,
 )
@@ -48,6 +54,36 @@ def make_chain(data: RoutingData, start: Snapshot, random: RandomState) -> Chain
     routes = working_routes(data, start)
     scratch = no_candidates(data), make_coupling(data, routes)
     return Chain(routes, copy_of(start), copy_of(start), *scratch, random)
+
+
+def snapshot_of(arrays: Arrays, data: RoutingData, drops: Drops) -> Snapshot | None:
+    """An order of drops as routes, or None if they don't fit or are too tangled to value.
+
+    Of more than three visitors to a site, the later ones drop as they arrive.
+    """
+    stops, summaries = empty = empty_snapshot(arrays, data)
+    visitors, seen = Counter(site for _, site in drops), Counter[int]()
+    for agent, site in drops:
+        position = summaries["drops"][agent] = summaries["drops"][agent] + 1
+        if position + 1 >= stops.shape[1]:
+            return None
+        stops["node"][agent, position : position + 2] = site, arrays.end[agent]
+        stops["yields"][agent, position] = min(1, seen[site] - (visitors[site] > 2))
+        stops["unchecked"][agent, position] = 1
+        seen[site] += 1
+    chain = make_chain(data, empty, random_state(0))
+    return Snapshot(chain.routes.stops, chain.routes.summaries) if _appraise(data, chain) else None
+
+
+@kernel
+def _appraise(data: RoutingData, chain: Chain) -> bool:
+    routes = chain.routes
+    for agent in range(len(routes.summaries)):
+        refresh(data, routes, agent)
+        routes.summaries[agent].touched = SAVED
+    legal = couple(data, routes, chain.saved, chain.coupling, 0.0) >= 0
+    _settle(routes, chain.saved, True)
+    return legal
 
 
 @kernel

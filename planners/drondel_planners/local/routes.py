@@ -84,7 +84,7 @@ def routing_data(arrays: Arrays) -> RoutingData:
     symmetric = _is_symmetric(travel)
     inbound = travel if symmetric else np.ascontiguousarray(travel.T)
     nearest = np.empty((len(travel) - 1, min(sites, NEIGHBOURS)), np.int32)
-    _list_nearest(travel, inbound, sites, nearest, np.empty(nearest.shape[1], np.int64))
+    list_nearest(travel, inbound, sites, nearest, np.empty(nearest.shape, np.int64))
     hops = travel[np.arange(sites), nearest[:sites, min(1, sites - 1)]]
     hops = hops[(hops < FAR) & (hops > 0)]
     pace = max(1.0, (float(np.median(hops)) if len(hops) else 0.0) + arrays.drop_time)
@@ -105,10 +105,11 @@ def _is_symmetric(travel: Ints) -> bool:
 
 
 @kernel
-def _list_nearest(travel: Ints, inbound: Ints, sites: int, nearest: Numbers, keys: Ints) -> None:
-    most = len(keys)
+def list_nearest(travel: Ints, inbound: Ints, sites: int, nearest: Numbers, steps: Ints) -> None:
+    """Fill each node's row with its nearest sites by either table, in order, and their `steps`."""
+    most = nearest.shape[1]
     for node in range(len(nearest)):
-        listed = 0
+        listed, keys = 0, steps[node]
         # Sites with close numbers tend to be close, and meeting them first saves most insertions.
         first = min(node, sites - 1)
         for turn in range(2 * sites):

@@ -22,11 +22,16 @@ from drondel_planners.search import TOLERANCE
 from drondel_planners.solving import solve
 from drondel_planners.streaming import stream
 from drondel_translator.pddl.task import from_task
-from drondel_translator.pddl.up_problem import from_plan, read_task
+from drondel_translator.pddl.up_problem import from_plan, read_task, to_plan
 
 
 def answer(
-    problem: Any, planner: str, limits: dict[str, Any], output: IO[str] | None, anytime: bool
+    problem: Any,
+    planner: str,
+    limits: dict[str, Any],
+    output: IO[str] | None,
+    warm_start: Any,
+    anytime: bool,
 ) -> Iterator[PlanGenerationResult]:
     """Yield the final result, and before it each better plan if `anytime`."""
     name, started = f"drondeldp-{planner}", time.perf_counter()
@@ -36,6 +41,8 @@ def answer(
     except InputError as error:
         yield _refusal(name, Status.UNSUPPORTED_PROBLEM, error)
         return
+
+    initial = None if warm_start is None else to_plan(request.instance, warm_start)
 
     def search(report: Callable[[Plan], None], stop: threading.Event) -> None:
         def on_plan(plan: Plan) -> None:
@@ -54,15 +61,24 @@ def answer(
             left["time_limit"] = max(0, left["time_limit"] - (time.perf_counter() - started))
         watched = anytime or output or task.threshold
         solution = solve(
-            request.instance, planner, on_plan=on_plan if watched else None, stop=stop, **left
+            request.instance,
+            planner,
+            on_plan=on_plan if watched else None,
+            stop=stop,
+            initial=initial,
+            **left,
         )
         finals.append(solution)
 
     finals: list[Solution] = []
     try:
         with closing(stream(search, skip_stale=True)) as plans:
+            reported = 0.0
             for plan in plans:
-                yield request.result(Status.INTERMEDIATE, plan, evaluate(request.instance, plan))
+                evaluation = evaluate(request.instance, plan)
+                if evaluation.value > reported * (1 + 1e-12):  # Not one that only flies less.
+                    reported = evaluation.value
+                    yield request.result(Status.INTERMEDIATE, plan, evaluation)
     except UnsupportedError as error:
         yield _refusal(name, Status.UNSUPPORTED_PROBLEM, error)
         return

@@ -28,6 +28,7 @@ _PARAMETERS = {
     "threads": int,
     "iterations": int,
     "gap": float,
+    "trim": float,
     "memory_limit": float,
 }
 _FEATURES = """ACTION_BASED SIMPLE_NUMERIC_PLANNING GENERAL_NUMERIC_PLANNING FLAT_TYPING
@@ -84,22 +85,27 @@ class DrondelEngine(Engine, OneshotPlannerMixin, AnytimePlannerMixin):  # type: 
         heuristic: Any = None,
         timeout: float | None = None,
         output_stream: IO[str] | None = None,
+        warm_start_plan: Any = None,
         **extras: Any,
     ) -> PlanGenerationResult:
         if isinstance(heuristic, Real) and timeout is None:  # Parallel passes the timeout here.
             heuristic, timeout = None, float(heuristic)
         self._warn_of_ignored(heuristic=heuristic, **extras)
-        return next(answer(problem, self.planner, self._limits(timeout), output_stream, False))
+        limits = self._limits(timeout)
+        return next(answer(problem, self.planner, limits, output_stream, warm_start_plan, False))
 
     def _get_solutions_with_params(
         self,
         problem: Any,
         timeout: float | None = None,
         output_stream: IO[str] | None = None,
+        warm_start_plan: Any = None,
         **extras: Any,
     ) -> Iterator[PlanGenerationResult]:
         self._warn_of_ignored(**extras)
-        return answer(problem, self.planner, self._limits(timeout), output_stream, True)
+        return answer(
+            problem, self.planner, self._limits(timeout), output_stream, warm_start_plan, True
+        )
 
     _solve, _get_solutions = _solve_with_params, _get_solutions_with_params
 

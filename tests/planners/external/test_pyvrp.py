@@ -6,19 +6,19 @@ import pytest
 
 import drondel
 from drondel import Agent, Instance, Outcome, Travel, Vertex
-from drondel_dp.space.drop_order import drop_times
+from drondel_dp.space.drop_order import flight_time
 from drondel_dp.space.reduction import reduce
 from drondel_planners.external.pyvrp_worker import work
 from tests import reference
 from tests.helpers import EXAMPLES
 
 
-def fits_the_model(arrays, drops):
-    load = Counter()
+def fits_the_model(problem, drops):
+    arrays, load = problem.arrays, Counter()
     for agent, site in drops:
         load[agent] += arrays.chance[site]
     within_kits = all(load[agent] <= arrays.kits[agent] + 1e-9 for agent in load)
-    return within_kits and drop_times(arrays, drops) is not None
+    return within_kits and flight_time(problem, drops) is not None
 
 
 def prize(arrays, drops):
@@ -38,9 +38,9 @@ def test_pyvrp_reaches_the_optimum_of_its_model(seed):
         for where in itertools.permutations(sites, size)
         for who in itertools.combinations_with_replacement(agents, size)
     )
-    best = max(prize(arrays, drops) for drops in orders if fits_the_model(arrays, drops))
+    best = max(prize(arrays, drops) for drops in orders if fits_the_model(problem, drops))
     found = list(work((arrays._asdict(), seed, 500)))
-    assert all(fits_the_model(arrays, drops) for drops in found)
+    assert all(fits_the_model(problem, drops) for drops in found)
     assert prize(arrays, found[-1]) == pytest.approx(best)
 
 

@@ -19,7 +19,7 @@ from unified_planning.shortcuts import (
 )
 
 import drondel
-from drondel.up import to_plan, to_problem
+from drondel.up import from_plan, to_plan, to_problem
 from drondel_planners.registry import PLANNERS, built_in
 from drondel_translator.pddl.writer import pddl_files
 from tests.helpers import EXAMPLES, SMALL_CASES
@@ -195,3 +195,11 @@ def test_the_example_script():
     command = [sys.executable, EXAMPLES / "unified_planning_call.py"]
     output = subprocess.check_output(command, text=True, timeout=600)
     assert all(words in output for words in ("SOLVED_OPTIMALLY", ": VALID", "true value: 4.25"))
+
+
+def test_an_engine_carries_on_from_a_warm_start_plan():
+    problem, good = to_problem(VALLEY), drondel.solve(VALLEY, "lns", iterations=20_000)
+    with OneshotPlanner(name="drondeldp-lns", params={"iterations": 1}) as engine:
+        cold = engine.solve(problem)
+        warm = engine.solve(problem, warm_start_plan=from_plan(VALLEY, good.plan, problem))
+    assert float(cold.metrics["value"]) < good.value <= float(warm.metrics["value"]) + 1e-9

@@ -1,4 +1,4 @@
-"""`lns`: anytime local search, as epochs of population annealing that grow longer.
+"""The search for small maps, as epochs of population annealing that grow longer.
 
 An epoch cools several chains in stages: some start from the best routes so far, and the others
 from nothing. After each stage the weaker half is dropped, so most of the work goes into the most
@@ -16,13 +16,16 @@ import numpy as np
 
 from drondel_dp.jit.randomness import random_state
 from drondel_dp.space.reduction import Problem
-from drondel_planners import time_slicing
-from drondel_planners.local import greedy
 from drondel_planners.local.annealing import Chain, Cooling, anneal, make_chain
 from drondel_planners.local.coupling import order_of_drops
-from drondel_planners.local.routes import Snapshot, copy_of, empty_snapshot, working_routes
+from drondel_planners.local.routes import (
+    RoutingData,
+    Snapshot,
+    copy_of,
+    empty_snapshot,
+    working_routes,
+)
 from drondel_planners.search import Search
-from drondel_planners.warm_up import tiny_search
 
 _HOT, _COLD = 0.55, 0.055
 """Temperatures, in units of the best plan's value for each drop."""
@@ -32,21 +35,6 @@ _GROWTH = 3
 """Each epoch is this many times as long as the one before."""
 
 _SLICE_SECONDS = 0.008
-
-
-def plan(problem: Problem, search: Search) -> None:
-    """Improve the greedy routes until the budget ends."""
-    local = LocalSearch(problem, search)
-    time_slicing.run_tasks(
-        search.budget.threads, lambda: search.running() and not local.finished, lambda: [local]
-    )
-    local.flush()
-
-
-def warm_up() -> None:
-    """Run each kernel once."""
-    search = tiny_search()
-    plan(search.problem, search)
 
 
 def _value(routes: Snapshot) -> float:
@@ -66,11 +54,13 @@ class _Stage:
 
 
 class LocalSearch:
-    """Starts from the greedy routes, and reports each improvement to the search."""
+    """Starts from these routes, and reports each improvement to the search."""
 
-    def __init__(self, problem: Problem, search: Search) -> None:
+    def __init__(
+        self, problem: Problem, search: Search, data: RoutingData, start: Snapshot
+    ) -> None:
         self.search = search
-        self.data, self.best = greedy.start(problem.arrays, search)
+        self.data, self.best = data, start
         self.seconds = 0.0
         self.iterations = 0
         self.epochs = 0

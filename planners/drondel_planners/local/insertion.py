@@ -1,11 +1,11 @@
-"""`greedy`: fill one route after another by best insertion."""
+"""Fill one route after another by best insertion."""
 
 import math
 
 import numpy as np
 
 from drondel_dp.jit.randomness import random_state
-from drondel_dp.space.reduction import Arrays, Problem
+from drondel_dp.space.reduction import Arrays
 from drondel_planners.local.recreate import Style, no_candidates, recreate
 from drondel_planners.local.routes import (
     OPEN,
@@ -17,18 +17,6 @@ from drondel_planners.local.routes import (
     working_routes,
 )
 from drondel_planners.search import Search
-from drondel_planners.warm_up import tiny_search
-
-
-def plan(problem: Problem, search: Search) -> None:
-    """Report the greedy routes."""
-    start(problem.arrays, search)
-
-
-def warm_up() -> None:
-    """Run each kernel once."""
-    search = tiny_search()
-    plan(search.problem, search)
 
 
 def start(arrays: Arrays, search: Search) -> tuple[RoutingData, Snapshot]:

@@ -1,0 +1,29 @@
+"""`greedy`: one plan, quickly, with no search."""
+
+from drondel_dp.space.reduction import SMALL_MAP, Problem
+from drondel_planners.local import insertion
+from drondel_planners.search import Search
+from drondel_planners.tours.chain import Shared
+from drondel_planners.tours.search import first_chain
+from drondel_planners.warm_up import tiny_search
+
+
+def plan(problem: Problem, search: Search) -> None:
+    """Report routes made by best insertion or, on a large map, by walks and a descent."""
+    if len(problem.arrays.chance) <= SMALL_MAP:
+        insertion.start(problem.arrays, search)
+    else:
+        _walk(problem, search)
+
+
+def warm_up() -> None:
+    """Run each kernel once."""
+    search = tiny_search()
+    plan(search.problem, search)
+    search = tiny_search(tabulated=False)
+    _walk(search.problem, search)
+
+
+def _walk(problem: Problem, search: Search) -> None:
+    shared = Shared(problem, search.budget.threads, repeatable=True)
+    search.offer(shared.drops(first_chain(shared).best))

@@ -1,0 +1,52 @@
+"""`lns`: anytime local search, by the method that suits the map."""
+
+from drondel_dp.space.reduction import Problem
+from drondel_planners.local import insertion
+from drondel_planners.local.annealing import snapshot_of
+from drondel_planners.local.routes import routing_data
+from drondel_planners.local.search import LocalSearch
+from drondel_planners.search import Search
+from drondel_planners.shortening import shorten
+from drondel_planners.time_slicing import run_tasks
+from drondel_planners.tours.search import TourSearch
+from drondel_planners.warm_up import tiny_search
+
+Improver = LocalSearch | TourSearch
+
+_FEW_SITES, _FEW_DROPS = 400, 64
+"""Ruin and recreate is the better search up to so many sites, and so many drops a route."""
+
+
+def plan(problem: Problem, search: Search) -> None:
+    """Improve a first plan until the budget ends."""
+    improve(start(problem, search), search)
+    shorten(search)
+
+
+def start(problem: Problem, search: Search) -> Improver:
+    """A search that has reported its first plan, however little time is left."""
+    if len(problem.arrays.chance) <= _FEW_SITES:
+        given = search.drops
+        data, routes = insertion.start(problem.arrays, search)
+        if routes.summaries["drops"].max() <= _FEW_DROPS:
+            if given and (own := snapshot_of(problem.arrays, data, given)):
+                routes = max(own, routes, key=lambda start: start.summaries["value"].sum())
+            return LocalSearch(problem, search, data, routes)
+    return TourSearch(problem, search)
+
+
+def improve(local: Improver, search: Search) -> None:
+    """Give it all threads until the budget ends."""
+    threads = search.budget.threads
+    run_tasks(threads, lambda: search.running() and not local.finished, lambda: [local])
+    local.flush()
+
+
+def warm_up() -> None:
+    """Run each kernel once."""
+    search = tiny_search()
+    plan(search.problem, search)
+    arrays = search.problem.arrays
+    snapshot_of(arrays, routing_data(arrays), search.drops)
+    search = tiny_search(5, tabulated=False)
+    improve(TourSearch(search.problem, search), search)

@@ -1,0 +1,1 @@
+"""Local search for long routes and large maps, whose moves look only at neighbours."""

@@ -1,0 +1,190 @@
+"""One annealing process: its routes, its cooling schedule, and the best routes that it has had."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from drondel_dp.jit.arrays import Floats, Ints, Records
+from drondel_dp.jit.randomness import RandomState
+from drondel_dp.space.drop_order import Drops
+from drondel_dp.space.reduction import Problem
+from drondel_planners.tours.annealing import anneal
+from drondel_planners.tours.building import best_walk, empty_tours, list_drops, load, shed
+from drondel_planners.tours.kicks import iterate
+from drondel_planners.tours.legs import LegCache
+from drondel_planners.tours.linked import Tours
+from drondel_planners.tours.neighbours import with_neighbours
+from drondel_planners.tours.tuning import P
+
+_SLICE_VISITS = 6000
+_LEARNING_SHARE = 0.4
+"""The most of a chain's time that goes into measuring legs."""
+
+
+class Kept(NamedTuple):
+    """A copy of routes that fit their fuel."""
+
+    value: float
+    nodes: Records
+    routes: Records
+
+
+class Shared:
+    """What the chains of one problem share."""
+
+    def __init__(self, problem: Problem, threads: int, repeatable: bool) -> None:
+        self.problem, self.arrays, self.repeatable = problem, problem.arrays, repeatable
+        self.cache = LegCache(problem)
+        self.area = with_neighbours(problem, self.cache, threads)
+
+    def neighbours(self, sites: Ints) -> Ints:
+        """All the neighbours of these sites."""
+        first, count = self.area.places["first"][sites], self.area.places["count"][sites]
+        indices = np.arange(count.sum()) + np.repeat(first + count - np.cumsum(count), count)
+        return np.unique(self.area.neighbours[indices]).astype(np.int64)
+
+    def drops(self, kept: Kept) -> list[tuple[int, int]]:
+        """Routes as (agent, site) pairs."""
+        rows = np.empty((kept.routes["drops"].sum(), 2), np.int64)
+        list_drops(self.area, kept.nodes, rows)
+        return list(zip(rows[:, 0].tolist(), rows[:, 1].tolist(), strict=True))
+
+
+class Cooling(NamedTuple):
+    """A schedule: small moves for a share of the time, then kicks. Temperatures are in `unit`s."""
+
+    unit: float
+    hot: float
+    annealing_share: float
+    kick_temperature: float
+    sweeps: float
+    """About how often it will look at each drop."""
+
+
+class Chain:
+    """Routes under search. They begin as a copy of others, or empty."""
+
+    def __init__(self, shared: Shared, random: RandomState, start: Kept | None = None) -> None:
+        self.shared, self.area = shared, shared.area
+        self.tours = empty_tours(shared.arrays, self.area, random)
+        self.nodes = self.tours.nodes[: len(self.area.places)]
+        self.routes = self.tours.routes[: len(shared.arrays.fuel)]
+        self.state = self.tours.state
+        self._spare: Tours | None = None
+        self._searching = self._learning = 0.0
+        if start:
+            self.nodes[:], self.routes[:] = start.nodes, start.routes
+        self.best = start or Kept(0.0, self.nodes.copy(), self.routes.copy())
+
+    @property
+    def value(self) -> float:
+        """The value of the routes as they are, whether or not they fit."""
+        return float(self.routes["value"].sum())
+
+    def build(self, tries: int) -> None:
+        """Fill empty routes by walks. Agents with few kits go first, and take the richest sites."""
+        arrays = self.shared.arrays
+        pace = max(1.0, 0.3 * float(arrays.fuel.sum(dtype=float)) / self.area.sites)
+        reward = float(np.quantile(arrays.reward, 0.8))
+        for agent in np.lexsort((arrays.fuel, arrays.kits)).tolist():
+            best_walk(self.area, self.tours, agent, tries, pace, reward)
+        self._guess_prices()
+
+    def load(self, drops: Drops) -> None:
+        """Fill empty routes with these drops. Of several at a site, the first stays."""
+        rows = np.array(drops, np.int64).reshape(-1, 2)
+        rows = rows[np.sort(np.unique(rows[:, 1], return_index=True)[1])]
+        rows = rows[np.argsort(rows[:, 0], kind="stable")]
+        joined = np.flatnonzero(rows[:-1, 0] == rows[1:, 0])
+        self.shared.cache.measure(rows[joined, 1], rows[joined + 1, 1])
+        load(self.area, self.tours, rows)
+        self._guess_prices()
+
+    def cool(self, cooling: Cooling, progress: Callable[[int], float]) -> Iterator[int]:
+        """Search in slices until `progress`, given the visits so far, is 1. Yields their visits."""
+        spans = self._spans()
+        hops = spans / np.maximum(self.routes["drops"], 1)
+        whole = cooling.sweeps * max(1, self.routes["drops"].sum())
+        visits, done, next_look = int(min(_SLICE_VISITS, 50 + whole / 40)), 0, 0
+        while (share := progress(done)) < 1:
+            self._tighten(share, spans, hops)
+            made = self.run(self._heat(cooling, share), visits)
+            done += made
+            if share > cooling.annealing_share * 0.8 and done >= next_look:
+                self.keep()
+                next_look = done + len(self.nodes)
+            yield made
+        self.keep()
+
+    def run(self, kernel: Callable[..., None], visits: int) -> int:
+        """One slice of small moves or of kicks. Returns the visits that it made."""
+        before, begun = int(self.state["visits"][0]), time.perf_counter()
+        kernel(self.area, self.tours, visits)
+        self._searching += time.perf_counter() - begun
+        if self.area.misses[0]:
+            begun, allowed = (
+                time.perf_counter(),
+                _LEARNING_SHARE * (self._searching + self._learning),
+            )
+            if self.shared.repeatable or self._learning <= allowed:
+                self.shared.cache.learn()
+            self._learning += time.perf_counter() - begun
+        return int(self.state["visits"][0]) - before
+
+    def keep(self) -> None:
+        """Make a copy of the routes fit their fuel, and keep it if it is the best so far."""
+        if self.value * (1 + 1e-4) < self.best.value:
+            return
+        copy = self._copy(self.nodes, self.routes)
+        for _ in range(4):
+            if shed(self.area, copy):
+                nodes, routes = copy.nodes[: len(self.nodes)], copy.routes[: len(self.routes)]
+                if (value := float(routes["value"].sum())) > self.best.value:
+                    self.best = Kept(value, nodes.copy(), routes.copy())
+                return
+            self.shared.cache.learn()
+
+    def _copy(self, nodes: Records, routes: Records) -> Tours:
+        self._spare = self._spare or empty_tours(self.shared.arrays, self.area, self.tours.random)
+        self._spare.nodes[: len(nodes)], self._spare.routes[: len(routes)] = nodes, routes
+        return self._spare
+
+    def _spans(self) -> Floats:
+        """Each route's fuel, but for what it takes to reach its sites at all."""
+        places, bases, sites = self.area.places, self.area.bases, self.area.sites
+        nearest = bases[:, :sites].min(axis=1)[places["row"][sites:]]
+        fuel = self.routes["fuel"]
+        return np.asarray(np.maximum(fuel - nearest[::2] - nearest[1::2], 1 + 0.02 * fuel))
+
+    def _guess_prices(self) -> None:
+        self.routes["price"] = 0.6 * max(self.value, 1e-200) / self._spans().sum()
+
+    def _tighten(self, share: float, spans: Floats, hops: Floats) -> None:
+        """Hold the routes ever more closely to their fuel."""
+        width = spans * _between(P.get("w0", 0.3), P.get("w1", 0.03), share)
+        ending = max(0.0, (share - P.get("wf", 0.8)) / (1 - P.get("wf", 0.8)))
+        self.routes["width"] = np.maximum(1, width ** (1 - ending**2) * (2 * hops) ** ending**2)
+        self.routes["wall"] = P.get("wall", 3) * ending
+
+    def _heat(self, cooling: Cooling, share: float) -> Callable[..., None]:
+        """Set the state for this point of the schedule, and give the kernel that is due."""
+        state, annealing = self.state, share < cooling.annealing_share
+        if annealing:
+            part = share / cooling.annealing_share
+            heat = _between(cooling.hot, min(cooling.hot, P.get("cold", 0.07)), part)
+        else:
+            part = (share - cooling.annealing_share) / (1 - cooling.annealing_share)
+            heat = _between(cooling.kick_temperature, P.get("ic", 0.015), part)
+        state["temperature"] = cooling.unit * heat
+        state["response"] = min(0.5, P.get("eta", 0.01) + P.get("eta2", 30) / cooling.sweeps)
+        state["least_price"] = 1e-5 * cooling.unit / (1 + self.routes["fuel"].max())
+        # While routes are still taking shape, a common price drives them out of poor ground.
+        state["pooling"] = P.get("pool", 0.3) * (annealing and heat > P.get("ph", 0.2))
+        state["laxity"] = P.get("lazy", 0.5) * annealing
+        return anneal if annealing else iterate
+
+
+def _between(first: float, last: float, share: float) -> float:
+    return float(first * (last / first) ** share)

@@ -1,0 +1,215 @@
+"""Small moves. Each replaces a leg by one to a neighbour, and is judged in constant time.
+
+A move is made if its estimated gain is at least `needed`, and returns whether it was. The edits are
+left in the log, to be settled by the caller.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from drondel_dp.jit.compiling import inlined, subkernel
+from drondel_planners.tours.legs import Map, guess
+from drondel_planners.tours.linked import (
+    Tours,
+    cut,
+    gain_at,
+    paste,
+    reverse,
+    start_of,
+    step,
+    step_leg,
+    worth_instead,
+    worth_of,
+)
+from drondel_planners.tours.objective import time_cost
+
+
+class Gap(NamedTuple):
+    """The leg that a move replaces: from the node `near` to `far`, or unless `forward` back."""
+
+    near: int
+    far: int
+    forward: bool
+    steps: int
+    agent: int
+
+
+@inlined
+def gap_at(tours: Tours, node: int, forward: bool) -> Gap:
+    """The leg after or before a node."""
+    nodes = tours.nodes
+    agent = int(np.int64(nodes[node].route))
+    return Gap(node, step(nodes, node, forward), forward, step_leg(nodes, node, forward), agent)
+
+
+@inlined
+def arc(area: Map, source: int, target: int, forward: bool) -> int:
+    """The leg from `source` to `target`, or unless `forward` the other way."""
+    return guess(area, source if forward else target, target if forward else source)
+
+
+@inlined
+def remove(area: Map, tours: Tours, gap: Gap, count: int, needed: float) -> bool:
+    """Leave out up to `count` sites after the gap."""
+    nodes, last, saved, lost = tours.nodes, gap.near, gap.steps, 0.0
+    for _ in range(count):
+        if step(nodes, last, gap.forward) < area.sites:
+            last = step(nodes, last, gap.forward)
+            saved += step_leg(nodes, last, gap.forward) + area.drop_time
+            lost += worth_of(area, nodes, last)
+    if last == gap.near or -lost - time_cost(tours.routes, gap.agent, -saved) < needed:
+        return False
+    longer = arc(area, gap.near, step(nodes, last, gap.forward), gap.forward) - saved
+    if -lost - time_cost(tours.routes, gap.agent, longer) < needed:
+        return False
+    cut(area, tours, gap.far if gap.forward else last, last if gap.forward else gap.far)
+    return True
+
+
+@inlined
+def insert(
+    area: Map, tours: Tours, gap: Gap, first: int, lead: int, last: int, swap: bool, needed: float
+) -> bool:
+    """Put an unvisited site, or two, in the gap; with `swap`, in place of the site after it.
+
+    `lead` is the leg to the first.
+    """
+    nodes, target, after = tours.nodes, gap.far, gap.far if gap.forward else gap.near
+    gain, longer = gain_at(area, nodes, first, after), lead + area.drop_time - gap.steps
+    if last != first:
+        gain += gain_at(area, nodes, last, after)
+        longer += arc(area, first, last, gap.forward) + area.drop_time
+    if swap and target < area.sites:
+        gain += worth_instead(area, nodes, first, target) - gain_at(area, nodes, first, after)
+        gain -= worth_of(area, nodes, target)
+        longer -= step_leg(nodes, target, gap.forward) + area.drop_time
+        target = step(nodes, target, gap.forward)
+    longer += arc(area, last, target, gap.forward)
+    if gain - time_cost(tours.routes, gap.agent, longer) < needed:
+        return False
+    if target != gap.far:
+        cut(area, tours, gap.far, gap.far)
+    before = gap.near if gap.forward else target
+    paste(area, tours, first, first, before, False)
+    if last != first:
+        paste(area, tours, last, last, first if gap.forward else before, False)
+    return True
+
+
+@inlined
+def two_opt(area: Map, tours: Tours, gap: Gap, site: int, lead: int, needed: float) -> bool:
+    """Join the gap to a site of the same route, by a reversal."""
+    nodes, beyond = tours.nodes, step(tours.nodes, site, gap.forward)
+    if beyond == gap.near:
+        return False
+    first, last = gap.far, site
+    if (nodes[gap.near].rank < nodes[site].rank) != gap.forward:
+        first, last = beyond, gap.near
+    if not gap.forward:
+        first, last = last, first
+    longer = lead + arc(area, gap.far, beyond, gap.forward)
+    if area.directed:
+        longer = guess(area, nodes[first].prev, last) + guess(area, first, nodes[last].next)
+        longer += int(nodes[last].skew - nodes[first].skew)
+    longer -= gap.steps + step_leg(nodes, site, gap.forward)
+    if -time_cost(tours.routes, gap.agent, longer) < needed:
+        return False
+    reverse(area, tours, first, last)
+    return True
+
+
+@inlined
+def relocate(
+    area: Map, tours: Tours, gap: Gap, site: int, lead: int, last: int, onward: bool, needed: float
+) -> bool:
+    """Or-opt: move the stretch from `site` to `last` into the gap.
+
+    The stretch runs `onward` along its route, or back. If that is another route, it is short.
+    """
+    nodes, other, gain = tours.nodes, tours.nodes[site].route, 0.0
+    first, final = (site, last) if onward else (last, site)
+    before, after = (gap.near, gap.far) if gap.forward else (gap.far, gap.near)
+    low, high = nodes[first].rank, nodes[final].rank
+    if other == gap.agent and nodes[after].rank >= low and nodes[before].rank <= high:
+        return False
+    added = lead + arc(area, last, gap.far, gap.forward) - gap.steps
+    taken = nodes[first].leg + step_leg(nodes, final, True)
+    taken -= guess(area, nodes[first].prev, nodes[final].next)
+    if onward != gap.forward:
+        added += int(nodes[final].skew - nodes[first].skew)
+    if other == gap.agent:
+        if site == last:
+            gain = gain_at(area, nodes, site, after) - worth_of(area, nodes, site)
+        gain -= time_cost(tours.routes, other, added - taken)
+    else:
+        node, within = first, -nodes[first].leg
+        while node != nodes[final].next:
+            gain += gain_at(area, nodes, node, after) - worth_of(area, nodes, node)
+            node, within = nodes[node].next, within + nodes[node].leg + area.drop_time
+        gain -= time_cost(tours.routes, gap.agent, added + within)
+        gain -= time_cost(tours.routes, other, -taken - within)
+    if gain < needed:
+        return False
+    cut(area, tours, first, final)
+    paste(area, tours, first, final, before, onward != gap.forward)
+    return True
+
+
+@inlined
+def exchange(area: Map, tours: Tours, gap: Gap, site: int, lead: int, needed: float) -> bool:
+    """Trade the site after the gap for one of another route."""
+    nodes, own = tours.nodes, gap.far
+    if own >= area.sites:
+        return False
+    mine = lead + arc(area, site, step(nodes, own, gap.forward), gap.forward)
+    mine -= gap.steps + step_leg(nodes, own, gap.forward)
+    theirs = guess(area, nodes[site].prev, own) + guess(area, own, nodes[site].next)
+    theirs -= nodes[site].leg + step_leg(nodes, site, True)
+    gain = worth_instead(area, nodes, site, own) - worth_of(area, nodes, own)
+    gain += worth_instead(area, nodes, own, site) - worth_of(area, nodes, site)
+    gain -= time_cost(tours.routes, gap.agent, mine)
+    if gain - time_cost(tours.routes, nodes[site].route, theirs) < needed:
+        return False
+    here, there = nodes[own].prev, nodes[site].prev
+    cut(area, tours, own, own)
+    cut(area, tours, site, site)
+    paste(area, tours, site, site, here, False)
+    paste(area, tours, own, own, there, False)
+    return True
+
+
+@inlined
+def cross(area: Map, tours: Tours, gap: Gap, site: int, needed: float) -> bool:
+    """2-opt*: join the gap to a site of another route, by trading the routes' tails."""
+    nodes, gain = tours.nodes, 0.0
+    one, two = (gap.near, nodes[site].prev) if gap.forward else (gap.far, site)
+    for side in range(2):
+        head, other = (one, two) if side else (two, one)
+        agent, first = nodes[head].route, nodes[other].next
+        end, last = start_of(area, agent) + 1, nodes[start_of(area, nodes[other].route) + 1].prev
+        longer = int(nodes[head].clock - nodes[end].clock)
+        if first < area.sites:
+            longer += guess(area, head, first) + int(nodes[last].clock - nodes[first].clock)
+            longer += area.drop_time
+        longer += guess(area, last if first < area.sites else head, end)
+        gain -= time_cost(tours.routes, agent, longer)
+    if gain < needed:
+        return False
+    trade_tails(area, tours, one, two)
+    return True
+
+
+@subkernel
+def trade_tails(area: Map, tours: Tours, one: int, two: int) -> None:
+    """Two routes swap all the sites after these nodes."""
+    nodes = tours.nodes
+    one_first, one_last = nodes[one].next, nodes[start_of(area, nodes[one].route) + 1].prev
+    two_first, two_last = nodes[two].next, nodes[start_of(area, nodes[two].route) + 1].prev
+    if one_first < area.sites:
+        cut(area, tours, one_first, one_last)
+    if two_first < area.sites:
+        cut(area, tours, two_first, two_last)
+        paste(area, tours, two_first, two_last, one, False)
+    if one_first < area.sites:
+        paste(area, tours, one_first, one_last, two, False)

@@ -1,0 +1,188 @@
+"""The search for long routes and large maps, against plain versions."""
+
+import math
+import tracemalloc
+
+import numba
+import numpy as np
+import pytest
+
+import drondel
+from drondel_dp.jit.randomness import random_state
+from drondel_dp.space.drop_order import finish_times, to_plan
+from drondel_dp.space.reduction import reduce
+from drondel_planners.exact.fluid import fluid_bound
+from drondel_planners.lns import improve
+from drondel_planners.search import Budget, Search
+from drondel_planners.tours.annealing import anneal
+from drondel_planners.tours.chain import Chain, Kept, Shared
+from drondel_planners.tours.kicks import iterate
+from drondel_planners.tours.legs import LegCache, guess, leg
+from drondel_planners.tours.objective import refresh
+from drondel_planners.tours.search import TourSearch
+from drondel_planners.warm_up import without_table
+from tests import reference
+from tests.helpers import SMALL_CASES
+from tests.maps import KINDS, make_map
+from tests.planners.test_local import plain_route_value
+
+
+@numba.njit(_nrt=False)
+def _look_up(area, sources, targets, legs, guesses):
+    for pair in range(len(sources)):
+        legs[pair] = leg(area, sources[pair], targets[pair])
+        guesses[pair] = guess(area, sources[pair], targets[pair])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_legs_on_demand_are_never_short_and_are_exact_once_learned(kind):
+    instance = make_map(kind, 600, reach=0.05)
+    table = reduce(instance).arrays.travel
+    problem = reduce(instance, max_sites=None, table_seconds=0)
+    assert not problem.tabulated
+    cache = LegCache(problem)
+    sources, targets = np.random.default_rng(1).integers(cache.area.sites, size=(2, 1500))
+    true = np.minimum(table[sources, targets], cache.area.too_far)
+    in_range = true <= problem.arrays.fuel.max()
+    legs, guesses = np.empty((2, 1500), np.int64)
+    _look_up(cache.area, sources, targets, legs, guesses)
+    assert (legs >= true).all() and (guesses <= true + 2**cache.area.shift + 14).all()
+    cache.learn()
+    _look_up(cache.area, sources, targets, legs, guesses)
+    assert (legs >= true).all() and (legs - true)[in_range].max() < 2**cache.area.shift
+
+
+def test_a_cache_with_few_slots_confuses_no_two_legs(monkeypatch):
+    monkeypatch.setattr("drondel_planners.tours.legs._CACHE_CELLS", 0)
+    monkeypatch.setattr("drondel_planners.tours.legs._LEAST_SLOTS", 8)
+    problem = reduce(make_map("one-way", 200, reach=1))
+    cache = LegCache(without_table(problem))
+    sources, targets = np.indices((200, 200)).reshape(2, -1)
+    cache.measure(*np.random.default_rng(0).permutation(np.array([sources, targets]), axis=1))
+    legs, guesses = np.empty((2, len(sources)), np.int64)
+    _look_up(cache.area, sources, targets, legs, guesses)
+    known = legs < cache.area.too_far
+    assert known.sum() == 200 * 8
+    assert (legs == problem.arrays.travel[sources, targets])[known].all()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_least_leg_to_each_site_is_no_more_than_any(kind):
+    problem = reduce(make_map(kind, 450, reach=1))
+    table = problem.arrays.travel[:450, :450] + np.diag([2**60] * 450)
+    least = problem.ruler.least_legs(problem.vertices)
+    assert (least <= table.min(axis=0)).all() and least.sum(dtype=float) > 0.8 * table.min(
+        axis=0
+    ).sum(dtype=float)
+
+
+@pytest.mark.parametrize("seed", range(100))
+def test_the_fluid_bound_holds_without_a_table(seed):
+    document = reference.random_document(seed, vertices=5, agents=3, fuel=4)
+    problem, best = (
+        reduce(drondel.instance_from_dict(document)),
+        reference.best_completion(document),
+    )
+    bound = fluid_bound(without_table(problem), best / 2).bound if len(problem.reach.chance) else 0
+    assert bound >= best - 1e-9
+
+
+def check_routes(problem, chain):
+    """The lists are sound, and each route knows its time, its value and the worth of a kit."""
+    nodes, sites, arrays = chain.nodes, chain.area.sites, problem.arrays
+    drops = chain.shared.drops(Kept(0, nodes, chain.routes))
+    assert sorted(site for _, site in drops) == np.flatnonzero(nodes["route"][:sites] >= 0).tolist()
+    assert not nodes["logged"].any()
+    times, rounding = finish_times(problem, drops), 2**chain.area.shift - 1
+    for agent, route in enumerate(chain.routes):
+        own = [site for owner, site in drops if owner == agent]
+        path = np.array([sites + 2 * agent, *own, sites + 2 * agent + 1])
+        assert (nodes["prev"][path[1:]] == path[:-1]).all() and (
+            nodes["route"][path] == agent
+        ).all()
+        assert (np.diff(nodes["rank"][path]) > 0).all() and route["drops"] == len(own)
+        assert not own or 0 <= route["used"] - times[agent] <= rounding * len(path)
+        refresh(chain.area, chain.tours, agent)
+        stops, kits = [(arrays.chance[s], arrays.reward[s]) for s in own], int(route["kits"])
+        value = plain_route_value(tuple(stops), kits)
+        assert route["value"] == pytest.approx(value, abs=1e-9)
+        position = len(own) // 2
+        longer = plain_route_value((*stops[:position], (0.3, 5), *stops[position:]), kits)
+        node = nodes[path[position + 1]]
+        assert 0.3 * (5 * node["armed"] - node["last_kit"]) == pytest.approx(
+            longer - value, abs=1e-9
+        )
+
+
+@pytest.mark.bounds
+@pytest.mark.parametrize("tabulated", [True, False])
+@pytest.mark.parametrize("kits", [2, 12, 999])
+@pytest.mark.parametrize(("seed", "kind"), list(enumerate(KINDS)))
+def test_moves_and_kicks_keep_the_books(seed, kind, kits, tabulated):
+    problem = reduce(make_map(kind, 120 if tabulated else 420, seed, kits=kits, reach=0.08))
+    shared = Shared(problem if tabulated else without_table(problem), 1, repeatable=True)
+    chain = Chain(shared, random_state(seed))
+    chain.build(3)
+    chain.routes["width"] = 0.3 * chain.routes["fuel"]
+    for temperature in 3, 0.3, 0.01:
+        chain.state["temperature"] = temperature
+        for kernel in anneal, iterate:
+            chain.run(kernel, 3000)
+            check_routes(problem, chain)
+    chain.keep()
+    plan = to_plan(problem, shared.drops(chain.best))
+    assert 0 < chain.best.value == pytest.approx(drondel.evaluate(problem.instance, plan).value)
+
+
+@pytest.mark.bounds
+def test_alone_it_reaches_most_small_optima_and_passes_none():
+    reached = 0
+    for case in SMALL_CASES:
+        problem = without_table(reduce(drondel.instance_from_dict(case["instance"])))
+        search = Search(problem, Budget(math.inf, 1500))
+        improve(TourSearch(problem, search), search)
+        assert drondel.evaluate(problem.instance, search.plan).value <= case["optimum"] + 1e-9
+        reached += search.value >= case["optimum"] - 1e-9
+    assert reached >= 0.85 * len(SMALL_CASES)
+
+
+@pytest.mark.bounds
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kits", [8, 10**6])
+def test_large_maps_get_better_plans_than_greedy_and_the_same_on_any_threads(kind, kits):
+    instance = make_map(kind, 3200, kits=kits, reach=0.04)
+    one, two = (drondel.solve(instance, iterations=1500, threads=n) for n in (1, 2))
+    assert one.plan == two.plan
+    assert drondel.solve(instance, "greedy").value < one.value <= one.upper_bound
+
+
+def test_every_site_of_a_map_past_the_table_can_be_served():
+    vertices = [drondel.Vertex(n, [drondel.Outcome(1, 0.5)], n % 90, n // 90) for n in range(8100)]
+    agents = [drondel.Agent("a", 0, 8100, 16000)]
+    instance = drondel.Instance(vertices, agents, travel=drondel.Travel("euclidean"))
+    drondel.solve(make_map("plane", 600), iterations=1)
+    tracemalloc.start()
+    solution = drondel.solve(instance, iterations=3000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (solution.value, solution.status) == (4050, "optimal")
+    assert peak < 8100**2 * 8 / 5
+
+
+def test_a_planner_that_needs_the_table_says_what_it_leaves_out(monkeypatch):
+    monkeypatch.setattr("drondel_planners.solving.MAX_SITES", 50)
+    solution = drondel.solve(make_map("plane", 80, reach=1), "uct", iterations=5)
+    assert solution.details == {"sites": "this planner sees only the most promising 50 of 80"}
+
+
+def test_a_route_finds_the_rich_cluster_beyond_the_near_one():
+    rng = np.random.default_rng(0)
+    spots = np.vstack([rng.uniform(0, 30, (500, 2)), rng.uniform(0, 8, (300, 2)) - 100])
+    vertices = [drondel.Vertex(n, [drondel.Outcome(1, 1)], x, y) for n, (x, y) in enumerate(spots)]
+    fuel = 2 * np.linalg.norm(spots[0] + 96) + 110
+    agents = [drondel.Agent("a", 0, 999, round(fuel), 0)]
+    vertices[500:] = [
+        drondel.Vertex(v.id, [drondel.Outcome(3, 1)], v.x, v.y) for v in vertices[500:]
+    ]
+    instance = drondel.Instance(vertices, agents, travel=drondel.Travel("euclidean"))
+    assert drondel.solve(instance, "lns", iterations=10_000).value > 850
