@@ -34,8 +34,8 @@ def timetable(instance: Instance, plan: Plan) -> list[list[Step]]:
 
 def visits_in_order(steps: list[list[Step]]) -> list[Visit]:
     """The drops in the order that they take effect: by start time, agent, and own order."""
-    drops = [
-        (effect_order(step.start, agent), (agent, step.vertex))
+    drops = [  # The float decides all but near ties, and compares far faster than a fraction.
+        ((float(step.start), *effect_order(step.start, agent)), (agent, step.vertex))
         for agent, own in enumerate(steps)
         for step in own
         if isinstance(step.action, Drop)

@@ -134,7 +134,7 @@ def reduce(
         nodes.setdefault(instance.index[name], len(nodes))
     vertices, anywhere = np.array(list(nodes), np.int64), len(nodes)
     quick = len(kept) <= _MOST_TABULATED and ruler.table_seconds(len(vertices)) < table_seconds
-    wanted = max_sites is not None or len(kept) <= SMALL_MAP or quick
+    wanted = max_sites is not None or len(kept) <= SMALL_MAP or (quick and not instance.travel)
     travel = _table(ruler, vertices, threads) if wanted else np.empty((0, 0), np.int64)
     ends = [nodes[instance.index[agent.end]] if agent.end else anywhere for agent in agents]
     arrays = Arrays(

@@ -65,9 +65,9 @@ class Ruler(ABC):
     def least_legs(self, vertices: Ints) -> Ints:
         """For each of `vertices`: no leg to it from another of them is measured shorter."""
 
+    @abstractmethod
     def table_seconds(self, nodes: int) -> float:
-        """About how long `fill` takes for a square table; infinite if a table saves nothing."""
-        return math.inf
+        """About how much processor time `fill` takes for a square table."""
 
     @abstractmethod
     def back_from(self, target: int, sources: Ints) -> Ints:
@@ -138,7 +138,7 @@ class _EdgeRuler(Ruler):
         return steps[:, 1]
 
     def table_seconds(self, nodes: int) -> float:
-        return 1e-9 * nodes * (0.6 * len(self._heads) + 5 * nodes)
+        return 1e-9 * (nodes + 200) * (len(self._heads) + 5 * nodes)
 
     def back_from(self, target: int, sources: Ints) -> Ints:
         return self._reversed.distances(np.full(len(sources), target), sources, self._limit)
@@ -213,6 +213,10 @@ class _StraightRuler(Ruler):
         chords = KDTree(points).query(points, [2])[0][:, 0]
         times = chords / network.speed * (1 - 1e-9) - network.size / MICROS
         return np.asarray(np.clip(times / float(self.step), 0, FAR), np.int64)
+
+    def table_seconds(self, nodes: int) -> float:
+        zones = self.instance.travel.no_fly if self.instance.travel else ()
+        return 1e-9 * nodes**2 * (30 + 20 * len(zones))
 
     def back_from(self, target: int, sources: Ints) -> Ints:
         return self.out_from(target, sources)

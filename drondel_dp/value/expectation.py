@@ -69,6 +69,9 @@ def exact_checks(
     visits: Sequence[Visit], chance: Chances, kits: Sequence[int], max_cells: int = MAX_CELLS
 ) -> dict[Visit, float]:
     """For each drop, the probability that it is the one that checks its vertex."""
+    if all(agent == visits[0][0] for agent, _ in visits):  # One agent needs no ordering.
+        ample = not visits or len(visits) <= kits[visits[0][0]]
+        return dict.fromkeys(visits, 1.0) if ample else recurrence_checks(visits, chance, kits)
     return _checks(list(_narrow_order(visits)), chance, kits, _on_cycles(visits), max_cells)
 
 

@@ -84,9 +84,10 @@ def _reroute(shared: Shared, drops: Drops, spare: float | None, visits: float) -
         chain.state["temperature"] = 0.1 * price * hop * (1 - number / slices) ** 2
         for kernel in anneal, iterate:
             chain.run(kernel, int(visits / slices / 2) + 1)
-        enough = shed(shared.area, chain.tours) and chain.value >= floor
-        if enough and routes["used"].sum() < least:
-            least, best = routes["used"].sum(), Kept(chain.value, chain.nodes.copy(), routes.copy())
+        kept = chain.fitted()
+        enough = kept and kept.value >= floor
+        if kept and enough and kept.routes["used"].sum() < least:
+            least, best = kept.routes["used"].sum(), kept
         if spare:
             stride = stride if enough else max(1.05, stride**0.7)
             price = min(value, price * stride) if enough else price / stride

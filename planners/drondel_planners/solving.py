@@ -28,7 +28,7 @@ from drondel_planners.warm_up import tiny_problem
 
 DEFAULT_TIME_LIMIT = 10.0
 _TRIM_SHARE = 0.1
-_TABLE_SHARE = 0.7
+_TABLE_SHARE = 0.4
 """A table of travel times may take this share of the time limit, in processor time."""
 
 log = logging.getLogger("drondel")
@@ -102,7 +102,7 @@ def solve(
         instance,
         threads=budget.threads,
         max_sites=None if loaded.large_maps else MAX_SITES,
-        table_seconds=_TABLE_SHARE * time_limit,
+        table_seconds=__import__("drondel_planners.tours.tuning").tours.tuning.P.get("ts", _TABLE_SHARE) * time_limit,
     )
     search = Search(problem, budget, (lambda s: on_plan(s.plan)) if on_plan else None, started)
     if len(problem.arrays.chance) < len(problem.reach.chance):

@@ -17,7 +17,7 @@ from drondel_planners.search import Budget, Search
 from drondel_planners.tours.annealing import anneal
 from drondel_planners.tours.chain import Chain, Kept, Shared
 from drondel_planners.tours.kicks import iterate
-from drondel_planners.tours.legs import LegCache, guess, leg
+from drondel_planners.tours.legs import LegCache, known_leg
 from drondel_planners.tours.objective import refresh
 from drondel_planners.tours.search import TourSearch
 from drondel_planners.warm_up import without_table
@@ -28,28 +28,25 @@ from tests.planners.test_local import plain_route_value
 
 
 @numba.njit(_nrt=False)
-def _look_up(area, sources, targets, legs, guesses):
+def _look_up(area, sources, targets, legs):
     for pair in range(len(sources)):
-        legs[pair] = leg(area, sources[pair], targets[pair])
-        guesses[pair] = guess(area, sources[pair], targets[pair])
+        legs[pair] = known_leg(area, sources[pair], targets[pair])
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_legs_on_demand_are_never_short_and_are_exact_once_learned(kind):
+def test_legs_on_demand_are_unknown_or_those_of_the_table(kind):
     instance = make_map(kind, 600, reach=0.05)
     table = reduce(instance).arrays.travel
     problem = reduce(instance, max_sites=None, table_seconds=0)
     assert not problem.tabulated
     cache = LegCache(problem)
     sources, targets = np.random.default_rng(1).integers(cache.area.sites, size=(2, 1500))
-    true = np.minimum(table[sources, targets], cache.area.too_far)
-    in_range = true <= problem.arrays.fuel.max()
-    legs, guesses = np.empty((2, 1500), np.int64)
-    _look_up(cache.area, sources, targets, legs, guesses)
-    assert (legs >= true).all() and (guesses <= true + 2**cache.area.shift + 14).all()
-    cache.learn()
-    _look_up(cache.area, sources, targets, legs, guesses)
-    assert (legs >= true).all() and (legs - true)[in_range].max() < 2**cache.area.shift
+    true, legs = np.minimum(table[sources, targets], cache.area.too_far), np.empty(1500, np.int64)
+    for measured in False, True:
+        _look_up(cache.area, sources, targets, legs)
+        excess = (legs - true)[measured | (legs >= 0)]
+        assert ((excess >= 0) & (excess < 2**cache.area.shift)).all()
+        assert (cache.measure(sources, targets) == true).all()
 
 
 def test_a_cache_with_few_slots_confuses_no_two_legs(monkeypatch):
@@ -59,9 +56,9 @@ def test_a_cache_with_few_slots_confuses_no_two_legs(monkeypatch):
     cache = LegCache(without_table(problem))
     sources, targets = np.indices((200, 200)).reshape(2, -1)
     cache.measure(*np.random.default_rng(0).permutation(np.array([sources, targets]), axis=1))
-    legs, guesses = np.empty((2, len(sources)), np.int64)
-    _look_up(cache.area, sources, targets, legs, guesses)
-    known = legs < cache.area.too_far
+    legs = np.empty(len(sources), np.int64)
+    _look_up(cache.area, sources, targets, legs)
+    known = legs >= 0
     assert known.sum() == 200 * 8
     assert (legs == problem.arrays.travel[sources, targets])[known].all()
 

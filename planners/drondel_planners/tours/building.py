@@ -7,7 +7,7 @@ from drondel_dp.jit.compiling import kernel, subkernel
 from drondel_dp.jit.randomness import RandomState, below, random_bits, uniform
 from drondel_dp.space.reduction import Arrays
 from drondel_planners.tours.annealing import neighbour
-from drondel_planners.tours.legs import Map, guess, leg
+from drondel_planners.tours.legs import Map, known_leg, leg
 from drondel_planners.tours.linked import (
     NODE,
     RANK_SPAN,
@@ -120,7 +120,7 @@ def _walk(area: Map, tours: Tours, agent: int, pace: float, reward: float, varie
                     area.neighbours[place.first + rank] if hop < _HOPS else through + rank * stride
                 )
                 if nodes[site].route == UNVISITED:
-                    steps, there = guess(area, here, site), area.places[site]
+                    steps, there = leg(area, here, site), area.places[site]
                     gain = max(there.worth - there.chance * kit_price, 0.02 * there.worth)
                     gain *= 1 + 0.5 * uniform(random) if varied else 1.0
                     rate = gain / (steps + area.drop_time + pace)
@@ -149,29 +149,47 @@ def _jump(area: Map, tours: Tours, agent: int, farthest: float) -> None:
 
 
 @kernel
-def shed(area: Map, tours: Tours) -> bool:
-    """Leave out the sites that give least for their time, and tell whether all routes now fit.
-
-    They may not, if the legs that this needs are not known yet.
-    """
-    nodes, fits = tours.nodes, True
+def shed(area: Map, tours: Tours) -> None:
+    """Leave out the sites that give least for their time, until all routes fit their fuel."""
+    nodes = tours.nodes
     for agent in range(len(tours.routes) // 2):
         route, limit, end = tours.routes[agent], 0.0, start_of(area, agent) + 1
         while route.used > route.fuel and limit < np.inf:
             node, least = nodes[end - 1].next, np.inf
             while node != end and route.used > route.fuel:
-                before, after = nodes[node].prev, nodes[node].next
+                after = nodes[node].next
                 saved = nodes[node].leg + nodes[after].leg + area.drop_time
-                saved = min(saved - guess(area, before, after), route.used - route.fuel)
+                saved = min(saved - leg(area, nodes[node].prev, after), route.used - route.fuel)
                 rate = max(worth_of(area, nodes, node), 1e-200) / max(1e-3, saved)
-                if rate > limit:
-                    least = min(least, rate)
-                elif leg(area, before, after) < area.too_far:
+                least = min(least, max(rate, limit))
+                if rate <= limit:
                     cut(area, tours, node, node)
                     close_log(tours, False)
-                    least = min(least, limit)
                 node = after
             limit = least * 1.1
-        fits &= route.used <= route.fuel
         refresh(area, tours, agent)
-    return fits
+
+
+@kernel
+def list_estimates(area: Map, tours: Tours, sites: Ints) -> int:
+    """Bring all legs up to date, and list the sites whose leg is still only an estimate.
+
+    A site whose leg has turned out to be out of range is left out.
+    """
+    nodes, count = tours.nodes, 0
+    for agent in range(len(tours.routes) // 2):
+        node = nodes[start_of(area, agent)].next
+        while node < area.sites:
+            steps, after = known_leg(area, nodes[node].prev, node), nodes[node].next
+            if steps < 0:
+                sites[count], count = node, count + 1
+            elif steps >= area.too_far:
+                if tours.state[0].cursor == node:
+                    tours.state[0].cursor = after
+                cut(area, tours, node, node)
+                close_log(tours, False)
+            else:
+                tours.routes[agent].used += steps - nodes[node].leg
+                nodes[node].leg = steps
+            node = after
+    return count

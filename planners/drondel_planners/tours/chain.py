@@ -11,7 +11,7 @@ from drondel_dp.jit.randomness import RandomState
 from drondel_dp.space.drop_order import Drops
 from drondel_dp.space.reduction import Problem
 from drondel_planners.tours.annealing import anneal
-from drondel_planners.tours.building import best_walk, empty_tours, list_drops, load, shed
+from drondel_planners.tours.building import best_walk, empty_tours, list_drops, list_estimates, load, shed
 from drondel_planners.tours.kicks import iterate
 from drondel_planners.tours.legs import LegCache
 from drondel_planners.tours.linked import Tours
@@ -19,7 +19,8 @@ from drondel_planners.tours.neighbours import with_neighbours
 from drondel_planners.tours.tuning import P
 
 _SLICE_VISITS = 6000
-_LEARNING_SHARE = 0.4
+_FITTING_ROUNDS = 30
+_MEASURING_SHARE = 0.25
 """The most of a chain's time that goes into measuring legs."""
 
 
@@ -37,6 +38,8 @@ class Shared:
     def __init__(self, problem: Problem, threads: int, repeatable: bool) -> None:
         self.problem, self.arrays, self.repeatable = problem, problem.arrays, repeatable
         self.cache = LegCache(problem)
+        self.part_seconds = 0.0 if problem.tabulated else problem.ruler.table_seconds(400)
+        """How long it takes to make a table for a small part of the map."""
         self.area = with_neighbours(problem, self.cache, threads)
 
     def neighbours(self, sites: Ints) -> Ints:
@@ -73,7 +76,7 @@ class Chain:
         self.routes = self.tours.routes[: len(shared.arrays.fuel)]
         self.state = self.tours.state
         self._spare: Tours | None = None
-        self._searching = self._learning = 0.0
+        self.searching = self.measuring = 0.0
         if start:
             self.nodes[:], self.routes[:] = start.nodes, start.routes
         self.best = start or Kept(0.0, self.nodes.copy(), self.routes.copy())
@@ -97,8 +100,9 @@ class Chain:
         rows = np.array(drops, np.int64).reshape(-1, 2)
         rows = rows[np.sort(np.unique(rows[:, 1], return_index=True)[1])]
         rows = rows[np.argsort(rows[:, 0], kind="stable")]
-        joined = np.flatnonzero(rows[:-1, 0] == rows[1:, 0])
-        self.shared.cache.measure(rows[joined, 1], rows[joined + 1, 1])
+        if self.shared.cache.needed:
+            joined = np.flatnonzero(rows[:-1, 0] == rows[1:, 0])
+            self.shared.cache.measure(rows[joined, 1], rows[joined + 1, 1])
         load(self.area, self.tours, rows)
         self._guess_prices()
 
@@ -122,29 +126,42 @@ class Chain:
         """One slice of small moves or of kicks. Returns the visits that it made."""
         before, begun = int(self.state["visits"][0]), time.perf_counter()
         kernel(self.area, self.tours, visits)
-        self._searching += time.perf_counter() - begun
-        if self.area.misses[0]:
-            begun, allowed = (
-                time.perf_counter(),
-                _LEARNING_SHARE * (self._searching + self._learning),
-            )
-            if self.shared.repeatable or self._learning <= allowed:
-                self.shared.cache.learn()
-            self._learning += time.perf_counter() - begun
+        self.searching += time.perf_counter() - begun
+        allowed = P.get("ls", _MEASURING_SHARE) * (self.searching + self.measuring)
+        if self.shared.cache.needed and (self.shared.repeatable or self.measuring <= allowed):
+            self._measure(self.tours)
         return int(self.state["visits"][0]) - before
 
-    def keep(self) -> None:
-        """Make a copy of the routes fit their fuel, and keep it if it is the best so far."""
-        if self.value * (1 + 1e-4) < self.best.value:
-            return
+    def fitted(self) -> Kept | None:
+        """A copy of the routes, cut down to their fuel, with every leg measured."""
         copy = self._copy(self.nodes, self.routes)
-        for _ in range(4):
-            if shed(self.area, copy):
-                nodes, routes = copy.nodes[: len(self.nodes)], copy.routes[: len(self.routes)]
-                if (value := float(routes["value"].sum())) > self.best.value:
-                    self.best = Kept(value, nodes.copy(), routes.copy())
-                return
-            self.shared.cache.learn()
+        for _ in range(_FITTING_ROUNDS):
+            measured = not self.shared.cache.needed or self._measure(copy)
+            routes = copy.routes[: len(self.routes)]
+            fits = (routes["used"] <= routes["fuel"]).all()
+            shed(self.area, copy)
+            if measured and (fits or not self.shared.cache.needed):
+                nodes = copy.nodes[: len(self.nodes)].copy()
+                return Kept(float(routes["value"].sum()), nodes, routes.copy())
+        return None
+
+    def keep(self) -> None:
+        """Keep the routes if, once they fit, they are the best so far."""
+        promising = self.value * (1 + 1e-4) >= self.best.value
+        if promising and (kept := self.fitted()) and kept.value > self.best.value:
+            self.best = kept
+
+    def _measure(self, tours: Tours) -> bool:
+        """Replace estimated legs by measured ones. False if one of them is out of range."""
+        begun, sites = time.perf_counter(), np.empty(self.area.sites, np.int64)
+        sites, nodes = sites[: list_estimates(self.area, tours, sites)], tours.nodes
+        steps = self.shared.cache.measure(nodes["prev"][sites].astype(np.int64), sites)
+        in_range = steps < self.area.too_far
+        sites, steps = sites[in_range], steps[in_range]
+        np.add.at(tours.routes["used"], nodes["route"][sites], steps - nodes["leg"][sites])
+        nodes["leg"][sites] = steps
+        self.measuring += time.perf_counter() - begun
+        return bool(in_range.all())
 
     def _copy(self, nodes: Records, routes: Records) -> Tours:
         self._spare = self._spare or empty_tours(self.shared.arrays, self.area, self.tours.random)

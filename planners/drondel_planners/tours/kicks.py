@@ -10,7 +10,7 @@ from drondel_dp.jit.compiling import kernel, subkernel
 from drondel_dp.jit.randomness import below, random_bits, uniform
 from drondel_planners.tours.annealing import neighbour
 from drondel_planners.tours.descent import descend
-from drondel_planners.tours.legs import Map, guess
+from drondel_planners.tours.legs import Map, leg
 from drondel_planners.tours.linked import (
     UNVISITED,
     Tours,
@@ -107,7 +107,7 @@ def _cut_out(area: Map, tours: Tours, node: int, size: int) -> None:
         lost += max(1e-300, worth_of(area, nodes, last))
         saved += step_leg(nodes, last, True) + area.drop_time
         if 2 * count + 2 > size:
-            rate = (saved - guess(area, node, nodes[last].next)) / lost
+            rate = (saved - leg(area, node, nodes[last].next)) / lost
             if rate > best_rate:
                 best, best_rate = last, rate
         last = nodes[last].next
@@ -135,7 +135,7 @@ def _force(area: Map, tours: Tours, node: int, size: int, anywhere: bool) -> boo
     tours.state[0].visits += min(count, tours.routes[agent].drops) // 20
     while nodes[node].next >= 0 and count:
         after = nodes[node].next
-        detour = guess(area, node, site) + guess(area, site, after) - nodes[after].leg
+        detour = leg(area, node, site) + leg(area, site, after) - nodes[after].leg
         if detour < least:
             best, least = node, detour
         node, count = after, count - 1

@@ -2,8 +2,8 @@
 
 Nodes ``0 .. sites - 1`` are the sites. Then come each agent's start and its end, in pairs. A leg
 between sites comes from the problem's table if it has one, from coordinates if no zone is near, or
-else from a cache. A leg that the cache lacks counts as out of range for now: it is noted, and
-`LegCache.learn` has the ruler measure it. So no leg is ever taken to be shorter than it is.
+else from a cache. A leg that the cache lacks is estimated. The ruler measures only the legs that
+stay in a route, and routes count as a plan only once all of theirs are measured.
 """
 
 import math
@@ -28,6 +28,7 @@ PLACE = record(
         ("y", np.float64),
         ("z", np.float64),
         ("free", np.float64),  # No zone lies within so many steps.
+        ("known", np.int64),  # Shorter legs from here were all measured at first.
         ("worth", np.float64),  # The expected survivors.
         ("chance", np.float64),
         ("first", np.int32),  # Its neighbours start here in `Map.neighbours`.
@@ -39,7 +40,6 @@ PLACE = record(
 _KEY_BITS, _PROBES = 17, 4
 _KEY_MASK = 2**_KEY_BITS - 1
 _CACHE_CELLS, _LEAST_SLOTS = 2**23, 128
-_MOST_MISSES = 2**11
 _LONGEST_CHORD = 300_000
 """Metres up to which three terms give the arc over a chord."""
 
@@ -54,8 +54,7 @@ class Map(NamedTuple):
     table: Ints
     """The problem's table, or the cache: a row for each site, with a key and a leg in each cell."""
     landmarks: Ints
-    misses: Ints
-    """Legs to be measured, as source · 2³² + target. ``misses[0]`` counts them."""
+    """By site: its steps from a few distant places, which give the estimates."""
     kind: int
     sites: int
     drop_time: int
@@ -73,17 +72,16 @@ class Map(NamedTuple):
 @inlined
 def leg(area: Map, source: int, target: int) -> int:
     """The steps from one node to another. A start or an end has one time with a site, either way."""
-    return _leg(area, source, target, False)
+    steps = known_leg(area, source, target)
+    if steps < 0:
+        least = _least(area.landmarks, source, target, area.directed)
+        steps = min(max(least + (least >> 4), area.places[np.uint64(source)].known), area.too_far)
+    return steps
 
 
 @inlined
-def guess(area: Map, source: int, target: int) -> int:
-    """The same, but a low estimate for an unknown leg. So only legs of good moves get measured."""
-    return _leg(area, source, target, True)
-
-
-@inlined
-def _leg(area: Map, source: int, target: int, guessing: bool) -> int:
+def known_leg(area: Map, source: int, target: int) -> int:
+    """The same, or -1 if it has not been measured."""
     if max(source, target) >= area.sites:
         row = area.places[np.uint64(max(source, target))].row
         return int(area.bases[np.uint64(row), np.uint64(min(source, target))])
@@ -102,14 +100,7 @@ def _leg(area: Map, source: int, target: int, guessing: bool) -> int:
     cell = row[np.uint64(_slot(bits, target, 0))]
     if cell & _KEY_MASK != _key(bits, target, 0):
         cell = _probe(row, bits, target)
-    if cell:
-        return int(cell >> _KEY_BITS << area.shift)
-    if guessing:
-        return min(_least(area.landmarks, source, target, area.directed), area.too_far)
-    count = area.misses[0] + 1  # Threads may overwrite each other's entries, which come up again.
-    if count < len(area.misses):
-        area.misses[count], area.misses[0] = int(np.int64(source)) << 32 | int(target), count
-    return area.too_far
+    return int(cell >> _KEY_BITS << area.shift) if cell else -1
 
 
 @subkernel
@@ -162,7 +153,7 @@ class LegCache:
     """Builds the map, without neighbours, and fills its cache."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._lock = problem, threading.Lock()
+        self._problem = problem
         arrays, sites = problem.arrays, len(problem.arrays.chance)
         places = np.zeros(sites + 2 * len(arrays.fuel), PLACE)
         places["chance"][:sites] = arrays.chance
@@ -183,7 +174,6 @@ class LegCache:
             bases=_base_rows(problem, places, too_far),
             table=arrays.travel if problem.tabulated else table,
             landmarks=np.ascontiguousarray(landmarks),
-            misses=np.zeros(_MOST_MISSES, np.int64),
             kind=TABLE if problem.tabulated else STRAIGHT if scale else CACHED,
             sites=sites,
             drop_time=arrays.drop_time,
@@ -196,23 +186,15 @@ class LegCache:
         )
 
     def store(self, sources: Ints, targets: Ints, steps: Ints) -> None:
-        """Keep legs between sites that were measured anyway."""
+        """Keep legs between sites."""
         if self.needed:
             _store(self.area, sources, targets, steps)
 
-    def measure(self, sources: Ints, targets: Ints) -> None:
-        """Have these legs known."""
-        if self.needed and len(sources):
-            _store(self.area, sources, targets, self._problem.legs(sources, targets))
-
-    def learn(self) -> None:
-        """Measure the legs that kernels have missed."""
-        misses = self.area.misses
-        with self._lock:
-            pairs = np.sort(misses[1 : misses[0] + 1])
-            misses[0] = 0
-        pairs = pairs[np.diff(pairs, prepend=-1) > 0]
-        self.measure(pairs >> 32, pairs & (2**32 - 1))
+    def measure(self, sources: Ints, targets: Ints) -> Ints:
+        """Have the ruler measure these legs, and keep them."""
+        steps = np.minimum(self._problem.legs(sources, targets), self.area.too_far)
+        self.store(sources, targets, steps)
+        return steps
 
 
 def _locate(problem: Problem, places: Records) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drondel_dp.jit.compiling import inlined, subkernel
-from drondel_planners.tours.legs import Map, guess
+from drondel_planners.tours.legs import Map, leg
 from drondel_planners.tours.linked import (
     Tours,
     cut,
@@ -46,7 +46,7 @@ def gap_at(tours: Tours, node: int, forward: bool) -> Gap:
 @inlined
 def arc(area: Map, source: int, target: int, forward: bool) -> int:
     """The leg from `source` to `target`, or unless `forward` the other way."""
-    return guess(area, source if forward else target, target if forward else source)
+    return leg(area, source if forward else target, target if forward else source)
 
 
 @inlined
@@ -110,7 +110,7 @@ def two_opt(area: Map, tours: Tours, gap: Gap, site: int, lead: int, needed: flo
         first, last = last, first
     longer = lead + arc(area, gap.far, beyond, gap.forward)
     if area.directed:
-        longer = guess(area, nodes[first].prev, last) + guess(area, first, nodes[last].next)
+        longer = leg(area, nodes[first].prev, last) + leg(area, first, nodes[last].next)
         longer += int(nodes[last].skew - nodes[first].skew)
     longer -= gap.steps + step_leg(nodes, site, gap.forward)
     if -time_cost(tours.routes, gap.agent, longer) < needed:
@@ -135,7 +135,7 @@ def relocate(
         return False
     added = lead + arc(area, last, gap.far, gap.forward) - gap.steps
     taken = nodes[first].leg + step_leg(nodes, final, True)
-    taken -= guess(area, nodes[first].prev, nodes[final].next)
+    taken -= leg(area, nodes[first].prev, nodes[final].next)
     if onward != gap.forward:
         added += int(nodes[final].skew - nodes[first].skew)
     if other == gap.agent:
@@ -164,7 +164,7 @@ def exchange(area: Map, tours: Tours, gap: Gap, site: int, lead: int, needed: fl
         return False
     mine = lead + arc(area, site, step(nodes, own, gap.forward), gap.forward)
     mine -= gap.steps + step_leg(nodes, own, gap.forward)
-    theirs = guess(area, nodes[site].prev, own) + guess(area, own, nodes[site].next)
+    theirs = leg(area, nodes[site].prev, own) + leg(area, own, nodes[site].next)
     theirs -= nodes[site].leg + step_leg(nodes, site, True)
     gain = worth_instead(area, nodes, site, own) - worth_of(area, nodes, own)
     gain += worth_instead(area, nodes, own, site) - worth_of(area, nodes, site)
@@ -190,9 +190,9 @@ def cross(area: Map, tours: Tours, gap: Gap, site: int, needed: float) -> bool:
         end, last = start_of(area, agent) + 1, nodes[start_of(area, nodes[other].route) + 1].prev
         longer = int(nodes[head].clock - nodes[end].clock)
         if first < area.sites:
-            longer += guess(area, head, first) + int(nodes[last].clock - nodes[first].clock)
+            longer += leg(area, head, first) + int(nodes[last].clock - nodes[first].clock)
             longer += area.drop_time
-        longer += guess(area, last if first < area.sites else head, end)
+        longer += leg(area, last if first < area.sites else head, end)
         gain -= time_cost(tours.routes, agent, longer)
     if gain < needed:
         return False

@@ -11,7 +11,7 @@ from drondel_dp.jit.arrays import Flags, Floats, Ints
 from drondel_dp.jit.compiling import kernel
 from drondel_dp.space.reduction import Arrays, Problem
 from drondel_planners.local.routes import list_nearest
-from drondel_planners.tours.legs import LegCache, Map, guess
+from drondel_planners.tours.legs import LegCache, Map, leg
 
 _THINNING = 4
 _AT_BASES = 12
@@ -33,21 +33,19 @@ def with_neighbours(problem: Problem, cache: LegCache, threads: int) -> Map:
     shuffled = np.random.default_rng(0).permutation(sites)
     ranked = shuffled[np.argsort(-promise(problem.arrays)[shuffled], kind="stable")]
     arcs, size = [], sites
+    searched = not problem.tabulated and not problem.instance.travel  # Which takes far longer.
     while size > 1:
-        pool, near = (48 if sites <= 20_000 else 20, 8) if size == sites else (16, 4)
+        pool, near = (48 if sites <= 20_000 and not searched else 20, 8) if size == sites else (16 if size <= 5000 and not searched else 7, 4)
         arcs.append(
             _arcs_among(problem, cache, np.sort(ranked[:size]), min(pool, size), near, threads)
         )
         size //= _THINNING
-    for node in range(sites, len(area.places)):
-        row = area.bases[area.places["row"][node], :sites]
-        if row.any():  # Not the end of an agent that may stop anywhere.
-            nearest = [
-                among[np.argsort(row[among], kind="stable")[:_AT_BASES]]
-                for among in (ranked, ranked[: sites // 16])
-            ]
-            targets = np.concatenate(nearest)
-            arcs.append(np.array([np.full(len(targets), node), targets, row[targets]]))
+    for number, row in enumerate(area.bases[:, :sites]):
+        nodes = sites + np.flatnonzero(area.places["row"][sites:] == number)
+        for among in (ranked, ranked[: sites // 16]) if row.any() else ():  # An open end has none.
+            targets = among[np.argsort(row[among], kind="stable")[:_AT_BASES]]
+            pairs = np.repeat(nodes, len(targets)), np.tile(targets, len(nodes))
+            arcs.append(np.array([*pairs, row[pairs[1]]]))
     sources, targets, steps = np.hstack([np.zeros((3, 0), np.int64), *arcs])
     _, unique = np.unique(sources << 32 | targets, return_index=True)
     order = unique[np.lexsort((steps[unique], sources[unique]))]
@@ -71,6 +69,8 @@ def _arcs_among(
     sources, targets = np.repeat(sites[:, None], pool, axis=1), sites[found]
     kept = (steps < cache.area.too_far) & (sources != targets)
     cache.store(sources[kept], targets[kept], steps[kept])
+    if len(sites) == cache.area.sites:
+        cache.area.places["known"][sites] = np.where(kept, steps, 0).max(axis=1)
     _drop_occluded(cache.area, targets, steps, kept, near)
     return np.array([sources[kept], targets[kept], steps[kept]])
 
@@ -82,5 +82,5 @@ def _drop_occluded(area: Map, targets: Ints, steps: Ints, kept: Flags, near: int
         for column in range(near + 1, targets.shape[1]):
             for closer in range(column):
                 if kept[row, closer] and kept[row, column]:
-                    onward = guess(area, targets[row, closer], targets[row, column])
+                    onward = leg(area, targets[row, closer], targets[row, column])
                     kept[row, column] = onward >= steps[row, column] * _OCCLUSION

@@ -12,7 +12,7 @@ import numpy as np
 from drondel_dp.jit.arrays import Records
 from drondel_dp.jit.compiling import inlined, kernel, subkernel
 from drondel_dp.value.joint import spend_kit
-from drondel_planners.tours.legs import Map, guess
+from drondel_planners.tours.legs import Map, leg
 from drondel_planners.tours.linked import Tours, close_log, start_of
 
 _NEGLIGIBLE = 1e-13
@@ -107,7 +107,7 @@ def refresh(area: Map, tours: Tours, agent: int) -> None:
         variance += place.chance * (1 - place.chance)
         clock += entry.leg + area.drop_time * (node != end)
         if area.directed:
-            skew += min(guess(area, node, entry.prev) - entry.leg, route.fuel)
+            skew += min(leg(area, node, entry.prev) - entry.leg, route.fuel)
         entry.clock, entry.skew = clock, skew
         if node == end:
             break

@@ -144,19 +144,19 @@ class TourSearch:
         polishing = (
             (P.get("pol2", 0.6) if elasticity < 0.15 else P.get("pol", 0.12)) * length * scarce
         )
+        polishing *= self._counted or polishing > 3 * self._shared.part_seconds
         sweeps = self._sweeps(length - polishing, self._width)
         # Many routes need annealing to share out the ground; one needs heat to leave its clusters.
         annealing = P.get("sa", 0.85) - P.get("sa1", 0.5) / flying
-        hot = (P.get("hot", 0.45) + P.get("hot1", 1.5) / flying) * min(
-            1, max(0.1, sweeps / P.get("hs", 500)) ** 0.7
-        )
+        hot = P.get("hot", 0.45) * min(1, sweeps / P.get("hs", 120)) ** 0.6
+        hot += P.get("hot1", 1.5) / flying * min(1, sweeps / P.get("hs1", 500))
         size = self._width * 2 ** int(math.log2(max(1.0, sweeps / P.get("S", 3000) / flying**0.3)))
         size = max(
             1, min(size, max(self._width, _MOST_CHAINS), _MOST_NODES // len(self._best.nodes))
         )
         rounds = 1 + int(math.log2(max(1, size // self._width)))
         exploring = (P.get("e", 0.9) - P.get("e1", 0.3) / flying) * (length - polishing)
-        fresh = sweeps > P.get("fresh", 300)
+        fresh = sweeps > P.get("fresh", 100)
         self._chains = [
             Chain(self._shared, self._random(), None if fresh else self._best) for _ in range(size)
         ]
@@ -186,11 +186,7 @@ class TourSearch:
             polisher.report()
 
     def _stage(self, cooling: Cooling, length: float, fresh: bool) -> Iterator[list[Job]]:
-        progress, begun, visits = (
-            self._progress(length, len(self._chains)),
-            self._left(),
-            self._visits,
-        )
+        progress, visits = self._progress(length, len(self._chains)), self._visits
 
         def job(chain: Chain) -> Job:
             if fresh:
@@ -200,8 +196,8 @@ class TourSearch:
 
         yield [job(chain) for chain in self._chains]
         if not self._counted and self._visits > visits:
-            threads = min(self._width, len(self._chains))
-            self._visit_seconds = (begun - self._left()) * threads / (self._visits - visits)
+            spent = sum(chain.searching + chain.measuring for chain in self._chains)
+            self._visit_seconds = spent / (self._visits - visits)
         self._best = max([self._best, *(c.best for c in self._chains)], key=lambda k: k.value)
         if self._counted:
             self.flush()

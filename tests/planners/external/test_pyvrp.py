@@ -28,7 +28,8 @@ def prize(arrays, drops):
 @pytest.mark.parametrize("seed", range(40))
 def test_pyvrp_reaches_the_optimum_of_its_model(seed):
     document = reference.random_document(seed, vertices=4)
-    arrays = reduce(drondel.instance_from_dict(document)).arrays
+    problem = reduce(drondel.instance_from_dict(document))
+    arrays = problem.arrays
     sites, agents = range(len(arrays.chance)), range(len(arrays.kits))
     if not sites:
         pytest.skip("nothing to serve")
