@@ -1,5 +1,7 @@
 """`lns`: anytime local search, by the method that suits the map."""
 
+from drondel_dp.jit.compiling import compiling_beside
+from drondel_dp.jit.randomness import random_state
 from drondel_dp.space.reduction import Problem
 from drondel_planners.local import insertion
 from drondel_planners.local.annealing import snapshot_of
@@ -8,7 +10,9 @@ from drondel_planners.local.search import LocalSearch
 from drondel_planners.search import Search
 from drondel_planners.shortening import shorten
 from drondel_planners.time_slicing import run_tasks
-from drondel_planners.tours.search import TourSearch
+from drondel_planners.tours.chain import Chain, Shared
+from drondel_planners.tours.kicks import iterate
+from drondel_planners.tours.search import TourSearch, first_chain
 from drondel_planners.warm_up import tiny_search
 
 Improver = LocalSearch | TourSearch
@@ -44,9 +48,18 @@ def improve(local: Improver, search: Search) -> None:
 
 def warm_up() -> None:
     """Run each kernel once."""
-    search = tiny_search()
-    plan(search.problem, search)
-    arrays = search.problem.arrays
-    snapshot_of(arrays, routing_data(arrays), search.drops)
-    search = tiny_search(5, tabulated=False)
-    improve(TourSearch(search.problem, search), search)
+    with compiling_beside(warm_up_tours):
+        search = tiny_search()
+        improve(start(search.problem, search), search)
+        arrays = search.problem.arrays
+        snapshot_of(arrays, routing_data(arrays), search.drops)
+    warm_up_tours()
+
+
+def warm_up_tours() -> None:
+    """Run the kernels for long routes once."""
+    search = tiny_search(tabulated=False)
+    shared = Shared(search.problem, 1, repeatable=True)
+    chain = Chain(shared, random_state(0))
+    chain.load(shared.drops(first_chain(shared).best))
+    chain.run(iterate, 1)

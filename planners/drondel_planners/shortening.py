@@ -11,8 +11,7 @@ from drondel_dp.jit.randomness import random_state
 from drondel_dp.space.drop_order import Drops, flight_time, measure_legs
 from drondel_planners.search import Search
 from drondel_planners.tours.annealing import anneal
-from drondel_planners.tours.building import shed
-from drondel_planners.tours.chain import Chain, Kept, Shared
+from drondel_planners.tours.chain import Chain, Shared
 from drondel_planners.tours.kicks import iterate
 from drondel_planners.tours.linked import FOREIGN
 

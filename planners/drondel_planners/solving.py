@@ -1,5 +1,6 @@
 """Run a planner: compile, reduce, search on the clock, then score what it found."""
 
+import importlib
 import logging
 import math
 import os
@@ -19,7 +20,7 @@ from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Plan
 from drondel_dp.model.solution import Progress, Solution
 from drondel_dp.space.drop_order import finish_times, to_plan
-from drondel_dp.space.reduction import MAX_SITES, reduce
+from drondel_dp.space.reduction import MAX_SITES, SMALL_MAP, reduce
 from drondel_dp.value.evaluation import evaluate
 from drondel_planners.errors import Interrupted, PlannerCrashError, PlannerIllegalPlanError
 from drondel_planners.registry import Loaded, Planner, load_planner
@@ -75,8 +76,8 @@ def solve(
     in MiB. `on_progress` is called several times a second, and `on_plan` with each better plan,
     from the search's thread. Setting `stop` ends the search early.
 
-    The search carries on from an `initial` plan, and finds none worse. Afterwards, `trim` gives up at
-    most that share of the value to save flight time.
+    The search carries on from an `initial` plan, and finds none worse. Afterwards, `trim` gives up
+    at most that share of the value to save flight time.
 
     Raises a PlannerError if the planner fails, and on Ctrl-C raises Interrupted, which carries the
     best solution.
@@ -97,12 +98,14 @@ def solve(
     check_supported(instance, planner, loaded.supports)
     if trim:
         prepare("lns")  # Trimming uses its kernels.
+    if instance.travel and len(instance.vertices) > SMALL_MAP:
+        importlib.import_module("scipy.spatial")  # Imports are off the clock, but only if needed.
     started = time.perf_counter()
     problem = reduce(
         instance,
         threads=budget.threads,
         max_sites=None if loaded.large_maps else MAX_SITES,
-        table_seconds=__import__("drondel_planners.tours.tuning").tours.tuning.P.get("ts", _TABLE_SHARE) * time_limit,
+        table_seconds=_TABLE_SHARE * time_limit,
     )
     search = Search(problem, budget, (lambda s: on_plan(s.plan)) if on_plan else None, started)
     if len(problem.arrays.chance) < len(problem.reach.chance):

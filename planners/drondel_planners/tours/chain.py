@@ -1,4 +1,4 @@
-"""One annealing process: its routes, its cooling schedule, and the best routes that it has had."""
+"""One annealing process: its routes, and the best routes that it has had."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -11,16 +11,23 @@ from drondel_dp.jit.randomness import RandomState
 from drondel_dp.space.drop_order import Drops
 from drondel_dp.space.reduction import Problem
 from drondel_planners.tours.annealing import anneal
-from drondel_planners.tours.building import best_walk, empty_tours, list_drops, list_estimates, load, shed
+from drondel_planners.tours.building import (
+    best_walk,
+    empty_tours,
+    list_drops,
+    list_estimates,
+    load,
+    shed,
+)
+from drondel_planners.tours.cooling import Cooling, tighten
 from drondel_planners.tours.kicks import iterate
 from drondel_planners.tours.legs import LegCache
 from drondel_planners.tours.linked import Tours
 from drondel_planners.tours.neighbours import with_neighbours
-from drondel_planners.tours.tuning import P
 
 _SLICE_VISITS = 6000
 _FITTING_ROUNDS = 30
-_MEASURING_SHARE = 0.25
+_MEASURING_SHARE = 0.15
 """The most of a chain's time that goes into measuring legs."""
 
 
@@ -33,7 +40,7 @@ class Kept(NamedTuple):
 
 
 class Shared:
-    """What the chains of one problem share."""
+    """What the chains of one problem share. If `repeatable`, nothing depends on the clock."""
 
     def __init__(self, problem: Problem, threads: int, repeatable: bool) -> None:
         self.problem, self.arrays, self.repeatable = problem, problem.arrays, repeatable
@@ -55,17 +62,6 @@ class Shared:
         return list(zip(rows[:, 0].tolist(), rows[:, 1].tolist(), strict=True))
 
 
-class Cooling(NamedTuple):
-    """A schedule: small moves for a share of the time, then kicks. Temperatures are in `unit`s."""
-
-    unit: float
-    hot: float
-    annealing_share: float
-    kick_temperature: float
-    sweeps: float
-    """About how often it will look at each drop."""
-
-
 class Chain:
     """Routes under search. They begin as a copy of others, or empty."""
 
@@ -77,6 +73,7 @@ class Chain:
         self.state = self.tours.state
         self._spare: Tours | None = None
         self.searching = self.measuring = 0.0
+        """Seconds spent in kernels, and on measuring legs."""
         if start:
             self.nodes[:], self.routes[:] = start.nodes, start.routes
         self.best = start or Kept(0.0, self.nodes.copy(), self.routes.copy())
@@ -113,8 +110,9 @@ class Chain:
         whole = cooling.sweeps * max(1, self.routes["drops"].sum())
         visits, done, next_look = int(min(_SLICE_VISITS, 50 + whole / 40)), 0, 0
         while (share := progress(done)) < 1:
-            self._tighten(share, spans, hops)
-            made = self.run(self._heat(cooling, share), visits)
+            tighten(self.routes, spans, hops, share)
+            annealing = cooling.set_state(self.state, self.routes, share)
+            made = self.run(anneal if annealing else iterate, visits)
             done += made
             if share > cooling.annealing_share * 0.8 and done >= next_look:
                 self.keep()
@@ -127,7 +125,7 @@ class Chain:
         before, begun = int(self.state["visits"][0]), time.perf_counter()
         kernel(self.area, self.tours, visits)
         self.searching += time.perf_counter() - begun
-        allowed = P.get("ls", _MEASURING_SHARE) * (self.searching + self.measuring)
+        allowed = _MEASURING_SHARE * (self.searching + self.measuring)
         if self.shared.cache.needed and (self.shared.repeatable or self.measuring <= allowed):
             self._measure(self.tours)
         return int(self.state["visits"][0]) - before
@@ -177,31 +175,3 @@ class Chain:
 
     def _guess_prices(self) -> None:
         self.routes["price"] = 0.6 * max(self.value, 1e-200) / self._spans().sum()
-
-    def _tighten(self, share: float, spans: Floats, hops: Floats) -> None:
-        """Hold the routes ever more closely to their fuel."""
-        width = spans * _between(P.get("w0", 0.3), P.get("w1", 0.03), share)
-        ending = max(0.0, (share - P.get("wf", 0.8)) / (1 - P.get("wf", 0.8)))
-        self.routes["width"] = np.maximum(1, width ** (1 - ending**2) * (2 * hops) ** ending**2)
-        self.routes["wall"] = P.get("wall", 3) * ending
-
-    def _heat(self, cooling: Cooling, share: float) -> Callable[..., None]:
-        """Set the state for this point of the schedule, and give the kernel that is due."""
-        state, annealing = self.state, share < cooling.annealing_share
-        if annealing:
-            part = share / cooling.annealing_share
-            heat = _between(cooling.hot, min(cooling.hot, P.get("cold", 0.07)), part)
-        else:
-            part = (share - cooling.annealing_share) / (1 - cooling.annealing_share)
-            heat = _between(cooling.kick_temperature, P.get("ic", 0.015), part)
-        state["temperature"] = cooling.unit * heat
-        state["response"] = min(0.5, P.get("eta", 0.01) + P.get("eta2", 30) / cooling.sweeps)
-        state["least_price"] = 1e-5 * cooling.unit / (1 + self.routes["fuel"].max())
-        # While routes are still taking shape, a common price drives them out of poor ground.
-        state["pooling"] = P.get("pool", 0.3) * (annealing and heat > P.get("ph", 0.2))
-        state["laxity"] = P.get("lazy", 0.5) * annealing
-        return anneal if annealing else iterate
-
-
-def _between(first: float, last: float, share: float) -> float:
-    return float(first * (last / first) ** share)

@@ -12,7 +12,7 @@ from drondel_planners.tours.objective import catch_up
 
 @subkernel
 def descend(area: Map, tours: Tours, removing: bool, most: int) -> None:
-    """Make at most so many moves: estimates can go round in circles. Sites go only if `removing`."""
+    """Make at most so many moves, since estimates can cycle. Sites go only if `removing`."""
     nodes, state = tours.nodes, tours.state[0]
     least = 1e-6 * state.temperature
     while state.waiting and most:

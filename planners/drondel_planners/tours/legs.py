@@ -7,7 +7,6 @@ stay in a route, and routes count as a plan only once all of theirs are measured
 """
 
 import math
-import threading
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -71,7 +70,7 @@ class Map(NamedTuple):
 
 @inlined
 def leg(area: Map, source: int, target: int) -> int:
-    """The steps from one node to another. A start or an end has one time with a site, either way."""
+    """The steps from one node to another. With a start or an end, the order doesn't matter."""
     steps = known_leg(area, source, target)
     if steps < 0:
         least = _least(area.landmarks, source, target, area.directed)

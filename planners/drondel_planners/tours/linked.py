@@ -147,7 +147,7 @@ def wake(tours: Tours, node: int) -> None:
         tours.state[0].waiting += 1
 
 
-@subkernel
+@inlined
 def close_log(tours: Tours, undo: bool) -> None:
     """Keep the edits since the last call, or undo them."""
     nodes, routes, state = tours.nodes, tours.routes, tours.state[0]
@@ -164,7 +164,7 @@ def close_log(tours: Tours, undo: bool) -> None:
     state.logged_nodes = state.logged_routes = state.broken = state.moved = state.refreshed = 0
 
 
-@subkernel
+@inlined
 def _link(area: Map, tours: Tours, source: int, target: int) -> int:
     """Join two nodes, and return the steps between them."""
     _log(tours, source)
@@ -246,7 +246,7 @@ def reverse(area: Map, tours: Tours, first: int, last: int) -> None:
         left, right = one.next, two.prev
 
 
-@subkernel
+@inlined
 def _turn(area: Map, tours: Tours, first: int, last: int) -> int:
     """Reverse the links within a stretch. Returns how much longer it has become."""
     nodes, node, longer, state = tours.nodes, first, 0, tours.state[0]
@@ -266,7 +266,7 @@ def _turn(area: Map, tours: Tours, first: int, last: int) -> int:
         node = following
 
 
-@subkernel
+@inlined
 def _spread_ranks(tours: Tours, before: int, after: int, count: int) -> None:
     """Rank the `count` nodes between two others, and more of the route if they have no room."""
     nodes = tours.nodes

@@ -1,8 +1,8 @@
 """Each node's neighbours: the only sites that a move joins it to.
 
-The nearest sites alone would keep a route inside its cluster, and on a faint map would hold few that
-are worth a visit. So a site also gets the nearest in each other direction, and, as in a skip list,
-the most promising quarter of the sites get neighbours among themselves, and so on.
+The nearest sites alone would keep a route inside its cluster, and on a faint map would hold few
+that are worth a visit. So a site also gets the nearest in each other direction, and, as in a skip
+list, the most promising quarter of the sites get neighbours among themselves, and so on.
 """
 
 import numpy as np
@@ -35,7 +35,11 @@ def with_neighbours(problem: Problem, cache: LegCache, threads: int) -> Map:
     arcs, size = [], sites
     searched = not problem.tabulated and not problem.instance.travel  # Which takes far longer.
     while size > 1:
-        pool, near = (48 if sites <= 20_000 and not searched else 20, 8) if size == sites else (16 if size <= 5000 and not searched else 7, 4)
+        pool, near = (
+            (48 if sites <= 20_000 and not searched else 20, 8)
+            if size == sites
+            else (16 if size <= 5000 and not searched else 7, 4)
+        )
         arcs.append(
             _arcs_among(problem, cache, np.sort(ranked[:size]), min(pool, size), near, threads)
         )

@@ -38,7 +38,7 @@ def time_cost(routes: Records, agent: int, longer: int) -> float:
     return _cost(routes, agent, excess + longer) - _cost(routes, agent, excess)
 
 
-@subkernel
+@inlined
 def _gain_so_far(area: Map, tours: Tours) -> float:
     """What the logged edits have added to the objective, or -inf if a leg is out of range."""
     routes, gain = tours.routes, 0.0

@@ -19,11 +19,11 @@ from drondel_planners.local.routes import routing_data, working_routes
 from drondel_planners.search import Search
 from drondel_planners.tours.chain import Shared
 from drondel_planners.tours.neighbours import promise
-from drondel_planners.tours.tuning import P
 
-_DROPS, _NEAR_SITES, _RICH_SITES = 120, 200, 100
+_DROPS, _NEAR_SITES, _RICH_SITES = 80, 200, 100
 """A part has about so many drops, and so many unvisited sites nearby and from anywhere."""
 
+_HOT, _COLD = 0.07, 0.01
 _SLICES, _VISITS_A_MOVE = 12, 40
 
 
@@ -78,17 +78,11 @@ class Polisher:
         """Some agents that no other job has, and the sites that they may use."""
         agents: list[int] = []
         own = near = np.zeros(0, np.int64)
-        while len(own) < P.get("pd", _DROPS) and not self._taken_agents.all():
+        while len(own) < _DROPS and not self._taken_agents.all():
             beside = self._visitor[near]
             beside = beside[(beside >= 0) & ~self._taken_agents[beside]]
             idle = np.flatnonzero(~self._taken_agents)
-            if (
-                agents
-                and len(idle) <= len(agents)
-                and self._search.budget.threads > 1
-                and not self._shared.repeatable
-                and len(idle) + len(agents) > 3
-            ):
+            if len(agents) > max(1, len(idle)):  # Leave some to the other jobs.
                 break
             agent = int(choices.choice(beside if len(beside) else idle))
             agents += sorted({agent, *(member for member, _ in self._drops[agent])})
@@ -121,11 +115,9 @@ class Polisher:
         if start is None:
             return
         chain, value = make_chain(data, start, random), start.summaries["value"].sum()
-        levels = (
-            self._unit * np.geomspace(P.get("ph0", 0.1), P.get("ph1", 0.01), _SLICES + 1)
-        ).tolist()
+        levels = (self._unit * np.geomspace(_HOT, _COLD, _SLICES + 1)).tolist()
         for hot, cold in pairwise(levels):
-            cooling = Cooling(P.get("pit", 1) * (20 + len(rows)), hot, cold, True)
+            cooling = Cooling(20 + len(rows), hot, cold, True)
             made = anneal(data, chain, cooling, self._search.halt)
             if chain.best.summaries["value"].sum() > value:
                 value = chain.best.summaries["value"].sum()

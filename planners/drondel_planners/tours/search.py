@@ -8,27 +8,33 @@ plan with exact values and shared sites.
 import math
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from drondel_dp.jit.randomness import RandomState, random_state
 from drondel_dp.space.reduction import Problem
 from drondel_planners.search import Search
-from drondel_planners.tours.chain import Chain, Cooling, Shared
+from drondel_planners.tours.chain import Chain, Kept, Shared
+from drondel_planners.tours.cooling import Cooling, Shape
 from drondel_planners.tours.polishing import Polisher
-from drondel_planners.tours.tuning import P
 
 VISITS_AN_ITERATION = 100
 
 _GROWTH = 7
 """Each epoch is this many times as long as the one before."""
 
-_FIRST_SWEEPS = 40
-_MOST_CHAINS, _MOST_NODES = 16, 2 * 10**6
+_FIRST_SWEEPS, _FRESH_SWEEPS = 40, 80
+"""The first epoch is so long. Chains with less time than the second start from the best routes."""
+
+_MOST_CHAINS, _MOST_WALKS, _BYTES_A_NODE = 16, 200, 1000
 
 Job = Iterator[int]
 """Work in slices. It yields the visits that each one made."""
+
+
+def _value(routes: Kept) -> float:
+    return routes.value
 
 
 def first_chain(shared: Shared) -> Chain:
@@ -36,9 +42,9 @@ def first_chain(shared: Shared) -> Chain:
     chain = Chain(shared, random_state(0))
     chain.build(1)
     chain.keep()
-    visits = 6 * max(8, int(chain.routes["drops"].sum()))
-    cooling = Cooling(chain.value / visits * 6, 0.03, 1.0, 0.0, 6)
-    deque(chain.cool(cooling, lambda done: done / visits), 0)
+    drops = max(8, int(chain.routes["drops"].sum()))
+    cooling = Cooling(max(1e-200, chain.value) / drops, 0.03, 1.0, 6)
+    deque(chain.cool(cooling, lambda done: done / drops / cooling.sweeps), 0)
     return chain
 
 
@@ -68,7 +74,7 @@ class TourSearch:
             chain = Chain(self._shared, self._random())
             chain.load(given)
             chain.keep()
-            self._best = max(self._best, chain.best, key=lambda kept: kept.value)
+            self._best = max(self._best, chain.best, key=_value)
         self._reported = self._best.value
 
     @property
@@ -103,13 +109,18 @@ class TourSearch:
             self._next_report = math.inf if due else self._next_report
         if due:
             begun = self.search.seconds
-            self.flush()
+            self._report()
             self._next_report = begun + 30 * (self.search.seconds - begun)
         return True
 
     def flush(self) -> None:
-        """Report the best routes of any chain, if they are better than those reported."""
-        best = max([self._best, *(chain.best for chain in self._chains)], key=lambda k: k.value)
+        """Report what the unfinished stage has found. No thread may be in `step`."""
+        for chain in self._chains:
+            chain.keep()
+        self._report()
+
+    def _report(self) -> None:
+        best = max([self._best, *(chain.best for chain in self._chains)], key=_value)
         if best.value > self._reported * (1 + 1e-12):
             self._reported, self.improved_at = best.value, self.seconds
             self.search.offer(self._shared.drops(best))
@@ -135,72 +146,53 @@ class TourSearch:
             length *= _GROWTH
 
     def _epoch(self, length: float) -> Iterator[list[Job]]:
-        routes, end = self._best.routes, self._left() - length
-        flying = max(1, int(np.count_nonzero(routes["drops"])))
-        # The share of the value that depends on time. It is low where kits are what runs out.
-        elasticity = float(routes["price"] @ routes["used"]) / max(self._best.value, 1e-200)
-        unit = max(self._best.value, 1e-200) / self.drops * min(1, max(0.02, elasticity / 0.55))
-        scarce = self.drops < 150 * flying and (routes["drops"] > routes["kits"]).any()
-        polishing = (
-            (P.get("pol2", 0.6) if elasticity < 0.15 else P.get("pol", 0.12)) * length * scarce
-        )
+        shape, end = Shape.of(self._best.routes), self._left() - length
+        polishing = shape.polishing_share * length
         polishing *= self._counted or polishing > 3 * self._shared.part_seconds
-        sweeps = self._sweeps(length - polishing, self._width)
-        # Many routes need annealing to share out the ground; one needs heat to leave its clusters.
-        annealing = P.get("sa", 0.85) - P.get("sa1", 0.5) / flying
-        hot = P.get("hot", 0.45) * min(1, sweeps / P.get("hs", 120)) ** 0.6
-        hot += P.get("hot1", 1.5) / flying * min(1, sweeps / P.get("hs1", 500))
-        size = self._width * 2 ** int(math.log2(max(1.0, sweeps / P.get("S", 3000) / flying**0.3)))
-        size = max(
-            1, min(size, max(self._width, _MOST_CHAINS), _MOST_NODES // len(self._best.nodes))
-        )
-        rounds = 1 + int(math.log2(max(1, size // self._width)))
-        exploring = (P.get("e", 0.9) - P.get("e1", 0.3) / flying) * (length - polishing)
-        fresh = sweeps > P.get("fresh", 100)
-        self._chains = [
-            Chain(self._shared, self._random(), None if fresh else self._best) for _ in range(size)
-        ]
-        cooling = Cooling(unit, hot, annealing, P.get("ih", 0.12), self._sweeps(exploring, size))
-        yield from self._stage(cooling, exploring, fresh)
-        if P.get("dbg"):
-            print(
-                f"  t={self.search.seconds:.2f} len={length:.2f} el={elasticity:.2f} size={size} {cooling} vs={self._visit_seconds * 1e6:.2f}",
-                [round(c.best.value, 1) for c in self._chains],
-            )  # DBG
-        for left in range(rounds, 0, -1):
-            span = (self._left() - end - polishing) / left
-            ranked = sorted((chain.best for chain in self._chains), key=lambda kept: -kept.value)
-            if all(kept is not self._best for kept in ranked):
-                ranked.insert(0, self._best)
-            count = min(size, self._width * 2 ** max(0, left - 2))
-            starts = ranked[:count] if left > 1 else ranked[:1] * count
-            self._chains = [Chain(self._shared, self._random(), start) for start in starts]
-            cooling = Cooling(unit, 0.0, 0.0, P.get("ih2", 0.1), self._sweeps(span, count))
-            yield from self._stage(cooling, span, False)
+        exploring = shape.exploring_share * (length - polishing)
+        size = self._width * shape.chains(self._sweeps(length - polishing, self._width))
+        room = self.search.budget.memory_limit // (_BYTES_A_NODE * len(self._best.nodes))
+        size = max(1, min(size, max(self._width, _MOST_CHAINS), room))
+        cooling = shape.cooling(self._sweeps(exploring, size))
+        start = None if cooling.sweeps > _FRESH_SWEEPS else self._best
+        yield from self._stage([start] * size, cooling, exploring)
+        for rounds in range(max(1, size // self._width).bit_length(), 0, -1):
+            span = (self._left() - end - polishing) / rounds
+            others = (chain.best for chain in self._chains if chain.best is not self._best)
+            ranked = [self._best, *sorted(others, key=_value, reverse=True)]
+            count = min(size, self._width << max(0, rounds - 2))
+            cooling = Cooling(shape.unit, 0.0, 0.0, self._sweeps(span, count))
+            yield from self._stage(
+                ranked[:count] if rounds > 1 else ranked[:1] * count, cooling, span
+            )
         if polishing:
-            self.flush()
-            self._polisher = polisher = Polisher(self._shared, self.search, unit)
+            self._report()
+            self._polisher = Polisher(self._shared, self.search, shape.unit)
             progress = self._progress(self._left() - end, self._width)
-            yield [polisher.job(self._random(), progress) for _ in range(self._width)]
+            yield [self._polisher.job(self._random(), progress) for _ in range(self._width)]
+            self._report()
             self._polisher = None
-            polisher.report()
 
-    def _stage(self, cooling: Cooling, length: float, fresh: bool) -> Iterator[list[Job]]:
-        progress, visits = self._progress(length, len(self._chains)), self._visits
+    def _stage(
+        self, starts: Sequence[Kept | None], cooling: Cooling, length: float
+    ) -> Iterator[list[Job]]:
+        """Cool a chain from each of these routes; None means from new walks."""
+        self._chains = [Chain(self._shared, self._random(), start) for start in starts]
+        progress, visits = self._progress(length, len(starts)), self._visits
 
-        def job(chain: Chain) -> Job:
-            if fresh:
-                chain.build(int(min(P.get("tries", 200), 1 + cooling.sweeps / 10)))
+        def job(chain: Chain, start: Kept | None) -> Job:
+            if start is None:
+                chain.build(int(min(_MOST_WALKS, 1 + cooling.sweeps / 10)))
                 chain.routes["price"] = np.median(self._best.routes["price"])
             yield from chain.cool(cooling, progress)
 
-        yield [job(chain) for chain in self._chains]
-        if not self._counted and self._visits > visits:
+        yield list(map(job, self._chains, starts))
+        self._best = max(self._best, *(chain.best for chain in self._chains), key=_value)
+        if self._counted:
+            self._report()
+        elif self._visits > visits:
             spent = sum(chain.searching + chain.measuring for chain in self._chains)
             self._visit_seconds = spent / (self._visits - visits)
-        self._best = max([self._best, *(c.best for c in self._chains)], key=lambda k: k.value)
-        if self._counted:
-            self.flush()
 
     def _sweeps(self, length: float, chains: int) -> float:
         """How often each of so many chains can look at each drop."""

@@ -1,0 +1,40 @@
+"""What a move of the search for long routes costs, by the length of the route.
+
+python benchmarks/move_cost.py
+"""
+
+import math
+import time
+from collections import deque
+
+from large_maps import SPEED, district
+
+from drondel import reduce
+from drondel_planners.lns import warm_up_tours
+from drondel_planners.tours.annealing import anneal
+from drondel_planners.tours.chain import Shared
+from drondel_planners.tours.cooling import Shape
+from drondel_planners.tours.kicks import iterate
+from drondel_planners.tours.search import first_chain
+
+VISITS = 10**6
+
+
+def main() -> None:
+    warm_up_tours()
+    for sites in 56, 560, 5600, 56_000:
+        instance = district(sites, 1, sites, round(3000 * math.sqrt(sites) / SPEED))
+        chain = first_chain(Shared(reduce(instance, max_sites=None), 1, repeatable=True))
+        shape = Shape.of(chain.routes)
+        deque(chain.cool(shape.cooling(100), lambda done, sites=sites: done / sites / 60), 0)
+        chain.state["temperature"] = 0.1 * shape.unit
+        row = f"{chain.routes['drops'][0]:6} drops:"
+        for name, kernel in ("annealing", anneal), ("kicks", iterate):
+            begun = time.perf_counter()
+            visits = chain.run(kernel, VISITS)
+            row += f"  {name} {(time.perf_counter() - begun) / visits * 1e6:.2f} µs a visit"
+        print(row)
+
+
+if __name__ == "__main__":
+    main()
