@@ -12,19 +12,19 @@ from large_maps import SPEED, district
 from drondel import reduce
 from drondel_planners.lns import warm_up_tours
 from drondel_planners.tours.annealing import anneal
-from drondel_planners.tours.chain import Shared
 from drondel_planners.tours.cooling import Shape
 from drondel_planners.tours.kicks import iterate
 from drondel_planners.tours.search import first_chain
+from drondel_planners.tours.shared import Shared
 
 VISITS = 10**6
 
 
 def main() -> None:
     warm_up_tours()
-    for sites in 56, 560, 5600, 56_000:
+    for sites in 80, 700, 7000, 70_000:
         instance = district(sites, 1, sites, round(3000 * math.sqrt(sites) / SPEED))
-        chain = first_chain(Shared(reduce(instance, max_sites=None), 1, repeatable=True))
+        chain = first_chain(Shared(reduce(instance, max_sites=None)))
         shape = Shape.of(chain.routes)
         deque(chain.cool(shape.cooling(100), lambda done, sites=sites: done / sites / 60), 0)
         chain.state["temperature"] = 0.1 * shape.unit

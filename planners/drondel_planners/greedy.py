@@ -3,8 +3,8 @@
 from drondel_dp.space.reduction import SMALL_MAP, Problem
 from drondel_planners.local import insertion
 from drondel_planners.search import Search
-from drondel_planners.tours.chain import Shared
 from drondel_planners.tours.search import first_chain
+from drondel_planners.tours.shared import shared_by
 from drondel_planners.warm_up import tiny_search
 
 
@@ -13,17 +13,16 @@ def plan(problem: Problem, search: Search) -> None:
     if len(problem.arrays.chance) <= SMALL_MAP:
         insertion.start(problem.arrays, search)
     else:
-        _walk(problem, search)
+        _walk(search)
 
 
 def warm_up() -> None:
     """Run each kernel once."""
     search = tiny_search()
     plan(search.problem, search)
-    search = tiny_search(tabulated=False)
-    _walk(search.problem, search)
+    _walk(tiny_search(tabulated=False))
 
 
-def _walk(problem: Problem, search: Search) -> None:
-    shared = Shared(problem, search.budget.threads, repeatable=True)
+def _walk(search: Search) -> None:
+    shared = shared_by(search)
     search.offer(shared.drops(first_chain(shared).best))

@@ -10,9 +10,10 @@ from drondel_planners.local.search import LocalSearch
 from drondel_planners.search import Search
 from drondel_planners.shortening import shorten
 from drondel_planners.time_slicing import run_tasks
-from drondel_planners.tours.chain import Chain, Shared
+from drondel_planners.tours.chain import Chain
 from drondel_planners.tours.kicks import iterate
 from drondel_planners.tours.search import TourSearch, first_chain
+from drondel_planners.tours.shared import shared_by
 from drondel_planners.warm_up import tiny_search
 
 Improver = LocalSearch | TourSearch
@@ -36,7 +37,7 @@ def start(problem: Problem, search: Search) -> Improver:
             if given and (own := snapshot_of(problem.arrays, data, given)):
                 routes = max(own, routes, key=lambda start: start.summaries["value"].sum())
             return LocalSearch(problem, search, data, routes)
-    return TourSearch(problem, search)
+    return TourSearch(search)
 
 
 def improve(local: Improver, search: Search) -> None:
@@ -59,7 +60,7 @@ def warm_up() -> None:
 def warm_up_tours() -> None:
     """Run the kernels for long routes once."""
     search = tiny_search(tabulated=False)
-    shared = Shared(search.problem, 1, repeatable=True)
+    shared = shared_by(search)
     chain = Chain(shared, random_state(0))
     chain.load(shared.drops(first_chain(shared).best))
     chain.run(iterate, 1)

@@ -1,24 +1,28 @@
 """Make a plan fly less: for the same value, or for at most a share less."""
 
 import math
+import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
 from drondel_dp.jit.arrays import Floats
 from drondel_dp.jit.randomness import random_state
+from drondel_dp.model.timetable import Visit
 from drondel_dp.space.drop_order import Drops, flight_time, measure_legs
 from drondel_planners.search import Search
 from drondel_planners.tours.annealing import anneal
-from drondel_planners.tours.chain import Chain, Shared
+from drondel_planners.tours.chain import Chain
 from drondel_planners.tours.kicks import iterate
 from drondel_planners.tours.linked import FOREIGN
+from drondel_planners.tours.shared import shared_by
 
 _QUICK_DROPS = 500
 """A plan with no more drops is shortened in milliseconds, so even when the time is up."""
 
-_VISITS_A_SECOND = 5e5
+_VISITS_A_SECOND, _MOST_VISITS = 5e5, 5e6
 _SLICES, _TIE_SLICES = 80, 4
 
 
@@ -27,27 +31,29 @@ def shorten(search: Search) -> None:
     drops = search.drops
     visits = min(40 * len(drops) + 800, max(search.remaining * _VISITS_A_SECOND, 40 * _QUICK_DROPS))
     if drops and search.stopped != "interrupted" and visits >= 40 * len(drops):
-        shared = Shared(search.problem, search.budget.threads, repeatable=True)
-        for shorter in _reroute(shared, drops, None, visits):
+        for shorter in _reroute(search, drops, None, visits):
             search.offer(shorter)
 
 
 def trim(search: Search, share: float, seconds: float) -> Drops:
-    """The drops that fly least, of those found that lose at most `share` of the search's value."""
-    problem, floor = search.problem, search.value * (1 - share)
-    shared = Shared(problem, search.budget.threads, repeatable=True)
-    visits = max(
-        4 * len(search.drops), min(1000 * len(search.drops), seconds * _VISITS_A_SECOND / 2)
-    )
-    found, starts = [search.drops], [search.drops]
-    first = {site: agent for agent, site in reversed(search.drops)}
-    if len(first) < len(search.drops):  # Routes that share stay as they are, so try without, too.
-        starts.append([(agent, site) for agent, site in search.drops if first[site] == agent])
-    for start in starts:
+    """The drops that fly least, of those found that lose at most `share` of the search's value.
+
+    It takes about so many seconds at most.
+    """
+    deadline = time.perf_counter() + seconds
+    floor, drops = search.value * (1 - share), search.drops
+    found, starts = [drops], [drops]
+    first = {site: agent for agent, site in reversed(drops)}
+    if len(first) < len(drops):  # Routes that share stay as they are, so try without, too.
+        starts.append([(agent, site) for agent, site in drops if first[site] == agent])
+    affordable = (deadline - time.perf_counter()) * _VISITS_A_SECOND / len(starts)
+    visits = min(2000 * len(drops), max(affordable, 20 * _QUICK_DROPS), _MOST_VISITS)
+    for start in starts if visits >= 20 * len(drops) else ():
         spare = search.appraise(start)[1] - floor
-        found += _reroute(shared, start, spare, visits) if spare >= 0 else ()
-    pruned = [fewer for drops in found if (fewer := _prune(search, drops, floor)) is not None]
-    return min([search.drops, *pruned], key=lambda drops: _flight(search, drops))
+        found += _reroute(search, start, spare, visits) if spare >= 0 else ()
+    flight = partial(_flight, search)
+    pruned = [_prune(search, own, floor, deadline) for own in sorted(found, key=flight)]
+    return min([drops, *(own for own in pruned if own is not None)], key=flight)
 
 
 def _flight(search: Search, drops: Drops) -> float:
@@ -55,12 +61,12 @@ def _flight(search: Search, drops: Drops) -> float:
     return math.inf if steps is None else steps
 
 
-def _reroute(shared: Shared, drops: Drops, spare: float | None, visits: float) -> Iterator[Drops]:
+def _reroute(search: Search, drops: Drops, spare: float | None, visits: float) -> Iterator[Drops]:
     """Search the routes that share no site, at a price of time that uses up the `spare` value.
 
     With no spare value, the price is so low that only ties give way to it.
     """
-    visitors = Counter(site for _, site in drops)
+    shared, visitors = shared_by(search), Counter(site for _, site in drops)
     sharing = {agent for agent, site in drops if visitors[site] > 1}
     fixed = [drop for drop in drops if drop[0] in sharing]
     free = np.setdiff1d(np.arange(len(shared.arrays.kits)), list(sharing))
@@ -68,16 +74,17 @@ def _reroute(shared: Shared, drops: Drops, spare: float | None, visits: float) -
     chain.nodes["route"][[site for _, site in fixed]] = FOREIGN
     chain.load([drop for drop in drops if drop[0] not in sharing])
     routes, value, best = chain.routes, chain.value, None
-    least, floor = routes["used"].sum(), value * (1 - 1e-13) - (spare or 0)
+    least, floor = routes["used"].sum(dtype=float), value * (1 - 1e-13) - (spare or 0)
     if not value or not least:
         return
     routes["following"][free] = np.roll(free, -1)
-    routes["width"], chain.state["cursor"] = (
-        1e9 * (1 + routes["fuel"]),
-        shared.area.sites + 2 * free[0],
-    )
-    price, hop = (spare or 1e-9 * value) / least, least / routes["drops"].sum()
-    slices, stride = _TIE_SLICES if spare is None else _SLICES, 2.0
+    routes["width"] = 1e9 * (1.0 + routes["fuel"])
+    chain.state["cursor"] = shared.area.sites + 2 * free[0]
+    price, hop, slices = 1e-9 * value / least, least / routes["drops"].sum(), _TIE_SLICES
+    if spare:
+        price = max(price, min(_marginal_price(search, drops, spare), value / least))
+        slices = int(min(_SLICES, 1 + visits / (3 * len(drops))))
+    stride = 1 + slices / _SLICES
     for number in range(slices):
         routes["price"], routes["wall"] = price, value / price
         chain.state["temperature"] = 0.1 * price * hop * (1 - number / slices) ** 2
@@ -85,8 +92,8 @@ def _reroute(shared: Shared, drops: Drops, spare: float | None, visits: float) -
             chain.run(kernel, int(visits / slices / 2) + 1)
         kept = chain.fitted()
         enough = kept and kept.value >= floor
-        if kept and enough and kept.routes["used"].sum() < least:
-            least, best = kept.routes["used"].sum(), kept
+        if kept and enough and kept.routes["used"].sum(dtype=float) < least:
+            least, best = kept.routes["used"].sum(dtype=float), kept
         if spare:
             stride = stride if enough else max(1.05, stride**0.7)
             price = min(value, price * stride) if enough else price / stride
@@ -94,7 +101,7 @@ def _reroute(shared: Shared, drops: Drops, spare: float | None, visits: float) -
         yield [*fixed, *shared.drops(best)]
 
 
-def _prune(search: Search, drops: Drops, floor: float) -> Drops | None:
+def _prune(search: Search, drops: Drops, floor: float, deadline: float) -> Drops | None:
     """Leave out the drops that give least for their time while the true value stays over `floor`.
 
     None if it isn't at first.
@@ -102,18 +109,15 @@ def _prune(search: Search, drops: Drops, floor: float) -> Drops | None:
     checks, value = search.appraise(drops)
     if value < floor:
         return None
-    arrays, batch, refused = search.problem.arrays, len(drops), set[tuple[int, int]]()
+    batch, refused = len(drops), set[tuple[int, int]]()
     while drops and len(refused) < 16:
-        losses = np.array([checks.get(drop, 0.0) for drop in drops])
-        sites = np.array([site for _, site in drops])
-        losses *= arrays.chance[sites] * arrays.reward[sites]
-        saved, following = _savings(search, drops)
+        losses, (saved, following) = _losses(search, drops, checks), _savings(search, drops)
         chosen: set[int] = set()
         blocked, spare = set[int](), value - floor
         for number in np.argsort(losses / np.maximum(saved, 1e-9), kind="stable").tolist():
             apart = number not in blocked and following[number] not in chosen
             wanted = saved[number] > 0 and losses[number] <= spare and drops[number] not in refused
-            if apart and wanted and len(chosen) < min(batch, 1 + len(drops) // 200):
+            if apart and wanted and len(chosen) < min(batch, 1 + max(0, len(drops) - 100) // 10):
                 chosen.add(number)
                 blocked.add(following[number])
                 spare -= losses[number]
@@ -127,7 +131,24 @@ def _prune(search: Search, drops: Drops, floor: float) -> Drops | None:
             batch = len(chosen) // 2
         else:
             refused.add(drops[chosen.pop()])
+        if len(drops) > _QUICK_DROPS and time.perf_counter() > deadline:
+            break
     return drops
+
+
+def _marginal_price(search: Search, drops: Drops, spare: float) -> float:
+    """The price of a step at which the drops that don't pay for their time lose about `spare`."""
+    losses = _losses(search, drops, search.appraise(drops)[0])
+    rates = losses / np.maximum(_savings(search, drops)[0], 1e-9)
+    order = np.argsort(rates)
+    return float(rates[order[np.searchsorted(np.cumsum(losses[order])[:-1], spare)]])
+
+
+def _losses(search: Search, drops: Drops, checks: Mapping[Visit, float]) -> Floats:
+    """What each drop serves. Leaving it out seldom loses more."""
+    arrays, sites = search.problem.arrays, [site for _, site in drops]
+    checked = np.array([checks.get(drop, 0.0) for drop in drops])
+    return np.asarray(checked * arrays.chance[sites] * arrays.reward[sites])
 
 
 def _savings(search: Search, drops: Drops) -> tuple[Floats, list[int]]:

@@ -15,11 +15,12 @@ from drondel_planners.exact.fluid import fluid_bound
 from drondel_planners.lns import improve
 from drondel_planners.search import Budget, Search
 from drondel_planners.tours.annealing import anneal
-from drondel_planners.tours.chain import Chain, Kept, Shared
+from drondel_planners.tours.chain import Chain
 from drondel_planners.tours.kicks import iterate
 from drondel_planners.tours.legs import LegCache, known_leg
 from drondel_planners.tours.objective import refresh
 from drondel_planners.tours.search import TourSearch
+from drondel_planners.tours.shared import Kept, Shared
 from drondel_planners.warm_up import without_table
 from tests import reference
 from tests.helpers import SMALL_CASES
@@ -117,7 +118,7 @@ def check_routes(problem, chain):
 @pytest.mark.parametrize(("seed", "kind"), list(enumerate(KINDS)))
 def test_moves_and_kicks_keep_the_books(seed, kind, kits, tabulated):
     problem = reduce(make_map(kind, 120 if tabulated else 420, seed, kits=kits, reach=0.08))
-    shared = Shared(problem if tabulated else without_table(problem), 1, repeatable=True)
+    shared = Shared(problem if tabulated else without_table(problem))
     chain = Chain(shared, random_state(seed))
     chain.build(3)
     chain.routes["width"] = 0.3 * chain.routes["fuel"]
@@ -137,7 +138,7 @@ def test_alone_it_reaches_most_small_optima_and_passes_none():
     for case in SMALL_CASES:
         problem = without_table(reduce(drondel.instance_from_dict(case["instance"])))
         search = Search(problem, Budget(math.inf, 1500))
-        improve(TourSearch(problem, search), search)
+        improve(TourSearch(search), search)
         assert drondel.evaluate(problem.instance, search.plan).value <= case["optimum"] + 1e-9
         reached += search.value >= case["optimum"] - 1e-9
     assert reached >= 0.85 * len(SMALL_CASES)

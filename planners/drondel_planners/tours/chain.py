@@ -2,28 +2,24 @@
 
 import time
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from drondel_dp.jit.arrays import Floats, Ints, Records
+from drondel_dp.jit.arrays import Floats, Records
 from drondel_dp.jit.randomness import RandomState
 from drondel_dp.space.drop_order import Drops
-from drondel_dp.space.reduction import Problem
 from drondel_planners.tours.annealing import anneal
 from drondel_planners.tours.building import (
     best_walk,
     empty_tours,
-    list_drops,
     list_estimates,
     load,
     shed,
 )
 from drondel_planners.tours.cooling import Cooling, tighten
 from drondel_planners.tours.kicks import iterate
-from drondel_planners.tours.legs import LegCache
 from drondel_planners.tours.linked import Tours
-from drondel_planners.tours.neighbours import with_neighbours
+from drondel_planners.tours.shared import Kept, Shared
 
 _SLICE_VISITS = 6000
 _FITTING_ROUNDS = 30
@@ -31,41 +27,16 @@ _MEASURING_SHARE = 0.15
 """The most of a chain's time that goes into measuring legs."""
 
 
-class Kept(NamedTuple):
-    """A copy of routes that fit their fuel."""
-
-    value: float
-    nodes: Records
-    routes: Records
-
-
-class Shared:
-    """What the chains of one problem share. If `repeatable`, nothing depends on the clock."""
-
-    def __init__(self, problem: Problem, threads: int, repeatable: bool) -> None:
-        self.problem, self.arrays, self.repeatable = problem, problem.arrays, repeatable
-        self.cache = LegCache(problem)
-        self.part_seconds = 0.0 if problem.tabulated else problem.ruler.table_seconds(400)
-        """How long it takes to make a table for a small part of the map."""
-        self.area = with_neighbours(problem, self.cache, threads)
-
-    def neighbours(self, sites: Ints) -> Ints:
-        """All the neighbours of these sites."""
-        first, count = self.area.places["first"][sites], self.area.places["count"][sites]
-        indices = np.arange(count.sum()) + np.repeat(first + count - np.cumsum(count), count)
-        return np.unique(self.area.neighbours[indices]).astype(np.int64)
-
-    def drops(self, kept: Kept) -> list[tuple[int, int]]:
-        """Routes as (agent, site) pairs."""
-        rows = np.empty((kept.routes["drops"].sum(), 2), np.int64)
-        list_drops(self.area, kept.nodes, rows)
-        return list(zip(rows[:, 0].tolist(), rows[:, 1].tolist(), strict=True))
-
-
 class Chain:
-    """Routes under search. They begin as a copy of others, or empty."""
+    """Routes under search. They begin as a copy of others, or empty.
 
-    def __init__(self, shared: Shared, random: RandomState, start: Kept | None = None) -> None:
+    Unless the chain is `timed`, nothing that it does depends on the clock.
+    """
+
+    def __init__(
+        self, shared: Shared, random: RandomState, start: Kept | None = None, timed: bool = False
+    ) -> None:
+        self._timed = timed
         self.shared, self.area = shared, shared.area
         self.tours = empty_tours(shared.arrays, self.area, random)
         self.nodes = self.tours.nodes[: len(self.area.places)]
@@ -126,7 +97,7 @@ class Chain:
         kernel(self.area, self.tours, visits)
         self.searching += time.perf_counter() - begun
         allowed = _MEASURING_SHARE * (self.searching + self.measuring)
-        if self.shared.cache.needed and (self.shared.repeatable or self.measuring <= allowed):
+        if self.shared.cache.needed and (not self._timed or self.measuring <= allowed):
             self._measure(self.tours)
         return int(self.state["visits"][0]) - before
 

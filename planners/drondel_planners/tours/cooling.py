@@ -35,7 +35,7 @@ class Cooling(NamedTuple):
             heat = _between(self.hot, min(self.hot, _COLD), share / self.annealing_share)
         else:
             part = (share - self.annealing_share) / (1 - self.annealing_share)
-            heat = _between(0.12, _COLDEST, part)
+            heat = _between(_COLDEST + 0.1 * min(1, self.sweeps / 300), _COLDEST, part)
         state["temperature"] = self.unit * heat
         state["response"] = min(0.5, 0.01 + 30 / self.sweeps)
         state["least_price"] = 1e-5 * self.unit / (1 + routes["fuel"].max())

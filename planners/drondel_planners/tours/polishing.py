@@ -17,8 +17,8 @@ from drondel_planners.local.annealing import Cooling, anneal, make_chain, snapsh
 from drondel_planners.local.coupling import order_of_drops
 from drondel_planners.local.routes import routing_data, working_routes
 from drondel_planners.search import Search
-from drondel_planners.tours.chain import Shared
 from drondel_planners.tours.neighbours import promise
+from drondel_planners.tours.shared import Shared
 
 _DROPS, _NEAR_SITES, _RICH_SITES = 80, 200, 100
 """A part has about so many drops, and so many unvisited sites nearby and from anywhere."""

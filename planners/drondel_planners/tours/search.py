@@ -13,11 +13,11 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from drondel_dp.jit.randomness import RandomState, random_state
-from drondel_dp.space.reduction import Problem
 from drondel_planners.search import Search
-from drondel_planners.tours.chain import Chain, Kept, Shared
+from drondel_planners.tours.chain import Chain
 from drondel_planners.tours.cooling import Cooling, Shape
 from drondel_planners.tours.polishing import Polisher
+from drondel_planners.tours.shared import Kept, Shared, shared_by
 
 VISITS_AN_ITERATION = 100
 
@@ -51,10 +51,10 @@ def first_chain(shared: Shared) -> Chain:
 class TourSearch:
     """Reports a first plan at once, and each improvement after it."""
 
-    def __init__(self, problem: Problem, search: Search) -> None:
+    def __init__(self, search: Search) -> None:
         self.search = search
         self._counted = search.budget.iterations is not None
-        self._shared = Shared(problem, search.budget.threads, self._counted)
+        self._shared = shared_by(search)
         self.seconds = self.improved_at = 0.0
         self.epochs = self._visits = self._draws = 0
         self.finished = False
@@ -76,6 +76,8 @@ class TourSearch:
             chain.keep()
             self._best = max(self._best, chain.best, key=_value)
         self._reported = self._best.value
+        self._carrying_on = bool(given) and self._best is chain.best
+        """Whether the best routes still come from the plan that was given."""
 
     @property
     def iterations(self) -> int:
@@ -149,13 +151,15 @@ class TourSearch:
         shape, end = Shape.of(self._best.routes), self._left() - length
         polishing = shape.polishing_share * length
         polishing *= self._counted or polishing > 3 * self._shared.part_seconds
-        exploring = shape.exploring_share * (length - polishing)
+        exploring = (length - polishing) * shape.exploring_share / (3 if self._carrying_on else 1)
         size = self._width * shape.chains(self._sweeps(length - polishing, self._width))
         room = self.search.budget.memory_limit // (_BYTES_A_NODE * len(self._best.nodes))
         size = max(1, min(size, max(self._width, _MOST_CHAINS), room))
         cooling = shape.cooling(self._sweeps(exploring, size))
         start = None if cooling.sweeps > _FRESH_SWEEPS else self._best
+        before = self._best
         yield from self._stage([start] * size, cooling, exploring)
+        self._carrying_on &= self._best is before
         for rounds in range(max(1, size // self._width).bit_length(), 0, -1):
             span = (self._left() - end - polishing) / rounds
             others = (chain.best for chain in self._chains if chain.best is not self._best)
@@ -177,7 +181,9 @@ class TourSearch:
         self, starts: Sequence[Kept | None], cooling: Cooling, length: float
     ) -> Iterator[list[Job]]:
         """Cool a chain from each of these routes; None means from new walks."""
-        self._chains = [Chain(self._shared, self._random(), start) for start in starts]
+        self._chains = [
+            Chain(self._shared, self._random(), start, not self._counted) for start in starts
+        ]
         progress, visits = self._progress(length, len(starts)), self._visits
 
         def job(chain: Chain, start: Kept | None) -> Job:
