@@ -17,7 +17,7 @@ from drondel_planners.tours.kicks import iterate
 from drondel_planners.tours.search import first_chain
 from drondel_planners.tours.shared import Shared
 
-VISITS = 10**6
+LOOKS = 10**6
 
 
 def main() -> None:
@@ -31,8 +31,8 @@ def main() -> None:
         row = f"{chain.routes['drops'][0]:6} drops:"
         for name, kernel in ("annealing", anneal), ("kicks", iterate):
             begun = time.perf_counter()
-            visits = chain.run(kernel, VISITS)
-            row += f"  {name} {(time.perf_counter() - begun) / visits * 1e6:.2f} µs a visit"
+            looks = chain.run(kernel, LOOKS)
+            row += f"  {name} {(time.perf_counter() - begun) / looks * 1e6:.2f} µs a look"
         print(row)
 
 

@@ -77,11 +77,11 @@ def to_plan(problem: Problem, drops: Drops) -> Plan:
 
 
 def from_timetable(problem: Problem, steps: list[list[Step]]) -> Drops:
-    """A plan's order of drops, but for those at vertices that are no sites of the problem."""
+    """A plan's order of drops, but for those away from any site or by agents with no kits."""
     sites = problem.vertices[: len(problem.arrays.chance)].tolist()
     node = {vertex: site for site, vertex in enumerate(sites)}
-    visits = visits_in_order(steps)
-    return [(agent, node[vertex]) for agent, vertex in visits if vertex in node]
+    visits, kits = visits_in_order(steps), problem.arrays.kits
+    return [(agent, node[vertex]) for agent, vertex in visits if vertex in node and kits[agent]]
 
 
 def _fly(

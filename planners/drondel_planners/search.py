@@ -26,7 +26,7 @@ _TIE = 1e-13
 """Values that differ by a smaller share are the same."""
 
 _SEARCH_CELLS = 2**18
-_SECONDS_A_DROP = 1e-4
+_SECONDS_A_DROP, _LONGEST_SECONDS = 1e-4, 1e9
 
 
 @dataclass(frozen=True)
@@ -96,6 +96,11 @@ class Search:
         limit = self.budget.time_limit
         reserve = min(0.1 * limit, _SECONDS_A_DROP * max(0, len(self.drops) - 500))
         return max(0.0, limit - reserve - self.seconds)
+
+    @property
+    def horizon(self) -> float:
+        """`remaining`, but finite, so that it can be divided among stages."""
+        return max(0.0, min(self.remaining, _LONGEST_SECONDS - self.seconds))
 
     @property
     def plan(self) -> Plan:

@@ -22,16 +22,16 @@ from drondel_planners.tours.shared import shared_by
 _QUICK_DROPS = 500
 """A plan with no more drops is shortened in milliseconds, so even when the time is up."""
 
-_VISITS_A_SECOND, _MOST_VISITS = 5e5, 5e6
+_LOOKS_A_SECOND, _MOST_LOOKS = 5e5, 5e6
 _SLICES, _TIE_SLICES = 80, 4
 
 
 def shorten(search: Search) -> None:
     """Offer plans of the same value as the search's best that fly less."""
     drops = search.drops
-    visits = min(40 * len(drops) + 800, max(search.remaining * _VISITS_A_SECOND, 40 * _QUICK_DROPS))
-    if drops and search.stopped != "interrupted" and visits >= 40 * len(drops):
-        for shorter in _reroute(search, drops, None, visits):
+    looks = min(40 * len(drops) + 800, max(search.remaining * _LOOKS_A_SECOND, 40 * _QUICK_DROPS))
+    if drops and search.stopped != "interrupted" and looks >= 40 * len(drops):
+        for shorter in _reroute(search, drops, None, looks):
             search.offer(shorter)
 
 
@@ -46,11 +46,11 @@ def trim(search: Search, share: float, seconds: float) -> Drops:
     first = {site: agent for agent, site in reversed(drops)}
     if len(first) < len(drops):  # Routes that share stay as they are, so try without, too.
         starts.append([(agent, site) for agent, site in drops if first[site] == agent])
-    affordable = (deadline - time.perf_counter()) * _VISITS_A_SECOND / len(starts)
-    visits = min(2000 * len(drops), max(affordable, 20 * _QUICK_DROPS), _MOST_VISITS)
-    for start in starts if visits >= 20 * len(drops) else ():
+    affordable = (deadline - time.perf_counter()) * _LOOKS_A_SECOND / len(starts)
+    looks = min(2000 * len(drops), max(affordable, 20 * _QUICK_DROPS), _MOST_LOOKS)
+    for start in starts if looks >= 20 * len(drops) else ():
         spare = search.appraise(start)[1] - floor
-        found += _reroute(search, start, spare, visits) if spare >= 0 else ()
+        found += _reroute(search, start, spare, looks) if spare >= 0 else ()
     flight = partial(_flight, search)
     pruned = [_prune(search, own, floor, deadline) for own in sorted(found, key=flight)]
     return min([drops, *(own for own in pruned if own is not None)], key=flight)
@@ -61,7 +61,7 @@ def _flight(search: Search, drops: Drops) -> float:
     return math.inf if steps is None else steps
 
 
-def _reroute(search: Search, drops: Drops, spare: float | None, visits: float) -> Iterator[Drops]:
+def _reroute(search: Search, drops: Drops, spare: float | None, looks: float) -> Iterator[Drops]:
     """Search the routes that share no site, at a price of time that uses up the `spare` value.
 
     With no spare value, the price is so low that only ties give way to it.
@@ -83,13 +83,13 @@ def _reroute(search: Search, drops: Drops, spare: float | None, visits: float) -
     price, hop, slices = 1e-9 * value / least, least / routes["drops"].sum(), _TIE_SLICES
     if spare:
         price = max(price, min(_marginal_price(search, drops, spare), value / least))
-        slices = int(min(_SLICES, 1 + visits / (3 * len(drops))))
+        slices = int(min(_SLICES, 1 + looks / (3 * len(drops))))
     stride = 1 + slices / _SLICES
     for number in range(slices):
         routes["price"], routes["wall"] = price, value / price
         chain.state["temperature"] = 0.1 * price * hop * (1 - number / slices) ** 2
         for kernel in anneal, iterate:
-            chain.run(kernel, int(visits / slices / 2) + 1)
+            chain.run(kernel, int(looks / slices / 2) + 1)
         kept = chain.fitted()
         enough = kept and kept.value >= floor
         if kept and enough and kept.routes["used"].sum(dtype=float) < least:

@@ -1,5 +1,6 @@
 """What `solve` promises, whichever planner runs."""
 
+import math
 import threading
 
 import pytest
@@ -8,6 +9,7 @@ import drondel
 from drondel_planners.registry import built_in
 from tests import reference
 from tests.helpers import EXAMPLES, SMALL_CASES
+from tests.maps import make_map
 
 VALLEY = EXAMPLES / "flooded-valley.json"
 
@@ -43,6 +45,19 @@ def test_the_search_stops_at_the_gap_asked_for():
     solution = drondel.solve(drondel.load(VALLEY), time_limit=300, gap=0.2)
     assert solution.stopped == "gap reached"
     assert 0 < solution.gap <= 0.2
+
+
+@pytest.mark.parametrize("sites", [100, 900])
+def test_local_search_makes_progress_with_no_limit_at_all(sites):
+    instance, stop = make_map("plane", sites, reach=0.1), threading.Event()
+    wanted = drondel.solve(instance, "lns", iterations=2000).value
+
+    def watch(progress):
+        if progress.value >= wanted * 0.99 or progress.seconds > 300:
+            stop.set()
+
+    solution = drondel.solve(instance, "lns", math.inf, on_progress=watch, stop=stop)
+    assert solution.value >= wanted * 0.99
 
 
 def test_at_the_memory_limit_plan_and_bound_are_kept():

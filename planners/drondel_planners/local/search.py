@@ -133,7 +133,7 @@ class LocalSearch:
 
     def _left(self) -> float:
         limit = self.search.budget.iterations
-        return self.search.remaining if limit is None else limit - self.iterations
+        return self.search.horizon if limit is None else limit - self.iterations
 
     def _epochs(self) -> Iterator[_Stage]:
         length = 15 * self.drops * (1 if self._counted else self._iteration_seconds)

@@ -7,7 +7,7 @@ from drondel_dp.jit.compiling import kernel, subkernel
 from drondel_dp.jit.randomness import RandomState, below, random_bits, uniform
 from drondel_dp.space.reduction import Arrays
 from drondel_planners.tours.annealing import neighbour
-from drondel_planners.tours.legs import Map, known_leg, leg
+from drondel_planners.tours.legs import Area, known_leg, leg
 from drondel_planners.tours.linked import (
     NODE,
     RANK_SPAN,
@@ -26,7 +26,7 @@ from drondel_planners.tours.objective import refresh
 _HOPS, _SAMPLE = 12, 2000
 
 
-def empty_tours(arrays: Arrays, area: Map, random: RandomState) -> Tours:
+def empty_tours(arrays: Arrays, area: Area, random: RandomState) -> Tours:
     """Each agent flies from its start straight to its end."""
     agents, size = len(arrays.fuel), len(area.places)
     nodes, routes = np.zeros(2 * size, NODE), np.zeros(2 * agents, ROUTE)
@@ -52,7 +52,7 @@ def empty_tours(arrays: Arrays, area: Map, random: RandomState) -> Tours:
 
 
 @kernel
-def load(area: Map, tours: Tours, drops: Ints) -> None:
+def load(area: Area, tours: Tours, drops: Ints) -> None:
     """Add (agent, site) rows to the ends of the routes, but for sites taken or out of range."""
     for number in range(len(drops)):
         agent, site = drops[number, 0], drops[number, 1]
@@ -64,7 +64,7 @@ def load(area: Map, tours: Tours, drops: Ints) -> None:
 
 
 @kernel
-def list_drops(area: Map, nodes: Records, drops: Ints) -> None:
+def list_drops(area: Area, nodes: Records, drops: Ints) -> None:
     """The inverse of `load`. There must be a row for each drop."""
     number = 0
     for agent in range((len(area.places) - area.sites) // 2):
@@ -75,7 +75,7 @@ def list_drops(area: Map, nodes: Records, drops: Ints) -> None:
 
 
 @kernel
-def best_walk(area: Map, tours: Tours, agent: int, tries: int, pace: float, reward: float) -> None:
+def best_walk(area: Area, tours: Tours, agent: int, tries: int, pace: float, reward: float) -> None:
     """Give an agent without drops the best of some walks: a plain one, and random ones.
 
     `pace` is a typical leg, and `reward` the most that a kit is likely to be worth.
@@ -96,7 +96,7 @@ def best_walk(area: Map, tours: Tours, agent: int, tries: int, pace: float, rewa
 
 
 @subkernel
-def _walk(area: Map, tours: Tours, agent: int, pace: float, reward: float, varied: bool) -> None:
+def _walk(area: Area, tours: Tours, agent: int, pace: float, reward: float, varied: bool) -> None:
     """Fly on, each time to the site nearby that gives most for the time."""
     nodes, route, random = tours.nodes, tours.routes[agent], tours.random
     end, kit_price, spent = start_of(area, agent) + 1, 0.0, 0.0
@@ -136,7 +136,7 @@ def _walk(area: Map, tours: Tours, agent: int, pace: float, reward: float, varie
 
 
 @subkernel
-def _jump(area: Map, tours: Tours, agent: int, farthest: float) -> None:
+def _jump(area: Area, tours: Tours, agent: int, farthest: float) -> None:
     """Begin a route at a random site, if a few tries find one that is near enough."""
     start, route = start_of(area, agent), tours.routes[agent]
     for _ in range(16 if route.kits else 0):
@@ -149,7 +149,7 @@ def _jump(area: Map, tours: Tours, agent: int, farthest: float) -> None:
 
 
 @kernel
-def shed(area: Map, tours: Tours) -> None:
+def shed(area: Area, tours: Tours) -> None:
     """Leave out the sites that give least for their time, until all routes fit their fuel."""
     nodes = tours.nodes
     for agent in range(len(tours.routes) // 2):
@@ -171,7 +171,7 @@ def shed(area: Map, tours: Tours) -> None:
 
 
 @kernel
-def list_estimates(area: Map, tours: Tours, sites: Ints) -> int:
+def list_estimates(area: Area, tours: Tours, sites: Ints) -> int:
     """Bring all legs up to date, and list the sites whose leg is still only an estimate.
 
     A site whose leg has turned out to be out of range is left out.

@@ -21,7 +21,7 @@ from drondel_planners.tours.kicks import iterate
 from drondel_planners.tours.linked import Tours
 from drondel_planners.tours.shared import Kept, Shared
 
-_SLICE_VISITS = 6000
+_SLICE_LOOKS = 6000
 _FITTING_ROUNDS = 30
 _MEASURING_SHARE = 0.15
 """The most of a chain's time that goes into measuring legs."""
@@ -75,31 +75,31 @@ class Chain:
         self._guess_prices()
 
     def cool(self, cooling: Cooling, progress: Callable[[int], float]) -> Iterator[int]:
-        """Search in slices until `progress`, given the visits so far, is 1. Yields their visits."""
+        """Search in slices until `progress`, given the looks so far, is 1. Yields their looks."""
         spans = self._spans()
         hops = spans / np.maximum(self.routes["drops"], 1)
         whole = cooling.sweeps * max(1, self.routes["drops"].sum())
-        visits, done, next_look = int(min(_SLICE_VISITS, 50 + whole / 40)), 0, 0
+        looks, done, next_copy = int(min(_SLICE_LOOKS, 50 + whole / 40)), 0, 0
         while (share := progress(done)) < 1:
             tighten(self.routes, spans, hops, share)
             annealing = cooling.set_state(self.state, self.routes, share)
-            made = self.run(anneal if annealing else iterate, visits)
+            made = self.run(anneal if annealing else iterate, looks)
             done += made
-            if share > cooling.annealing_share * 0.8 and done >= next_look:
+            if share > cooling.annealing_share * 0.8 and done >= next_copy:
                 self.keep()
-                next_look = done + len(self.nodes)
+                next_copy = done + len(self.nodes)
             yield made
         self.keep()
 
-    def run(self, kernel: Callable[..., None], visits: int) -> int:
-        """One slice of small moves or of kicks. Returns the visits that it made."""
-        before, begun = int(self.state["visits"][0]), time.perf_counter()
-        kernel(self.area, self.tours, visits)
+    def run(self, kernel: Callable[..., None], looks: int) -> int:
+        """One slice of small moves or of kicks. Returns the looks that it made."""
+        before, begun = int(self.state["looks"][0]), time.perf_counter()
+        kernel(self.area, self.tours, looks)
         self.searching += time.perf_counter() - begun
         allowed = _MEASURING_SHARE * (self.searching + self.measuring)
         if self.shared.cache.needed and (not self._timed or self.measuring <= allowed):
             self._measure(self.tours)
-        return int(self.state["visits"][0]) - before
+        return int(self.state["looks"][0]) - before
 
     def fitted(self) -> Kept | None:
         """A copy of the routes, cut down to their fuel, with every leg measured."""

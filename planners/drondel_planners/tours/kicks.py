@@ -10,14 +10,14 @@ from drondel_dp.jit.compiling import kernel, subkernel
 from drondel_dp.jit.randomness import below, random_bits, uniform
 from drondel_planners.tours.annealing import neighbour
 from drondel_planners.tours.descent import descend
-from drondel_planners.tours.legs import Map, leg
+from drondel_planners.tours.legs import Area, leg
 from drondel_planners.tours.linked import (
     UNVISITED,
     Tours,
+    adjacent_leg,
     cut,
     paste,
     start_of,
-    step_leg,
     wake,
     worth_of,
 )
@@ -32,17 +32,17 @@ _SCAN = 2000
 
 
 @kernel
-def iterate(area: Map, tours: Tours, visits: int) -> None:
+def iterate(area: Area, tours: Tours, looks: int) -> None:
     """Kick and descend until about so many nodes have been looked at."""
     nodes, state, random = tours.nodes, tours.state[0], tours.random
-    limit = state.visits + visits
-    while state.visits < limit:
+    limit = state.looks + looks
+    while state.looks < limit:
         while state.waiting:
             state.waiting -= 1
             tours.awake[tours.queue[state.waiting]] = False
         for _ in range(1 + below(random, 16)):
             state.cursor = advance(area, tours, state.cursor)
-        node, agent, state.visits = state.cursor, nodes[state.cursor].route, state.visits + 2
+        node, agent, state.looks = state.cursor, nodes[state.cursor].route, state.looks + 2
         route = tours.routes[agent]
         if nodes[node].next < 0 or not route.kits:
             continue
@@ -63,7 +63,7 @@ def iterate(area: Map, tours: Tours, visits: int) -> None:
 
 
 @subkernel
-def _kick(area: Map, tours: Tours, node: int) -> bool:
+def _kick(area: Area, tours: Tours, node: int) -> bool:
     """Disturb the route after the node. Returns whether a site was forced in."""
     draw, agent = uniform(tours.random), tours.nodes[node].route
     size = 1 + int(1 / (uniform(tours.random) + 1 / (tours.routes[agent].drops / 2 + 2)))
@@ -76,7 +76,7 @@ def _kick(area: Map, tours: Tours, node: int) -> bool:
 
 
 @subkernel
-def _double_bridge(area: Map, tours: Tours, node: int) -> None:
+def _double_bridge(area: Area, tours: Tours, node: int) -> None:
     """Of the next three stretches, swap the outer ones."""
     nodes, first, last = tours.nodes, node, node
     lead_first = lead_last = node
@@ -97,7 +97,7 @@ def _double_bridge(area: Map, tours: Tours, node: int) -> None:
 
 
 @subkernel
-def _cut_out(area: Map, tours: Tours, node: int, size: int) -> None:
+def _cut_out(area: Area, tours: Tours, node: int, size: int) -> None:
     """Leave out a stretch of about `size` sites, chosen to save much time."""
     nodes, first = tours.nodes, tours.nodes[node].next
     best, best_rate, saved, lost, last = -1, 0.0, nodes[first].leg, 0.0, first
@@ -105,19 +105,19 @@ def _cut_out(area: Map, tours: Tours, node: int, size: int) -> None:
         if last >= area.sites:
             break
         lost += max(1e-300, worth_of(area, nodes, last))
-        saved += step_leg(nodes, last, True) + area.drop_time
+        saved += adjacent_leg(nodes, last, True) + area.drop_time
         if 2 * count + 2 > size:
             rate = (saved - leg(area, node, nodes[last].next)) / lost
             if rate > best_rate:
                 best, best_rate = last, rate
         last = nodes[last].next
-    tours.state[0].visits += size // 8
+    tours.state[0].looks += size // 8
     if best >= 0:
         cut(area, tours, first, best)
 
 
 @subkernel
-def _force(area: Map, tours: Tours, node: int, size: int, anywhere: bool) -> bool:
+def _force(area: Area, tours: Tours, node: int, size: int, anywhere: bool) -> bool:
     """Insert an unvisited site at any price: one about `size` hops from the node, or any."""
     nodes, agent, site = tours.nodes, tours.nodes[node].route, node
     for attempt in range(24):
@@ -132,7 +132,7 @@ def _force(area: Map, tours: Tours, node: int, size: int, anywhere: bool) -> boo
     best, least, count = -1, area.too_far, _SCAN if anywhere else 6
     for _ in range(min(count // 2, tours.routes[agent].drops + 1)):
         node = nodes[node].prev if nodes[node].prev >= 0 else node
-    tours.state[0].visits += min(count, tours.routes[agent].drops) // 20
+    tours.state[0].looks += min(count, tours.routes[agent].drops) // 20
     while nodes[node].next >= 0 and count:
         after = nodes[node].next
         detour = leg(area, node, site) + leg(area, site, after) - nodes[after].leg

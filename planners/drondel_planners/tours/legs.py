@@ -30,9 +30,9 @@ PLACE = record(
         ("known", np.int64),  # Shorter legs from here were all measured at first.
         ("worth", np.float64),  # The expected survivors.
         ("chance", np.float64),
-        ("first", np.int32),  # Its neighbours start here in `Map.neighbours`.
+        ("first", np.int32),  # Its neighbours start here in `Area.neighbours`.
         ("count", np.int32),
-        ("row", np.int64),  # For a start or an end: its row of `Map.bases`.
+        ("row", np.int64),  # For a start or an end: its row of `Area.bases`.
     ]
 )
 
@@ -43,8 +43,8 @@ _LONGEST_CHORD = 300_000
 """Metres up to which three terms give the arc over a chord."""
 
 
-class Map(NamedTuple):
-    """What all chains share."""
+class Area(NamedTuple):
+    """The sites, their neighbours and the legs between them, as kernels take them."""
 
     places: Records
     neighbours: Numbers
@@ -69,7 +69,7 @@ class Map(NamedTuple):
 
 
 @inlined
-def leg(area: Map, source: int, target: int) -> int:
+def leg(area: Area, source: int, target: int) -> int:
     """The steps from one node to another. With a start or an end, the order doesn't matter."""
     steps = known_leg(area, source, target)
     if steps < 0:
@@ -79,7 +79,7 @@ def leg(area: Map, source: int, target: int) -> int:
 
 
 @inlined
-def known_leg(area: Map, source: int, target: int) -> int:
+def known_leg(area: Area, source: int, target: int) -> int:
     """The same, or -1 if it has not been measured."""
     if max(source, target) >= area.sites:
         row = area.places[np.uint64(max(source, target))].row
@@ -132,7 +132,7 @@ def _key(bits: int, target: int, probe: int) -> int:
 
 
 @kernel
-def _store(area: Map, sources: Ints, targets: Ints, steps: Ints) -> None:
+def _store(area: Area, sources: Ints, targets: Ints, steps: Ints) -> None:
     """One write holds both key and leg, so other threads may read meanwhile."""
     for pair in range(len(sources)):
         source, target = sources[pair], targets[pair]
@@ -149,7 +149,7 @@ def _store(area: Map, sources: Ints, targets: Ints, steps: Ints) -> None:
 
 
 class LegCache:
-    """Builds the map, without neighbours, and fills its cache."""
+    """Builds the area, without neighbours, and fills its cache."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
@@ -158,16 +158,15 @@ class LegCache:
         places["chance"][:sites] = arrays.chance
         places["worth"][:sites] = arrays.chance * arrays.reward
         too_far = 1 << (2 * int(arrays.fuel.max()) + 1).bit_length()
-        bits = min(
-            (sites - 1).bit_length(), max(_LEAST_SLOTS, _CACHE_CELLS // sites).bit_length() - 1
-        )
+        slots = max(_LEAST_SLOTS, _CACHE_CELLS // sites)
+        bits = min((sites - 1).bit_length(), slots.bit_length() - 1)
         scale, curvature = (0.0, 0.0) if problem.tabulated else _locate(problem, places)
         self.needed = not problem.tabulated and bool((places["free"][:sites] < np.inf).any())
         """Whether any leg can come from the cache."""
         vertices = problem.vertices[:sites]
         landmarks = problem.ruler.landmarks(vertices) if self.needed else np.zeros((0, 0), np.int64)
         table = np.zeros((sites * self.needed, 2**bits), np.int64)
-        self.area = Map(
+        self.area = Area(
             places,
             neighbours=np.zeros(0, np.int32),
             bases=_base_rows(problem, places, too_far),
@@ -220,9 +219,8 @@ def _base_rows(problem: Problem, places: Records, too_far: int) -> Ints:
     places["row"][sites::2], places["row"][sites + 1 :: 2] = start_rows, len(starts) + end_rows
     rows, everyone = np.zeros((len(starts) + len(ends), len(places)), np.int64), np.arange(sites)
     for row, start in zip(rows, starts.tolist(), strict=False):
-        row[:sites] = np.maximum(
-            problem.legs(np.full(sites, start), everyone), arrays.earliest_drop
-        )
+        outward = problem.legs(np.full(sites, start), everyone)
+        row[:sites] = np.maximum(outward, arrays.earliest_drop)
     for row, end in zip(rows[len(starts) :], ends.tolist(), strict=True):
         if problem.tabulated:
             row[:sites] = arrays.travel[:sites, end]

@@ -11,7 +11,7 @@ import numpy as np
 from drondel_dp.jit.arrays import Flags, Floats, Numbers, Records, record
 from drondel_dp.jit.compiling import inlined, subkernel
 from drondel_dp.jit.randomness import RandomState
-from drondel_planners.tours.legs import Map, leg
+from drondel_planners.tours.legs import Area, leg
 
 UNVISITED, FOREIGN = -1, -2
 """In place of a node's route. A foreign site belongs to a route that is not being searched."""
@@ -57,7 +57,7 @@ STATE = record(
         ("refreshed", np.int64),  # 1 if the labels were refreshed after a logged edit.
         ("waiting", np.int64),
         ("cursor", np.int64),  # Where the search is on its round of the routes.
-        ("visits", np.int64),  # How often it has looked at a node.
+        ("looks", np.int64),  # How often it has tried moves at a node: the unit of work.
         ("temperature", np.float64),
         ("response", np.float64),  # How fast prices follow the routes' use of fuel,
         ("pooling", np.float64),  # how fast they approach each other,
@@ -81,40 +81,40 @@ class Tours(NamedTuple):
 
 
 @inlined
-def start_of(area: Map, agent: int) -> int:
+def start_of(area: Area, agent: int) -> int:
     """The node at which an agent starts. The next one is its end."""
     return area.sites + 2 * agent
 
 
 @inlined
-def step(nodes: Records, node: int, forward: bool) -> int:
+def adjacent(nodes: Records, node: int, forward: bool) -> int:
     """The node after or before."""
     entry = nodes[np.uint64(node)]
     return int(entry.next if forward else entry.prev)
 
 
 @inlined
-def step_leg(nodes: Records, node: int, forward: bool) -> int:
+def adjacent_leg(nodes: Records, node: int, forward: bool) -> int:
     """The steps to the node after, or from the node before."""
     return int(nodes[np.uint64(nodes[np.uint64(node)].next if forward else node)].leg)
 
 
 @inlined
-def gain_at(area: Map, nodes: Records, site: int, position: int) -> float:
+def gain_at(area: Area, nodes: Records, site: int, position: int) -> float:
     """What a drop at the site adds if it comes just before the node `position`."""
     place, entry = area.places[np.uint64(site)], nodes[np.uint64(position)]
     return float(place.worth * entry.armed - place.chance * entry.last_kit)
 
 
 @inlined
-def worth_instead(area: Map, nodes: Records, site: int, visited: int) -> float:
+def worth_instead(area: Area, nodes: Records, site: int, visited: int) -> float:
     """What a drop at the site would add in place of that at another, once that one is gone."""
     place, entry = area.places[np.uint64(site)], nodes[np.uint64(visited)]
     return float(place.worth * entry.armed - place.chance * nodes[np.uint64(entry.next)].last_kit)
 
 
 @inlined
-def worth_of(area: Map, nodes: Records, site: int) -> float:
+def worth_of(area: Area, nodes: Records, site: int) -> float:
     """What its route loses without a visited site."""
     return worth_instead(area, nodes, site, site)
 
@@ -165,7 +165,7 @@ def close_log(tours: Tours, undo: bool) -> None:
 
 
 @inlined
-def _link(area: Map, tours: Tours, source: int, target: int) -> int:
+def _link(area: Area, tours: Tours, source: int, target: int) -> int:
     """Join two nodes, and return the steps between them."""
     _log(tours, source)
     _log(tours, target)
@@ -177,7 +177,7 @@ def _link(area: Map, tours: Tours, source: int, target: int) -> int:
 
 
 @subkernel
-def cut(area: Map, tours: Tours, first: int, last: int) -> None:
+def cut(area: Area, tours: Tours, first: int, last: int) -> None:
     """Take a stretch of sites out of its route. They keep their links to each other."""
     nodes, agent = tours.nodes, tours.nodes[first].route
     before, after, route = nodes[first].prev, nodes[last].next, tours.routes[agent]
@@ -195,7 +195,7 @@ def cut(area: Map, tours: Tours, first: int, last: int) -> None:
 
 
 @subkernel
-def paste(area: Map, tours: Tours, first: int, last: int, before: int, turned: bool) -> None:
+def paste(area: Area, tours: Tours, first: int, last: int, before: int, turned: bool) -> None:
     """Put one unvisited site, or a stretch that was cut, after the node `before`."""
     nodes, agent = tours.nodes, tours.nodes[before].route
     after, route, count = nodes[before].next, tours.routes[agent], 0
@@ -222,7 +222,7 @@ def paste(area: Map, tours: Tours, first: int, last: int, before: int, turned: b
 
 
 @subkernel
-def reverse(area: Map, tours: Tours, first: int, last: int) -> None:
+def reverse(area: Area, tours: Tours, first: int, last: int) -> None:
     """Fly a stretch of sites backward."""
     nodes, agent = tours.nodes, tours.nodes[first].route
     before, after, route = nodes[first].prev, nodes[last].next, tours.routes[agent]
@@ -247,7 +247,7 @@ def reverse(area: Map, tours: Tours, first: int, last: int) -> None:
 
 
 @inlined
-def _turn(area: Map, tours: Tours, first: int, last: int) -> int:
+def _turn(area: Area, tours: Tours, first: int, last: int) -> int:
     """Reverse the links within a stretch. Returns how much longer it has become."""
     nodes, node, longer, state = tours.nodes, first, 0, tours.state[0]
     while True:

@@ -9,23 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 from drondel_dp.jit.compiling import inlined, subkernel
-from drondel_planners.tours.legs import Map, leg
+from drondel_planners.tours.legs import Area, leg
 from drondel_planners.tours.linked import (
     Tours,
+    adjacent,
+    adjacent_leg,
     cut,
     gain_at,
     paste,
     reverse,
     start_of,
-    step,
-    step_leg,
     worth_instead,
     worth_of,
 )
 from drondel_planners.tours.objective import time_cost
 
 
-class Gap(NamedTuple):
+class Opening(NamedTuple):
     """The leg that a move replaces: from the node `near` to `far`, or unless `forward` back."""
 
     near: int
@@ -36,84 +36,106 @@ class Gap(NamedTuple):
 
 
 @inlined
-def gap_at(tours: Tours, node: int, forward: bool) -> Gap:
+def opening_at(tours: Tours, node: int, forward: bool) -> Opening:
     """The leg after or before a node."""
     nodes = tours.nodes
     agent = int(np.int64(nodes[node].route))
-    return Gap(node, step(nodes, node, forward), forward, step_leg(nodes, node, forward), agent)
+    return Opening(
+        node, adjacent(nodes, node, forward), forward, adjacent_leg(nodes, node, forward), agent
+    )
 
 
 @inlined
-def arc(area: Map, source: int, target: int, forward: bool) -> int:
+def arc(area: Area, source: int, target: int, forward: bool) -> int:
     """The leg from `source` to `target`, or unless `forward` the other way."""
     return leg(area, source if forward else target, target if forward else source)
 
 
 @inlined
-def remove(area: Map, tours: Tours, gap: Gap, count: int, needed: float) -> bool:
-    """Leave out up to `count` sites after the gap."""
-    nodes, last, saved, lost = tours.nodes, gap.near, gap.steps, 0.0
+def remove(area: Area, tours: Tours, opening: Opening, count: int, needed: float) -> bool:
+    """Leave out up to `count` sites after the opening."""
+    nodes, last, saved, lost = tours.nodes, opening.near, opening.steps, 0.0
     for _ in range(count):
-        if step(nodes, last, gap.forward) < area.sites:
-            last = step(nodes, last, gap.forward)
-            saved += step_leg(nodes, last, gap.forward) + area.drop_time
+        if adjacent(nodes, last, opening.forward) < area.sites:
+            last = adjacent(nodes, last, opening.forward)
+            saved += adjacent_leg(nodes, last, opening.forward) + area.drop_time
             lost += worth_of(area, nodes, last)
-    if last == gap.near or -lost - time_cost(tours.routes, gap.agent, -saved) < needed:
+    if last == opening.near or -lost - time_cost(tours.routes, opening.agent, -saved) < needed:
         return False
-    longer = arc(area, gap.near, step(nodes, last, gap.forward), gap.forward) - saved
-    if -lost - time_cost(tours.routes, gap.agent, longer) < needed:
+    longer = (
+        arc(area, opening.near, adjacent(nodes, last, opening.forward), opening.forward) - saved
+    )
+    if -lost - time_cost(tours.routes, opening.agent, longer) < needed:
         return False
-    cut(area, tours, gap.far if gap.forward else last, last if gap.forward else gap.far)
+    cut(
+        area,
+        tours,
+        opening.far if opening.forward else last,
+        last if opening.forward else opening.far,
+    )
     return True
 
 
 @inlined
 def insert(
-    area: Map, tours: Tours, gap: Gap, first: int, lead: int, last: int, swap: bool, needed: float
+    area: Area,
+    tours: Tours,
+    opening: Opening,
+    first: int,
+    lead: int,
+    last: int,
+    swap: bool,
+    needed: float,
 ) -> bool:
-    """Put an unvisited site, or two, in the gap; with `swap`, in place of the site after it.
+    """Put an unvisited site, or two, in the opening; with `swap`, in place of the site after it.
 
     `lead` is the leg to the first.
     """
-    nodes, target, after = tours.nodes, gap.far, gap.far if gap.forward else gap.near
-    gain, longer = gain_at(area, nodes, first, after), lead + area.drop_time - gap.steps
+    nodes, target, after = (
+        tours.nodes,
+        opening.far,
+        opening.far if opening.forward else opening.near,
+    )
+    gain, longer = gain_at(area, nodes, first, after), lead + area.drop_time - opening.steps
     if last != first:
         gain += gain_at(area, nodes, last, after)
-        longer += arc(area, first, last, gap.forward) + area.drop_time
+        longer += arc(area, first, last, opening.forward) + area.drop_time
     if swap and target < area.sites:
         gain += worth_instead(area, nodes, first, target) - gain_at(area, nodes, first, after)
         gain -= worth_of(area, nodes, target)
-        longer -= step_leg(nodes, target, gap.forward) + area.drop_time
-        target = step(nodes, target, gap.forward)
-    longer += arc(area, last, target, gap.forward)
-    if gain - time_cost(tours.routes, gap.agent, longer) < needed:
+        longer -= adjacent_leg(nodes, target, opening.forward) + area.drop_time
+        target = adjacent(nodes, target, opening.forward)
+    longer += arc(area, last, target, opening.forward)
+    if gain - time_cost(tours.routes, opening.agent, longer) < needed:
         return False
-    if target != gap.far:
-        cut(area, tours, gap.far, gap.far)
-    before = gap.near if gap.forward else target
+    if target != opening.far:
+        cut(area, tours, opening.far, opening.far)
+    before = opening.near if opening.forward else target
     paste(area, tours, first, first, before, False)
     if last != first:
-        paste(area, tours, last, last, first if gap.forward else before, False)
+        paste(area, tours, last, last, first if opening.forward else before, False)
     return True
 
 
 @inlined
-def two_opt(area: Map, tours: Tours, gap: Gap, site: int, lead: int, needed: float) -> bool:
-    """Join the gap to a site of the same route, by a reversal."""
-    nodes, beyond = tours.nodes, step(tours.nodes, site, gap.forward)
-    if beyond == gap.near:
+def two_opt(
+    area: Area, tours: Tours, opening: Opening, site: int, lead: int, needed: float
+) -> bool:
+    """Join the opening to a site of the same route, by a reversal."""
+    nodes, beyond = tours.nodes, adjacent(tours.nodes, site, opening.forward)
+    if beyond == opening.near:
         return False
-    first, last = gap.far, site
-    if (nodes[gap.near].rank < nodes[site].rank) != gap.forward:
-        first, last = beyond, gap.near
-    if not gap.forward:
+    first, last = opening.far, site
+    if (nodes[opening.near].rank < nodes[site].rank) != opening.forward:
+        first, last = beyond, opening.near
+    if not opening.forward:
         first, last = last, first
-    longer = lead + arc(area, gap.far, beyond, gap.forward)
+    longer = lead + arc(area, opening.far, beyond, opening.forward)
     if area.directed:
         longer = leg(area, nodes[first].prev, last) + leg(area, first, nodes[last].next)
         longer += int(nodes[last].skew - nodes[first].skew)
-    longer -= gap.steps + step_leg(nodes, site, gap.forward)
-    if -time_cost(tours.routes, gap.agent, longer) < needed:
+    longer -= opening.steps + adjacent_leg(nodes, site, opening.forward)
+    if -time_cost(tours.routes, opening.agent, longer) < needed:
         return False
     reverse(area, tours, first, last)
     return True
@@ -121,24 +143,31 @@ def two_opt(area: Map, tours: Tours, gap: Gap, site: int, lead: int, needed: flo
 
 @inlined
 def relocate(
-    area: Map, tours: Tours, gap: Gap, site: int, lead: int, last: int, onward: bool, needed: float
+    area: Area,
+    tours: Tours,
+    opening: Opening,
+    site: int,
+    lead: int,
+    last: int,
+    onward: bool,
+    needed: float,
 ) -> bool:
-    """Or-opt: move the stretch from `site` to `last` into the gap.
+    """Or-opt: move the stretch from `site` to `last` into the opening.
 
     The stretch runs `onward` along its route, or back. If that is another route, it is short.
     """
     nodes, other, gain = tours.nodes, tours.nodes[site].route, 0.0
     first, final = (site, last) if onward else (last, site)
-    before, after = (gap.near, gap.far) if gap.forward else (gap.far, gap.near)
+    before, after = (opening.near, opening.far) if opening.forward else (opening.far, opening.near)
     low, high = nodes[first].rank, nodes[final].rank
-    if other == gap.agent and nodes[after].rank >= low and nodes[before].rank <= high:
+    if other == opening.agent and nodes[after].rank >= low and nodes[before].rank <= high:
         return False
-    added = lead + arc(area, last, gap.far, gap.forward) - gap.steps
-    taken = nodes[first].leg + step_leg(nodes, final, True)
+    added = lead + arc(area, last, opening.far, opening.forward) - opening.steps
+    taken = nodes[first].leg + adjacent_leg(nodes, final, True)
     taken -= leg(area, nodes[first].prev, nodes[final].next)
-    if onward != gap.forward:
+    if onward != opening.forward:
         added += int(nodes[final].skew - nodes[first].skew)
-    if other == gap.agent:
+    if other == opening.agent:
         if site == last:
             gain = gain_at(area, nodes, site, after) - worth_of(area, nodes, site)
         gain -= time_cost(tours.routes, other, added - taken)
@@ -147,28 +176,30 @@ def relocate(
         while node != nodes[final].next:
             gain += gain_at(area, nodes, node, after) - worth_of(area, nodes, node)
             node, within = nodes[node].next, within + nodes[node].leg + area.drop_time
-        gain -= time_cost(tours.routes, gap.agent, added + within)
+        gain -= time_cost(tours.routes, opening.agent, added + within)
         gain -= time_cost(tours.routes, other, -taken - within)
     if gain < needed:
         return False
     cut(area, tours, first, final)
-    paste(area, tours, first, final, before, onward != gap.forward)
+    paste(area, tours, first, final, before, onward != opening.forward)
     return True
 
 
 @inlined
-def exchange(area: Map, tours: Tours, gap: Gap, site: int, lead: int, needed: float) -> bool:
-    """Trade the site after the gap for one of another route."""
-    nodes, own = tours.nodes, gap.far
+def exchange(
+    area: Area, tours: Tours, opening: Opening, site: int, lead: int, needed: float
+) -> bool:
+    """Trade the site after the opening for one of another route."""
+    nodes, own = tours.nodes, opening.far
     if own >= area.sites:
         return False
-    mine = lead + arc(area, site, step(nodes, own, gap.forward), gap.forward)
-    mine -= gap.steps + step_leg(nodes, own, gap.forward)
+    mine = lead + arc(area, site, adjacent(nodes, own, opening.forward), opening.forward)
+    mine -= opening.steps + adjacent_leg(nodes, own, opening.forward)
     theirs = leg(area, nodes[site].prev, own) + leg(area, own, nodes[site].next)
-    theirs -= nodes[site].leg + step_leg(nodes, site, True)
+    theirs -= nodes[site].leg + adjacent_leg(nodes, site, True)
     gain = worth_instead(area, nodes, site, own) - worth_of(area, nodes, own)
     gain += worth_instead(area, nodes, own, site) - worth_of(area, nodes, site)
-    gain -= time_cost(tours.routes, gap.agent, mine)
+    gain -= time_cost(tours.routes, opening.agent, mine)
     if gain - time_cost(tours.routes, nodes[site].route, theirs) < needed:
         return False
     here, there = nodes[own].prev, nodes[site].prev
@@ -180,10 +211,10 @@ def exchange(area: Map, tours: Tours, gap: Gap, site: int, lead: int, needed: fl
 
 
 @inlined
-def cross(area: Map, tours: Tours, gap: Gap, site: int, needed: float) -> bool:
-    """2-opt*: join the gap to a site of another route, by trading the routes' tails."""
+def cross(area: Area, tours: Tours, opening: Opening, site: int, needed: float) -> bool:
+    """2-opt*: join the opening to a site of another route, by trading the routes' tails."""
     nodes, gain = tours.nodes, 0.0
-    one, two = (gap.near, nodes[site].prev) if gap.forward else (gap.far, site)
+    one, two = (opening.near, nodes[site].prev) if opening.forward else (opening.far, site)
     for side in range(2):
         head, other = (one, two) if side else (two, one)
         agent, first = nodes[head].route, nodes[other].next
@@ -201,7 +232,7 @@ def cross(area: Map, tours: Tours, gap: Gap, site: int, needed: float) -> bool:
 
 
 @subkernel
-def trade_tails(area: Map, tours: Tours, one: int, two: int) -> None:
+def trade_tails(area: Area, tours: Tours, one: int, two: int) -> None:
     """Two routes swap all the sites after these nodes."""
     nodes = tours.nodes
     one_first, one_last = nodes[one].next, nodes[start_of(area, nodes[one].route) + 1].prev

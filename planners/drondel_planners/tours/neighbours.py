@@ -11,7 +11,7 @@ from drondel_dp.jit.arrays import Flags, Floats, Ints
 from drondel_dp.jit.compiling import kernel
 from drondel_dp.space.reduction import Arrays, Problem
 from drondel_planners.local.routes import list_nearest
-from drondel_planners.tours.legs import LegCache, Map, leg
+from drondel_planners.tours.legs import Area, LegCache, leg
 
 _THINNING = 4
 _AT_BASES = 12
@@ -27,8 +27,8 @@ def promise(arrays: Arrays) -> Floats:
     return np.asarray(arrays.chance * (arrays.reward - kit_price))
 
 
-def with_neighbours(problem: Problem, cache: LegCache, threads: int) -> Map:
-    """The cache's map, with its lists of neighbours filled in, nearest first."""
+def with_neighbours(problem: Problem, cache: LegCache, threads: int) -> Area:
+    """The cache's area, with its lists of neighbours filled in, nearest first."""
     area, sites = cache.area, cache.area.sites
     shuffled = np.random.default_rng(0).permutation(sites)
     ranked = shuffled[np.argsort(-promise(problem.arrays)[shuffled], kind="stable")]
@@ -80,7 +80,7 @@ def _arcs_among(
 
 
 @kernel
-def _drop_occluded(area: Map, targets: Ints, steps: Ints, kept: Flags, near: int) -> None:
+def _drop_occluded(area: Area, targets: Ints, steps: Ints, kept: Flags, near: int) -> None:
     """Past the nearest, keep only the sites that lie in a direction of their own."""
     for row in range(len(targets)):
         for column in range(near + 1, targets.shape[1]):

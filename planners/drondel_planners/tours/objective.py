@@ -12,7 +12,7 @@ import numpy as np
 from drondel_dp.jit.arrays import Records
 from drondel_dp.jit.compiling import inlined, kernel, subkernel
 from drondel_dp.value.joint import spend_kit
-from drondel_planners.tours.legs import Map, leg
+from drondel_planners.tours.legs import Area, leg
 from drondel_planners.tours.linked import Tours, close_log, start_of
 
 _NEGLIGIBLE = 1e-13
@@ -39,7 +39,7 @@ def time_cost(routes: Records, agent: int, longer: int) -> float:
 
 
 @inlined
-def _gain_so_far(area: Map, tours: Tours) -> float:
+def _gain_so_far(area: Area, tours: Tours) -> float:
     """What the logged edits have added to the objective, or -inf if a leg is out of range."""
     routes, gain = tours.routes, 0.0
     for slot in range(len(routes) // 2, len(routes) // 2 + tours.state[0].logged_routes):
@@ -51,7 +51,7 @@ def _gain_so_far(area: Map, tours: Tours) -> float:
 
 
 @inlined
-def catch_up(area: Map, tours: Tours) -> None:
+def catch_up(area: Area, tours: Tours) -> None:
     """Refresh the edited routes whose labels have become too stale."""
     routes, state = tours.routes, tours.state[0]
     traded = state.logged_routes > 1 and state.moved > 3
@@ -65,7 +65,7 @@ def catch_up(area: Map, tours: Tours) -> None:
 
 
 @subkernel
-def settle(area: Map, tours: Tours, needed: float) -> bool:
+def settle(area: Area, tours: Tours, needed: float) -> bool:
     """Keep the logged edits if they gain what is `needed`, and else undo them."""
     routes, count, state = tours.routes, tours.state[0].logged_routes, tours.state[0]
     catch_up(area, tours)
@@ -78,7 +78,7 @@ def settle(area: Map, tours: Tours, needed: float) -> bool:
 
 
 @inlined
-def advance(area: Map, tours: Tours, node: int) -> int:
+def advance(area: Area, tours: Tours, node: int) -> int:
     """The next node on a round of all routes. Each route's price and labels follow as it ends."""
     if tours.nodes[np.uint64(node)].next >= 0:
         return int(tours.nodes[np.uint64(node)].next)
@@ -93,7 +93,7 @@ def advance(area: Map, tours: Tours, node: int) -> int:
 
 
 @kernel
-def refresh(area: Map, tours: Tours, agent: int) -> None:
+def refresh(area: Area, tours: Tours, agent: int) -> None:
     """Recompute a route's value, and all that its nodes know about their place in it."""
     nodes, route, left = tours.nodes, tours.routes[agent], tours.scratch
     kits, ahead, end = route.kits, route.drops, start_of(area, agent) + 1

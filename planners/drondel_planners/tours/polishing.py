@@ -24,7 +24,7 @@ _DROPS, _NEAR_SITES, _RICH_SITES = 80, 200, 100
 """A part has about so many drops, and so many unvisited sites nearby and from anywhere."""
 
 _HOT, _COLD = 0.07, 0.01
-_SLICES, _VISITS_A_MOVE = 12, 40
+_SLICES, _LOOKS_A_MOVE = 12, 40
 
 
 class Polisher:
@@ -49,9 +49,9 @@ class Polisher:
                 part = self._take(choices)
             if part is None:
                 return
-            for visits in self._polish(*part, random):
-                done += visits
-                yield visits
+            for looks in self._polish(*part, random):
+                done += looks
+                yield looks
                 if progress(done) >= 1:
                     break
             with self._lock:
@@ -103,7 +103,7 @@ class Polisher:
 
     def _polish(self, agents: Ints, sites: Ints, random: RandomState) -> Iterator[int]:
         if not len(sites):
-            yield _VISITS_A_MOVE
+            yield _LOOKS_A_MOVE
             return
         arrays = self._shared.problem.restricted(sites, agents)
         with self._lock:
@@ -126,4 +126,4 @@ class Polisher:
                     self._store(
                         agents.tolist(), [(int(agents[a]), int(sites[s])) for a, s in drops]
                     )
-            yield made * _VISITS_A_MOVE
+            yield made * _LOOKS_A_MOVE

@@ -19,7 +19,7 @@ from drondel_planners.tours.cooling import Cooling, Shape
 from drondel_planners.tours.polishing import Polisher
 from drondel_planners.tours.shared import Kept, Shared, shared_by
 
-VISITS_AN_ITERATION = 100
+LOOKS_AN_ITERATION = 100
 
 _GROWTH = 7
 """Each epoch is this many times as long as the one before."""
@@ -30,7 +30,7 @@ _FIRST_SWEEPS, _FRESH_SWEEPS = 40, 80
 _MOST_CHAINS, _MOST_WALKS, _BYTES_A_NODE = 16, 200, 1000
 
 Job = Iterator[int]
-"""Work in slices. It yields the visits that each one made."""
+"""Work in slices. It yields the looks that each one made."""
 
 
 def _value(routes: Kept) -> float:
@@ -56,10 +56,10 @@ class TourSearch:
         self._counted = search.budget.iterations is not None
         self._shared = shared_by(search)
         self.seconds = self.improved_at = 0.0
-        self.epochs = self._visits = self._draws = 0
+        self.epochs = self._looks = self._draws = 0
         self.finished = False
         self._width = 2 if self._counted else search.budget.threads
-        self._visit_seconds = 8e-7
+        self._look_seconds = 8e-7
         self._lock = threading.Lock()
         self._chains: list[Chain] = []
         self._jobs: deque[Job] = deque()
@@ -82,7 +82,7 @@ class TourSearch:
     @property
     def iterations(self) -> int:
         """The work done so far, in the unit of `--iterations`."""
-        return self._visits // VISITS_AN_ITERATION
+        return self._looks // LOOKS_AN_ITERATION
 
     @property
     def drops(self) -> int:
@@ -105,7 +105,7 @@ class TourSearch:
             self._busy -= 1
             if made is not None:
                 self._jobs.append(job)
-                before, self._visits = self.iterations, self._visits + made
+                before, self._looks = self.iterations, self._looks + made
                 self.search.count(self.iterations - before)
             due = not self._counted and self.search.seconds >= self._next_report
             self._next_report = math.inf if due else self._next_report
@@ -130,16 +130,14 @@ class TourSearch:
             polisher.report()
 
     def _left(self) -> float:
-        """In seconds, or in visits."""
+        """In seconds, or in looks."""
         limit = self.search.budget.iterations
-        return (
-            self.search.remaining if limit is None else limit * VISITS_AN_ITERATION - self._visits
-        )
+        return self.search.horizon if limit is None else limit * LOOKS_AN_ITERATION - self._looks
 
     def _epochs(self) -> Iterator[list[Job]]:
-        length = _FIRST_SWEEPS * self.drops * (2 if self._counted else self._visit_seconds)
+        length = _FIRST_SWEEPS * self.drops * (2 if self._counted else self._look_seconds)
         length = length if self._counted else max(length, 0.015)
-        if length < self._left() < math.inf:  # Let the last epoch end with the budget.
+        if length < self._left():  # Let the last epoch end with the budget.
             length = self._left() / _GROWTH ** int(math.log(self._left() / length, _GROWTH))
             length *= 1 - 1 / _GROWTH
         while self._left() > 0:
@@ -184,7 +182,7 @@ class TourSearch:
         self._chains = [
             Chain(self._shared, self._random(), start, not self._counted) for start in starts
         ]
-        progress, visits = self._progress(length, len(starts)), self._visits
+        progress, looks = self._progress(length, len(starts)), self._looks
 
         def job(chain: Chain, start: Kept | None) -> Job:
             if start is None:
@@ -196,16 +194,14 @@ class TourSearch:
         self._best = max(self._best, *(chain.best for chain in self._chains), key=_value)
         if self._counted:
             self._report()
-        elif self._visits > visits:
+        elif self._looks > looks:
             spent = sum(chain.searching + chain.measuring for chain in self._chains)
-            self._visit_seconds = spent / (self._visits - visits)
+            self._look_seconds = spent / (self._looks - looks)
 
     def _sweeps(self, length: float, chains: int) -> float:
         """How often each of so many chains can look at each drop."""
-        visits = (
-            length if self._counted else length * min(self._width, chains) / self._visit_seconds
-        )
-        return max(1.0, visits / chains / self.drops)
+        looks = length if self._counted else length * min(self._width, chains) / self._look_seconds
+        return max(1.0, looks / chains / self.drops)
 
     def _progress(self, length: float, jobs: int) -> Callable[[int], float]:
         if length <= 0:
