@@ -19,6 +19,9 @@ from drondel_planners.warm_up import tiny_search
 MAX_PRICED_SITES = 512
 """Larger maps get the fluid bound alone: one round of labelling would take seconds."""
 
+_FLUID_TARGETS = 0.85, 0.7, 0.0, 0.5
+"""Shares of the first plan's value. The fluid bound's steps settle elsewhere for each."""
+
 _COARSE_MERGING, _FINE_MERGING = 0.005, 0.0005
 """What merging two labels may add to the bound, as shares of the gap."""
 
@@ -50,7 +53,9 @@ class Prover:
         """Why it can't go on, if so."""
         self.pricing = True
         """Whether the prices still improve."""
+        begun, self._targets = search.seconds, list[float]()
         self._ceiling, prices = fluid_bound(problem, search.value)
+        self._fluid_seconds = search.seconds - begun
         self._prices = prices * (0.7 if len(problem.arrays.fuel) > 1 else 0.0)
         self._floor = 0.0
         """No plan that was pruned is worth more."""
@@ -63,6 +68,7 @@ class Prover:
         self._report()
         if len(problem.reach.chance) > MAX_PRICED_SITES or not problem.complete:
             self.obstacle = "the map is too large for more than the fluid bound"
+            self._targets = [share * search.value for share in _FLUID_TARGETS]
 
     @property
     def closable(self) -> bool:
@@ -73,7 +79,7 @@ class Prover:
     def step(self) -> bool:
         """One round of pricing, which one thread does at a time, or one node of the tree."""
         if self.obstacle:
-            return False
+            return self._descend_again()
         tasks = [self._price, self._branch]
         try:
             with self.search.alarm(self._halt, self._longest_step):
@@ -111,6 +117,18 @@ class Prover:
         data = preprocess(arrays)
         self._grain = value_grain(data)
         return data
+
+    def _descend_again(self) -> bool:
+        """Try the fluid bound with another target, if there is time."""
+        with self._lock:
+            if not self._targets or self.search.remaining < 10 * self._fluid_seconds:
+                return False
+            target = self._targets.pop()
+        bound = fluid_bound(self.search.problem, target).bound
+        with self._lock:
+            self._ceiling = min(self._ceiling, bound)
+        self._report()
+        return True
 
     def _relaxation(self) -> Relaxation:
         budget, start = self.search.budget, self.search.problem.arrays.start

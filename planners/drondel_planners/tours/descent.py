@@ -9,6 +9,9 @@ from drondel_planners.tours.linked import UNVISITED, Tours, adjacent, adjacent_l
 from drondel_planners.tours.moves import Opening, arc, insert, opening_at, relocate, remove, two_opt
 from drondel_planners.tours.objective import catch_up
 
+_LONGEST_STRETCH = 3000
+"""In drops. Most descents are undone, so moving longer ones is left to annealing."""
+
 
 @subkernel
 def descend(area: Area, tours: Tours, removing: bool, most: int) -> None:
@@ -48,7 +51,10 @@ def _improve(area: Area, tours: Tours, opening: Opening, least: float, removing:
             if removing and relocate(area, tours, opening, site, lead, site, True, least):
                 return True
         elif lead < opening.steps and (
-            two_opt(area, tours, opening, site, lead, least)
+            (
+                _is_short(tours, opening.near, site)
+                and two_opt(area, tours, opening, site, lead, least)
+            )
             or _or_opt(area, tours, opening, site, lead, least)
         ):
             return True
@@ -76,8 +82,31 @@ def _or_opt(area: Area, tours: Tours, opening: Opening, site: int, lead: int, le
                     continue
                 if arc(area, behind, beyond, onward) >= spare:
                     break
-            if (nodes[beyond].rank > nodes[site].rank) == onward and relocate(
-                area, tours, opening, site, lead, adjacent(nodes, beyond, not onward), onward, least
+            ahead = (nodes[beyond].rank > nodes[site].rank) == onward
+            if (
+                ahead
+                and _is_short(tours, site, beyond)
+                and relocate(
+                    area,
+                    tours,
+                    opening,
+                    site,
+                    lead,
+                    adjacent(nodes, beyond, not onward),
+                    onward,
+                    least,
+                )
             ):
                 return True
     return False
+
+
+@inlined
+def _is_short(tours: Tours, one: int, two: int) -> bool:
+    """Whether the stretch between two nodes of a route is, as far as their clocks tell."""
+    route = tours.routes[tours.nodes[one].route]
+    steps = abs(tours.nodes[one].clock - tours.nodes[two].clock)
+    return bool(
+        route.drops <= _LONGEST_STRETCH
+        or steps * route.drops <= _LONGEST_STRETCH * float(route.used)
+    )
