@@ -23,7 +23,7 @@ from drondel_dp.space.reduction import Problem
 
 _LEVELS = 12
 _STEPS = 300
-_MOST_WORK = 5 * 10**7
+QUICK_WORK = 5 * 10**7
 
 
 class _Rows(NamedTuple):
@@ -44,10 +44,13 @@ class FluidBound(NamedTuple):
     prices: Floats
 
 
-def fluid_bound(problem: Problem, target: float) -> FluidBound:
-    """Bound every plan's value. `target` is the value of some plan; it guides the steps."""
+def fluid_bound(problem: Problem, target: float, work: int = QUICK_WORK) -> FluidBound:
+    """Bound every plan's value. `target` is the value of some plan; it guides the steps.
+
+    `work` limits the steps, counted once for each site and kind of agent.
+    """
     rows = _rows(problem)
-    most = max(10, min(_STEPS, _MOST_WORK // rows.level.size))
+    most = max(10, min(_STEPS, work // rows.level.size))
     best = FluidBound(np.inf, np.zeros(0))
     # Scarce kits and plenty of both are met exactly by the first two starts.
     for kit_price, steps in (float(problem.reach.reward.max()), 1), (0.0, most):

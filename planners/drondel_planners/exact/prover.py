@@ -8,7 +8,7 @@ import numpy as np
 
 from drondel_dp.space.reduction import Problem
 from drondel_dp.travel.shortest_paths import close_paths
-from drondel_planners.exact.fluid import fluid_bound
+from drondel_planners.exact.fluid import QUICK_WORK, fluid_bound
 from drondel_planners.exact.master import Master
 from drondel_planners.exact.preprocessing import Preprocessed, preprocess, value_grain
 from drondel_planners.exact.relaxation import Decisions, OutOfRoomError, Relaxation
@@ -121,10 +121,10 @@ class Prover:
     def _descend_again(self) -> bool:
         """Try the fluid bound with another target, if there is time."""
         with self._lock:
-            if not self._targets or self.search.remaining < 10 * self._fluid_seconds:
+            if not self._targets or self.search.remaining < 15 * self._fluid_seconds:
                 return False
             target = self._targets.pop()
-        bound = fluid_bound(self.search.problem, target).bound
+        bound = fluid_bound(self.search.problem, target, 4 * QUICK_WORK).bound
         with self._lock:
             self._ceiling = min(self._ceiling, bound)
         self._report()
