@@ -19,12 +19,12 @@ def _ladder(count: int, cells: range, teams: range, horizons: range) -> Iterator
     """Mountain-top and full-random maps that grow from the least to the most of each range."""
     for rung in range(count):
         share = rung / (count - 1)
-        size, crew, horizon = (
+        size, agents, horizon = (
             span.start + round(share**1.5 * (len(span) - 1)) for span in (cells, teams, horizons)
         )
         heights = range(max(2, math.isqrt(size // 2)), math.isqrt(size) + 1)
         height = min(heights, key=lambda rows: (size % rows, -rows))
-        yield from _scattered(size // height, height, crew, horizon, rung)
+        yield from _scattered(size // height, height, agents, horizon, rung)
 
 
 def _sanity_check(side: int, seed: int = 0) -> Instance:

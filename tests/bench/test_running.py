@@ -76,7 +76,7 @@ def test_a_planner_that_ignores_the_time_limit_is_killed(bench):
     assert (endless.outcome, endless.value) == ("timeout", None)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux hands orphans to the warden")
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux hands orphans to the monitor")
 def test_the_memory_limit_covers_all_descendants(bench, folder):
     (hungry,) = bench("own:hungry_children", memory=400)
     assert hungry.outcome == "memory" and hungry.peak_memory > 400
