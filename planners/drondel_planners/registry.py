@@ -27,16 +27,6 @@ BASE_FEATURES = frozenset(
 joins these, so no planner meets one that it was not written for."""
 
 
-class Loaded(NamedTuple):
-    """An imported planner."""
-
-    plan: Planner
-    warm_up: Callable[[], None] | None
-    supports: frozenset[str]
-    large_maps: bool = False
-    carries_on: bool = False
-
-
 class Entry(NamedTuple):
     """A planner is the function `plan` of its module.
 
@@ -54,6 +44,14 @@ class Entry(NamedTuple):
     """Whether it can do without the table of travel times. If not, it gets at most 6,000 sites."""
     carries_on: bool = False
     """Whether it starts from the search's `drops`, if there are any."""
+
+
+class Loaded(NamedTuple):
+    """An imported planner."""
+
+    plan: Planner
+    warm_up: Callable[[], None] | None
+    entry: Entry
 
 
 PLANNERS = {
@@ -109,13 +107,7 @@ def load_planner(name: str) -> Loaded:
     entry = PLANNERS.get(name, _UP_ENGINE)
     module = importlib.import_module(f"drondel_planners.{entry.module}")
     planner = partial(module.plan, engine=rest) if rest else module.plan
-    return Loaded(
-        planner,
-        getattr(module, "warm_up", None),
-        entry.supports,
-        entry.large_maps,
-        entry.carries_on,
-    )
+    return Loaded(planner, getattr(module, "warm_up", None), entry)
 
 
 def _user_planner(module_name: str, function: str) -> Loaded:
@@ -124,6 +116,7 @@ def _user_planner(module_name: str, function: str) -> Loaded:
     try:
         module = importlib.import_module(module_name)
         supports = frozenset(getattr(module, "SUPPORTS", BASE_FEATURES))
-        return Loaded(getattr(module, function), getattr(module, "warm_up", None), supports)
+        entry = Entry(module_name, "a planner of your own", supports=supports)
+        return Loaded(getattr(module, function), getattr(module, "warm_up", None), entry)
     except Exception as error:
         raise PlannerMissingError(f"cannot load {module_name}:{function}: {error}") from error

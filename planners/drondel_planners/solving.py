@@ -95,7 +95,7 @@ def solve(
         None if log_folder is None else Path(log_folder),
     )
     loaded = prepare(planner)
-    check_supported(instance, planner, loaded.supports)
+    check_supported(instance, planner, loaded.entry.supports)
     if trim:
         prepare("lns")  # Trimming uses its kernels.
     if instance.travel and len(instance.vertices) > SMALL_MAP:
@@ -104,7 +104,7 @@ def solve(
     problem = reduce(
         instance,
         threads=budget.threads,
-        max_sites=None if loaded.large_maps else MAX_SITES,
+        max_sites=None if loaded.entry.large_maps else MAX_SITES,
         table_seconds=_TABLE_SHARE * time_limit,
     )
     search = Search(problem, budget, (lambda s: on_plan(s.plan)) if on_plan else None, started)
@@ -112,7 +112,7 @@ def solve(
         seen = f"{len(problem.arrays.chance):,} of {len(problem.reach.chance):,}"
         search.details["sites"] = f"this planner sees only the most promising {seen}"
     if initial is not None:
-        _start_from(initial, search, loaded.carries_on)
+        _start_from(initial, search, loaded.entry.carries_on)
     if not len(problem.arrays.chance):
         search.stop(f"nothing to serve: {_why_nothing(instance)}")
         search.prove(0.0)

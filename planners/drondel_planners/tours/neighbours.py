@@ -33,16 +33,10 @@ def with_neighbours(problem: Problem, cache: LegCache, threads: int) -> Area:
     shuffled = np.random.default_rng(0).permutation(sites)
     ranked = shuffled[np.argsort(-promise(problem.arrays)[shuffled], kind="stable")]
     arcs, size = [], sites
-    searched = not problem.tabulated and not problem.instance.travel  # Which takes far longer.
     while size > 1:
-        pool, near = (
-            (48 if sites <= 20_000 and not searched else 20, 8)
-            if size == sites
-            else (16 if size <= 5000 and not searched else 7, 4)
-        )
-        arcs.append(
-            _arcs_among(problem, cache, np.sort(ranked[:size]), min(pool, size), near, threads)
-        )
+        pool, near = _list_sizes(problem, size)
+        level = np.sort(ranked[:size])
+        arcs.append(_arcs_among(problem, cache, level, min(pool, size), near, threads))
         size //= _THINNING
     for number, row in enumerate(area.bases[:, :sites]):
         nodes = sites + np.flatnonzero(area.places["row"][sites:] == number)
@@ -56,6 +50,14 @@ def with_neighbours(problem: Problem, cache: LegCache, threads: int) -> Area:
     first = np.searchsorted(sources[order], np.arange(len(area.places) + 1))
     area.places["first"], area.places["count"] = first[:-1], np.diff(first)
     return area._replace(neighbours=targets[order].astype(np.int32))
+
+
+def _list_sizes(problem: Problem, size: int) -> tuple[int, int]:
+    """On a level of so many sites: how many of the nearest to consider, and to keep regardless."""
+    quick = problem.tabulated or problem.instance.travel  # Searching edges takes far longer.
+    if size == len(problem.arrays.chance):
+        return (48 if quick and size <= 20_000 else 20), 8
+    return (16 if quick and size <= 5000 else 7), 4
 
 
 def _arcs_among(

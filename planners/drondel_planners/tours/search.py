@@ -55,7 +55,7 @@ class TourSearch:
         self.search = search
         self._counted = search.budget.iterations is not None
         self._shared = shared_by(search)
-        self.seconds = self.improved_at = 0.0
+        self.seconds = 0.0
         self.epochs = self._looks = self._draws = 0
         self.finished = False
         self._width = 2 if self._counted else search.budget.threads
@@ -124,7 +124,7 @@ class TourSearch:
     def _report(self) -> None:
         best = max([self._best, *(chain.best for chain in self._chains)], key=_value)
         if best.value > self._reported * (1 + 1e-12):
-            self._reported, self.improved_at = best.value, self.seconds
+            self._reported = best.value
             self.search.offer(self._shared.drops(best))
         if polisher := self._polisher:
             polisher.report()
