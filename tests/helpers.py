@@ -25,3 +25,12 @@ def run(*arguments, **options):
     """Run `drondel` in a process of its own."""
     command = [sys.executable, "-m", "drondel", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+
+
+def finish(job):
+    """The result of work that comes in slices."""
+    try:
+        while True:
+            next(job)
+    except StopIteration as end:
+        return end.value

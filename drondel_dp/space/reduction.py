@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +53,11 @@ class Reach(NamedTuple):
     homeward: Ints
     """By agent and site: the way from there to the agent's end is no shorter."""
 
+    @property
+    def pooled(self) -> bool:
+        """Whether all agents share one row of each, with the least of theirs, to save memory."""
+        return len(self.outward) > 1 and not self.outward.strides[0]
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -69,6 +74,22 @@ class Problem:
     def tabulated(self) -> bool:
         """Whether `arrays.travel` is filled. `legs` works either way."""
         return bool(self.arrays.travel.size)
+
+    @property
+    def size(self) -> int:
+        """The bytes that its tables take, with local search's legs from each start and end."""
+        arrays, reach = self.arrays, self.reach
+        rows = len({*arrays.start.tolist()}) + len({*arrays.end.tolist()})
+        rows += 2 if reach.pooled else 2 * len(reach.outward)
+        return arrays.travel.nbytes + 8 * rows * len(reach.chance)
+
+    def kinds(self) -> list[Ints]:
+        """The agents, in groups with the same start, end, fuel and kits."""
+        arrays, groups = self.arrays, dict[tuple[int, ...], list[int]]()
+        traits = np.column_stack([arrays.start, arrays.end, arrays.fuel, arrays.kits]).tolist()
+        for agent, own in enumerate(traits):
+            groups.setdefault(tuple(own), []).append(agent)
+        return [np.array(groups[own]) for own in sorted(groups)]
 
     def legs(self, sources: Ints, targets: Ints) -> Ints:
         """The steps from each source node to its own target node."""
@@ -119,21 +140,24 @@ def reduce(
     threads: int = 1,
     max_sites: int | None = MAX_SITES,
     table_seconds: float = math.inf,
+    memory_limit: float = math.inf,
 ) -> Problem:
     """Keep the starts, the ends and the sites that some agent can serve, and join them directly.
 
     With `max_sites` None, all sites are kept. A large map then gets the table only if that saves
     searches over its edges, and takes no more than `table_seconds` of processor time.
+    That table and the Reach may each take a quarter of the `memory_limit`, in bytes.
     """
     ruler, agents = make_ruler(instance), instance.agents
     fuel = np.array([agent.fuel // ruler.step for agent in agents], np.int64)
-    sites, reach = _reachable_sites(ruler, fuel)
+    sites, reach = _reachable_sites(ruler, fuel, memory_limit / 4)
     kept = _shortlist(reach, fuel, max_sites)
     nodes = {vertex: node for node, vertex in enumerate(sites[kept].tolist())}
     for name in (name for agent in agents for name in (agent.start, agent.end) if name):
         nodes.setdefault(instance.index[name], len(nodes))
     vertices, anywhere = np.array(list(nodes), np.int64), len(nodes)
     quick = len(kept) <= _MOST_TABULATED and ruler.table_seconds(len(vertices)) < table_seconds
+    quick &= 8 * len(vertices) ** 2 < memory_limit / 4
     wanted = max_sites is not None or len(kept) <= SMALL_MAP or (quick and not instance.travel)
     travel = _table(ruler, vertices, threads) if wanted else np.empty((0, 0), np.int64)
     ends = [nodes[instance.index[agent.end]] if agent.end else anywhere for agent in agents]
@@ -158,26 +182,32 @@ def _table(ruler: Ruler, vertices: Ints, threads: int) -> Ints:
     return travel
 
 
-def _reachable_sites(ruler: Ruler, fuel: Ints) -> tuple[Ints, Reach]:
+def _reachable_sites(ruler: Ruler, fuel: Ints, room: float) -> tuple[Ints, Reach]:
     instance, slack = ruler.instance, ruler.slack
     expected = np.array([v.expected if v.survivors else 0.0 for v in instance.vertices])
     sites = np.flatnonzero(expected > 0)
+    pooled = 16 * len(fuel) * len(sites) > room
+    cache = lru_cache(8 if pooled else None)
     out_from = cache(lambda name: ruler.out_from(instance.index[name], sites))
     back_from = cache(lambda name: ruler.back_from(instance.index[name], sites))
     earliest, drop = (
         min(FAR, time // ruler.step) for time in (instance.earliest_drop, instance.drop_time)
     )
-    outward = np.full((len(fuel), len(sites)), FAR)
-    homeward = np.zeros_like(outward)
+    outward, homeward = np.full((2, 1 if pooled else len(fuel), len(sites)), FAR)
     for number, agent in enumerate(instance.agents):
-        if agent.end:
-            homeward[number] = np.maximum(back_from(agent.end) - slack, 0)
+        back = np.maximum(back_from(agent.end) - slack, 0) if agent.end else 0
         arrival = np.maximum(out_from(agent.start) - slack, earliest)
-        fits = (arrival + drop + homeward[number] <= fuel[number]) & (agent.kits > 0)
-        outward[number, fits] = arrival[fits]
+        fits, row = (
+            (arrival + drop + back <= fuel[number]) & (agent.kits > 0),
+            0 if pooled else number,
+        )
+        np.minimum(outward[row], arrival, out=outward[row], where=fits)
+        np.minimum(homeward[row], back, out=homeward[row], where=fits | (not pooled))
     served = (outward < FAR).any(axis=0)
     if not served.all():
         sites, outward, homeward = sites[served], outward[:, served], homeward[:, served]
+    if pooled:
+        outward, homeward = np.broadcast_to([outward, homeward], (2, len(fuel), len(sites)))
     chance = np.array([instance.vertices[number].chance for number in sites.tolist()], float)
     return sites, Reach(chance, expected[sites] / chance, outward, homeward)
 
@@ -186,6 +216,8 @@ def _shortlist(reach: Reach, fuel: Ints, max_sites: int | None) -> Ints:
     """The most promising sites: rich ones, and of those the ones that leave fuel for others."""
     if max_sites is None or len(reach.chance) <= max_sites:
         return np.arange(len(reach.chance))
-    spare = (1 - (reach.outward + reach.homeward) / (fuel[:, None] + 1)).max(axis=0)
+    spare = np.full(len(reach.chance), -np.inf)
+    for outward, homeward, own in zip(reach.outward, reach.homeward, fuel.tolist(), strict=True):
+        spare = np.maximum(spare, 1 - (outward + homeward) / (own + 1))
     promise = reach.chance * reach.reward * (1 + spare)
     return np.sort(np.argsort(-promise, kind="stable")[:max_sites])

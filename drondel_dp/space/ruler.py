@@ -11,6 +11,7 @@ import numpy as np
 
 from drondel_dp.jit.arrays import FAR, Ints, Numbers
 from drondel_dp.model.instance import Instance
+from drondel_dp.space.chart import Chart, landmark_chart
 from drondel_dp.travel.network import MICROS, EdgeNetwork, StraightNetwork, Way
 from drondel_dp.travel.shortest_paths import (
     LANDMARKS,
@@ -27,6 +28,7 @@ MAX_STEPS = 2**56
 """Fuel is measured in at most this many steps."""
 
 _MAX_CLOSED = 400
+_CHARTED_NEIGHBOURS = 24
 
 
 class Ruler(ABC):
@@ -64,6 +66,10 @@ class Ruler(ABC):
     @abstractmethod
     def least_legs(self, vertices: Ints) -> Ints:
         """For each of `vertices`: no leg to it from another of them is measured shorter."""
+
+    @abstractmethod
+    def chart(self, vertices: Ints) -> Chart:
+        """Lower bounds on the true steps between any two of `vertices`."""
 
     @abstractmethod
     def table_seconds(self, nodes: int) -> float:
@@ -137,6 +143,12 @@ class _EdgeRuler(Ruler):
         _, steps = nearest_targets(self._reversed.graph, vertices, vertices, 2, self._limit)
         return steps[:, 1]
 
+    def chart(self, vertices: Ints) -> Chart:
+        outward = self.landmarks(vertices)
+        inward = outward[:, :0] if self.instance.directed else outward
+        near, steps = self.nearest(vertices, _CHARTED_NEIGHBOURS)
+        return landmark_chart(outward, inward, self.slack)._replace(near=near, near_steps=steps)
+
     def table_seconds(self, nodes: int) -> float:
         return 1e-9 * (nodes + 200) * (len(self._heads) + 5 * nodes)
 
@@ -164,7 +176,9 @@ class _StraightRuler(Ruler):
         super().__init__(instance)
         self._network = network
         if network.size > _MAX_CLOSED:
-            self.slack += self.steps(Fraction(network.size + 1, MICROS))
+            # All times are multiples of the tick, so a detour gains a whole one or nothing.
+            gain = Fraction(network.size + 1, MICROS)
+            self.slack += self.steps(gain // instance.tick * instance.tick)
 
     def _direct(self, source: int | Ints, targets: Ints) -> Ints:
         micros = self._network.micros(source, targets)
@@ -213,6 +227,27 @@ class _StraightRuler(Ruler):
         chords = KDTree(points).query(points, [2])[0][:, 0]
         times = chords / network.speed * (1 - 1e-9) - network.size / MICROS
         return np.asarray(np.clip(times / float(self.step), 0, FAR), np.int64)
+
+    def chart(self, vertices: Ints) -> Chart:
+        # No hop of a path is shorter than its chord, but for half a millionth of rounding. That is
+        # a small share of any hop that isn't 0, and a shortest path has fewer than `size` hops.
+        network, per_micro = self._network, 1 / float(self.step * MICROS)
+        rate = MICROS * per_micro / network.speed * (1 - 1e-12)
+        points, shape = network.airspace.points[:, vertices].T, (len(vertices), 0)
+        none = np.zeros(shape, np.int32), np.zeros(shape, np.int64)
+        kept = max(0.0, 1 - 1 / self._shortest_hop)
+        return Chart(points, True, kept * rate, rate, network.size * per_micro, *none)
+
+    @cached_property
+    def _shortest_hop(self) -> float:
+        """In millionths: no two places are nearer, though several vertices may share a place."""
+        from scipy.spatial import KDTree
+
+        points = self._network.airspace.points
+        points = points[:, np.lexsort(points)]
+        places = points[:, np.diff(points, prepend=np.inf).any(axis=0)].T
+        chord = float(KDTree(places).query(places, [2])[0].min())
+        return max(1e-300, chord / self._network.speed * MICROS)
 
     def table_seconds(self, nodes: int) -> float:
         zones = self.instance.travel.no_fly if self.instance.travel else ()

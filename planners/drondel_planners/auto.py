@@ -17,8 +17,8 @@ def plan(problem: Problem, search: Search) -> None:
 
 def _local_share(local: Improver, prover: Prover) -> float:
     """Most of the time while local search still improves; little once it has long stopped."""
-    if isinstance(local, TourSearch) or not (prover.pricing or prover.closable):
-        return 0.9
+    if isinstance(local, TourSearch):
+        return 0.5 if prover.closable else 0.72 if prover.hopeful else 0.95
     deserved = 4 * local.improved_at + 5e-4 * local.drops**2
-    least = 0.1 if prover.closable else 0.5
-    return min(0.7, max(least, deserved / (local.seconds + prover.seconds + 1e-9)))
+    least = 0.1 if prover.closable else 0.3 if prover.hopeful else 0.7
+    return max(least, min(0.7, deserved / (local.seconds + prover.seconds + 1e-9)))

@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 
 from drondel_dp.errors import IllegalPlanError
-from drondel_dp.jit.arrays import Halt
 from drondel_dp.model.plan import Plan
 from drondel_dp.model.solution import Progress
 from drondel_dp.model.timetable import timetable
@@ -75,7 +74,6 @@ class Search:
         self.halt = np.zeros(1, np.uint8)
         """``halt[0]`` turns 1 when the search must end. Long kernels watch it."""
         self._flight = 0
-        self._alarms: dict[object, tuple[float, Halt]] = {}
         self._plan: Plan | None = None
         self._on_improvement = on_improvement
         self._lock = threading.RLock()
@@ -114,27 +112,12 @@ class Search:
         """Whether to go on. Planners ask at least every few hundredths of a second."""
         if not self.remaining:
             self.stop("time limit")
-        for due, halt in list(self._alarms.values()):
-            halt[0] |= self.seconds >= due
         return not self.stopped
 
     def stop(self, reason: str) -> None:
         """End the search. The first reason stands."""
         self.stopped = self.stopped or reason
         self.halt[0] = 1
-        for _, halt in list(self._alarms.values()):
-            halt[0] = 1
-
-    @contextmanager
-    def alarm(self, halt: Halt, seconds: float) -> Iterator[None]:
-        """Within the block, set another `halt` after about so many seconds, or at the end."""
-        key = object()
-        self._alarms[key] = self.seconds + seconds, halt
-        halt[0] |= self.halt[0]
-        try:
-            yield
-        finally:
-            del self._alarms[key]
 
     @contextmanager
     def off_the_clock(self) -> Iterator[None]:

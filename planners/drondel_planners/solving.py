@@ -106,11 +106,15 @@ def solve(
         threads=budget.threads,
         max_sites=None if loaded.entry.large_maps else MAX_SITES,
         table_seconds=_TABLE_SHARE * time_limit,
+        memory_limit=max(budget.memory_limit, 2**20),
     )
     search = Search(problem, budget, (lambda s: on_plan(s.plan)) if on_plan else None, started)
     if len(problem.arrays.chance) < len(problem.reach.chance):
         seen = f"{len(problem.arrays.chance):,} of {len(problem.reach.chance):,}"
         search.details["sites"] = f"this planner sees only the most promising {seen}"
+    if problem.size > budget.memory_limit + 2**20:
+        needed = f"{problem.size / 2**20:,.0f} MiB"
+        search.details["memory"] = f"over the limit, since the travel times alone take {needed}"
     if initial is not None:
         _start_from(initial, search, loaded.entry.carries_on)
     if not len(problem.arrays.chance):

@@ -9,24 +9,38 @@ import pytest
 import drondel
 from drondel_dp.space.drop_order import flight_time
 from drondel_dp.space.reduction import reduce
-from drondel_planners.exact import prover as proving
+from drondel_planners.exact import relaxation, root, routes
+from drondel_planners.exact.approach import Approach, needed
 from drondel_planners.exact.fluid import fluid_bound
+from drondel_planners.exact.labels import SETTLED
+from drondel_planners.exact.pooled import pooled_bound
 from drondel_planners.exact.preprocessing import preprocess
-from drondel_planners.exact.prover import Prover
+from drondel_planners.exact.proof import Goal
 from drondel_planners.exact.relaxation import Relaxation
+from drondel_planners.exact.routes import RouteProof
 from drondel_planners.search import Budget, Search
 from tests import reference
-from tests.helpers import SMALL_CASES
+from tests.helpers import SMALL_CASES, finish
+from tests.maps import KINDS, make_map
 
 
-def prove_alone(instance):
-    """No local search: the tree must find the optimum as well as prove it."""
+def route_proof(search):
+    goal = Goal(search)
+    goal.prices = np.zeros(len(search.problem.arrays.chance))
+    return RouteProof(goal, 2**28)
+
+
+def prove_alone(instance, under=0.0):
+    """No local search: the tree must find the optimum, with an incumbent just `under` a value."""
     problem = reduce(instance)
     search = Search(problem, Budget(math.inf))
     if len(problem.arrays.chance):
-        prover = Prover(problem, search)
-        while search.running() and prover.step():
-            pass
+        prover = route_proof(search)
+        prover.step()
+        search.value = max(0.0, under - (prover.goal.grain or 1e-6 * under))
+        for _ in range(10**6):
+            if not (search.running() and prover.step()):
+                break
         assert search.stopped == "proved optimal"
     return search
 
@@ -56,10 +70,12 @@ def test_the_small_cases_are_proved(case, planner):
 @pytest.mark.parametrize("effort", [1.0, 0.0], ids=["dives", "no-dives"])
 @pytest.mark.parametrize("seed", range(150))
 def test_the_optimum_matches_brute_force(seed, effort, monkeypatch):
-    monkeypatch.setattr(proving, "_DIVE_EFFORT", effort)
+    monkeypatch.setattr(routes, "_DIVE_EFFORT", effort)
     document = variant(seed, vertices=4, agents=3, fuel=4)
     best = reference.best_completion(document)
-    search = prove_alone(drondel.instance_from_dict(document))
+    if seed % 3:
+        monkeypatch.setattr(root, "_SLOW_ROUND", -1)
+    search = prove_alone(drondel.instance_from_dict(document), seed % 2 * best)
     assert search.value == pytest.approx(best, abs=1e-9)
     assert all(
         point.upper_bound is None or point.upper_bound >= best - 1e-9 for point in search.curve
@@ -68,11 +84,15 @@ def test_the_optimum_matches_brute_force(seed, effort, monkeypatch):
 
 @pytest.mark.bounds
 @pytest.mark.parametrize("seed", range(60))
-def test_larger_cases_match_the_papers_search(seed):
+def test_larger_cases_match_the_papers_search(seed, monkeypatch):
+    monkeypatch.setattr(root, "_SLOW_ROUND", -1)
+    monkeypatch.setattr(relaxation, "_SLICE", 50)
     instance = drondel.instance_from_dict(variant(1000 + seed, vertices=7, agents=2, fuel=7))
     expected = drondel.solve(instance, "bnb-paper", iterations=10**7)
     assert expected.status == "optimal"
-    assert prove_alone(instance).value == pytest.approx(expected.value, abs=1e-9)
+    assert prove_alone(instance, seed % 2 * expected.value).value == pytest.approx(
+        expected.value, abs=1e-9
+    )
 
 
 class PlainNode:
@@ -133,14 +153,14 @@ def test_every_bound_holds_at_inner_nodes_at_any_prices(seed):
         return
     data = preprocess(problem.arrays)
     data.remembers[:] &= np.uint64(rng.getrandbits(8) if data.hop else 255)
-    relaxation = Relaxation(data, problem.arrays.start, 2**24, 10**9, np.zeros(1, np.uint8))
+    relaxation = Relaxation(data, problem.arrays.start, 2**24)
     plain, decisions = PlainNode(document, problem, data), ()
     while True:
         relaxation.go_to(decisions)
         prices = data.expected * [rng.choice([0, rng.random(), 1.2]) for _ in data.expected]
-        bound = relaxation.bound(prices, rng.choice([0.0, 0.1, 100.0]))
+        bound = finish(relaxation.bound(prices, rng.choice([0.0, 0.1, 100.0])))
         assert bound >= plain.best_under(relaxation) - 1e-9
-        children = relaxation.dive(math.inf, -1e9, 0.0, -1, -1).unsolved
+        children = finish(relaxation.dive(math.inf, -1e9, 0.0, -1, -1)).unsolved
         if not children:
             return
         decision, child_bound = rng.choice(children)
@@ -150,12 +170,30 @@ def test_every_bound_holds_at_inner_nodes_at_any_prices(seed):
 
 
 @pytest.mark.parametrize("seed", range(150))
-def test_the_fluid_bound_holds_even_with_sites_left_out(seed):
+def test_the_quick_bounds_hold_even_with_sites_left_out(seed):
     document = variant(seed, vertices=5, agents=2, fuel=5)
     best, instance = reference.best_completion(document), drondel.instance_from_dict(document)
-    for problem in reduce(instance), reduce(instance, max_sites=1):
+    for problem in (
+        reduce(instance),
+        reduce(instance, max_sites=1),
+        reduce(instance, memory_limit=0),
+    ):
         bound = fluid_bound(problem, 0.5 * best).bound if len(problem.reach.chance) else 0
-        assert bound >= best - 1e-9
+        assert min(bound, pooled_bound(problem)) >= best - 1e-9
+
+
+@pytest.mark.bounds
+@pytest.mark.parametrize("seed", range(60))
+def test_pruning_by_the_approach_keeps_each_agents_best_route(seed):
+    rng, instance = random.Random(seed), make_map(KINDS[seed % 7], 16, seed, 2, 1 + seed % 9, -0.2)
+    arrays = reduce(instance).arrays
+    data = preprocess(arrays, 16)
+    prices = data.expected * [rng.choice([0, rng.random(), 1.2]) for _ in data.expected]
+    plain, pruned = (Relaxation(data, arrays.start, 2**26) for _ in range(2))
+    bound = finish(plain.bound(prices, 0.0))
+    least = needed(finish(Approach(arrays, 2**26).gains(prices)), plain.completions - 1e-7)
+    assert finish(pruned.bound(prices, 0.0, least)) == pytest.approx(bound, abs=1e-9)
+    assert pruned.labels.counts[SETTLED] <= plain.labels.counts[SETTLED]
 
 
 def star(*sites, kits=1):
@@ -231,12 +269,12 @@ def test_times_too_fine_to_relax_get_a_sound_bound():
 def test_a_better_plan_that_arrives_in_mid_node_is_covered_by_the_bound(monkeypatch):
     problem = reduce(drondel.instance_from_dict(SMALL_CASES[2]["instance"]))
     search, label = Search(problem, Budget(math.inf)), Relaxation.bound
-    prover = Prover(problem, search)
+    prover = route_proof(search)
 
-    def label_while_another_thread_finds_the_optimum(self, prices, merge_tolerance):
+    def label_while_another_thread_finds_the_optimum(*arguments):
         if prover._tree and prover._tree._taken:
             search.offer([(agent, site) for site in range(3) for agent in range(2)])
-        return label(self, prices, merge_tolerance)
+        return label(*arguments)
 
     monkeypatch.setattr(Relaxation, "bound", label_while_another_thread_finds_the_optimum)
     while search.running() and prover.step():

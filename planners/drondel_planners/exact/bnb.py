@@ -1,22 +1,22 @@
 """`bnb`: the exact search, with just enough local search for a good incumbent."""
 
-import math
 from collections.abc import Callable
 
 from drondel_dp.jit.compiling import compiling_beside
 from drondel_dp.space.reduction import Problem
 from drondel_planners import lns, time_slicing
-from drondel_planners.exact import prover as proving
+from drondel_planners.exact import routes
+from drondel_planners.exact.arcs import proof as arcs
 from drondel_planners.exact.prover import Prover
 from drondel_planners.lns import Improver
 from drondel_planners.search import Search
 from drondel_planners.shortening import shorten
-from drondel_planners.tours.search import TourSearch
+from drondel_planners.warm_up import tiny_search
 
 Policy = Callable[[Improver, Prover], float]
 """The share of the time so far that local search should have had."""
 
-_ITERATIONS_A_STEP = 200
+_WORK_AN_ITERATION = 30_000
 
 
 def plan(problem: Problem, search: Search) -> None:
@@ -26,9 +26,17 @@ def plan(problem: Problem, search: Search) -> None:
 
 def warm_up() -> None:
     """Run each kernel once."""
-    with compiling_beside(proving.warm_up):
+    with compiling_beside(warm_up_bounds):
         lns.warm_up()
-    proving.warm_up()
+    warm_up_bounds()
+
+
+def warm_up_bounds() -> None:
+    """Run the kernels of the bounds once."""
+    search = tiny_search()
+    Prover(search.problem, search)
+    routes.warm_up()
+    arcs.warm_up()
 
 
 def improve_and_prove(problem: Problem, search: Search, policy: Policy, persist: bool) -> None:
@@ -37,11 +45,11 @@ def improve_and_prove(problem: Problem, search: Search, policy: Policy, persist:
     If the prover runs out of memory, the search ends, unless it is to `persist` with local search.
     """
     local = lns.start(problem, search)
-    prover = Prover(problem, search, _longest_step(local, search) if persist else math.inf)
+    prover = Prover(problem, search)
 
     def going() -> bool:
-        if prover.obstacle == "memory limit" and not persist:
-            search.stop(prover.obstacle)
+        if not persist and not prover.proofs and "memory limit" in prover.obstacles:
+            search.stop("memory limit")
         return search.running() and not local.finished
 
     def priorities() -> list[time_slicing.SlicedTask]:
@@ -49,7 +57,7 @@ def improve_and_prove(problem: Problem, search: Search, policy: Policy, persist:
         return [local, prover] if behind or not local.epochs else [prover, local]
 
     def by_count() -> list[time_slicing.SlicedTask]:
-        behind = local.iterations <= prover.steps * _ITERATIONS_A_STEP
+        behind = local.iterations * _WORK_AN_ITERATION <= prover.work
         return [local, prover] if behind else [prover, local]
 
     if search.budget.iterations is None:
@@ -58,15 +66,9 @@ def improve_and_prove(problem: Problem, search: Search, policy: Policy, persist:
         time_slicing.run_tasks(1, going, by_count)
     local.flush()
     shorten(search)
-    if prover.obstacle and search.stopped not in ("proved optimal", prover.obstacle):
-        search.details["bounding"] = prover.obstacle
-
-
-def _longest_step(local: Improver, search: Search) -> float:
-    """A step of the proof can't pause, so one that would starve local search ends the proof."""
-    budget = search.budget
-    if budget.iterations is not None:
-        return math.inf
-    if isinstance(local, TourSearch):
-        return 0.1 * budget.time_limit * budget.threads
-    return 0.25 * budget.time_limit if budget.threads == 1 else math.inf
+    if search.stopped == "proved optimal":
+        prover.obstacles.pop("memory limit", None)
+    elif not prover.proofs and not prover.obstacles:
+        prover.obstacles["the bounds have nothing left to try"] = None
+    if obstacles := [why for why in prover.obstacles if why != search.stopped]:
+        search.details["bounding"] = "; ".join(obstacles)

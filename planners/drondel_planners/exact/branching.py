@@ -28,6 +28,12 @@ TALLY = record(
         ("value", np.float64),
         ("drops", np.int64),  # The length of the better plan in `best`, or 0.
         ("nodes", np.int64),
+        ("branch", np.int64),  # Where the dive has paused: under this child of its node,
+        ("depth", np.int64),  # at this depth,
+        ("child", np.int64),  # before this child.
+        ("unsolved", np.int64),
+        ("branch_limit", np.int64),  # The counts of work at which it gives up this branch,
+        ("limit", np.int64),  # and all that are left.
     ]
 )
 
@@ -45,10 +51,12 @@ class Dive(NamedTuple):
     """For each agent: 1 + how often a node was pruned because it had no decision."""
 
 
-def make_dive(data: Preprocessed, prefix: Prefix) -> Dive:
+def make_dive(data: Preprocessed, prefix: Prefix, memory_limit: int) -> Dive:
     """Scratch space."""
     depth = len(prefix.levels)
-    children = np.empty(min(2**20, (depth + 2) * (2 * len(data.chance) + 1)), CHILD)
+    each = 2 * len(data.chance) + 1
+    most = max(3 * each, min(2**20, memory_limit // CHILD.itemsize))
+    children = np.empty(min(most, (depth + 2) * each), CHILD)
     return Dive(
         children,
         np.zeros(depth + 1, np.int64),

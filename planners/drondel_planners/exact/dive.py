@@ -1,6 +1,6 @@
 """Depth-first search under a node, on the labels made at that node."""
 
-from drondel_dp.jit.arrays import Floats, Halt
+from drondel_dp.jit.arrays import Floats
 from drondel_dp.jit.compiling import kernel, subkernel
 from drondel_planners.exact.branching import Dive, expand
 from drondel_planners.exact.labels import WORK, Labels
@@ -21,44 +21,43 @@ def dive(
     space: Dive,
     base: int,
     prices: Floats,
-    effort: tuple[int, int],
-    halt: Halt,
-) -> int:
-    """Search under each child of the node at depth `base`, with `effort` for each and in all.
+    effort: int,
+    pause: int,
+) -> bool:
+    """Search under each child of the node at depth `base`, with `effort` for each.
 
-    Returns the number of children that are left unsolved, at the front of `space.children`.
+    Returns False once the count of work passes `pause`, and goes on when it is called again. The
+    children that are left unsolved go to the front of `space.children`.
     """
     children, ends, tally = space.children, space.ends, space.tally[0]
-    ends[base] = 0
-    expand(data, prefix, labels, space, base, prices)
-    unsolved, overall = 0, labels.counts[WORK] + effort[1]
-    for branch in range(ends[base + 1]):
-        limit, depth, solved = min(overall, labels.counts[WORK] + effort[0]), base, True
-        child = branch
-        while True:
-            if children[child].bound > tally.cutoff:
-                room = len(children) - ends[depth + 1]
-                full = depth + 3 >= len(prefix.levels) or room <= 4 * len(prices) + 2
-                if full or halt[0] or labels.counts[WORK] > limit:
-                    solved = False
-                    break
+    if tally.depth < 0:
+        ends[base], tally.depth = 0, base
+        expand(data, prefix, labels, space, base, prices)
+    while labels.counts[WORK] <= pause:
+        depth, child = tally.depth, tally.child
+        if depth == base:
+            child = tally.branch = tally.branch + 1
+            tally.branch_limit = min(tally.limit, labels.counts[WORK] + effort)
+            if child == ends[base + 1]:
+                return True
+        solved = True
+        if children[child].bound > tally.cutoff:
+            room = len(children) - ends[depth + 1]
+            full = depth + 3 >= len(prefix.levels) or room <= 4 * len(prices) + 2
+            solved = not full and labels.counts[WORK] <= tally.branch_limit
+            if solved:
                 depth += 1
-                if not _descend(data, prefix, space, depth, child, prices):
-                    solved = False
-                    break
+                solved = _descend(data, prefix, space, depth, child, prices)
+            if solved:
                 expand(data, prefix, labels, space, depth, prices)
-            while depth > base and ends[depth + 1] == ends[depth]:
-                pop(data, prefix, depth)
-                depth -= 1
-            if depth == base:
-                break
-            child = _take_best(space, depth)
-        for level in range(depth, base, -1):
-            pop(data, prefix, level)
+        while depth > base and (not solved or ends[depth + 1] == ends[depth]):
+            pop(data, prefix, depth)
+            depth -= 1
         if not solved:
-            children[unsolved] = children[branch]
-            unsolved += 1
-    return unsolved
+            children[tally.unsolved] = children[tally.branch]
+            tally.unsolved += 1
+        tally.depth, tally.child = depth, _take_best(space, depth) if depth > base else 0
+    return False
 
 
 @subkernel

@@ -9,8 +9,8 @@ Let x(a, v) be the chance that agent a checks site v. Every plan obeys
    any other drop to the start of one at v, so all of these drops but the first fit in that span.
 
 Any prices ≥ 0 on rows 2 and 3 give a bound: what the rows' limits cost, plus for each site the
-most that any agent gains there after paying. Subgradient steps look for good prices. Equal
-agents count as one, with their rows added up.
+most that any agent gains there after paying. Subgradient steps look for good prices. Agents
+with the same row of the Reach may count as one, with their rows added up.
 """
 
 from typing import NamedTuple
@@ -20,10 +20,13 @@ import numpy as np
 from drondel_dp.jit.arrays import FAR, Floats, Ints, Numbers
 from drondel_dp.jit.compiling import kernel
 from drondel_dp.space.reduction import Problem
+from drondel_planners.exact.proof import Goal, Job, Proof
 
 _LEVELS = 12
 _STEPS = 300
 QUICK_WORK = 5 * 10**7
+_TARGETS = 0.5, 0.0, 0.7, 0.85
+"""Shares of the first plan's value."""
 
 
 class _Rows(NamedTuple):
@@ -62,6 +65,26 @@ def fluid_bound(problem: Problem, target: float, work: int = QUICK_WORK) -> Flui
     return best
 
 
+class FluidProof(Proof):
+    """Tries the fluid bound with other targets, at each of which its steps settle elsewhere."""
+
+    def __init__(self, goal: Goal, seconds: float) -> None:
+        """`seconds` is what the first try took."""
+        super().__init__(goal, 0)
+        self.start(self._descend_again(seconds))
+
+    def next_job(self) -> None:
+        """It has only the one."""
+
+    def _descend_again(self, seconds: float) -> Job:
+        search = self.goal.search
+        for target in [share * search.value for share in _TARGETS]:
+            if search.remaining > 15 * seconds:  # It can't pause.
+                self.lower(fluid_bound(search.problem, target, 4 * QUICK_WORK).bound)
+                yield 3 * min(_STEPS * search.problem.reach.outward.size, 4 * QUICK_WORK)
+        self.settled = self.exhausted = True
+
+
 def _rows(problem: Problem) -> _Rows:
     reach, arrays, slack = problem.reach, problem.arrays, problem.ruler.slack
     drop_time = min(FAR, problem.instance.drop_time // problem.ruler.step)
@@ -74,23 +97,23 @@ def _rows(problem: Problem) -> _Rows:
         leg = np.maximum(leg - slack, 0)
     longest = max(1, int(arrays.fuel.max()))
     hop = np.minimum(np.minimum(leg, np.quantile(leg, 0.9, method="lower")) + drop_time, longest)
-    traits = np.array([arrays.start, arrays.end, arrays.fuel, arrays.kits])
-    _, leaders, counts = np.unique(traits, axis=1, return_index=True, return_counts=True)
-    level = np.full((len(leg), len(leaders)), -1, np.int32)
-    limits = np.ones((len(leaders), 1 + _LEVELS))
-    for kind, agent in enumerate(leaders.tolist()):
-        outward, homeward = reach.outward[agent], reach.homeward[agent]
-        near = outward < FAR
-        if not near.any():
+    groups = [np.arange(len(arrays.fuel))] if reach.pooled else problem.kinds()
+    level = np.full((len(groups), len(leg)), -1, np.int32)
+    limits = np.ones((len(groups), 1 + _LEVELS))
+    spacing, first_hop = np.linspace(0, 1, _LEVELS, endpoint=False) ** 1.5, hop.max()
+    for kind, agents in enumerate(groups):
+        near = np.flatnonzero(reach.outward[agents[0]] < FAR)
+        if not len(near):
             continue
-        times = np.unique(np.linspace(0, 1, _LEVELS, endpoint=False) ** 1.5)
-        times = outward.min() + (times * (outward[near].max() - outward.min())).astype(np.int64)
-        level[near, kind] = np.searchsorted(times, outward[near], side="right")
-        limits[kind, 0] = arrays.kits[agent]
-        for column, time in enumerate(times.tolist(), start=1):
-            last = arrays.fuel[agent] - drop_time - homeward[near & (outward >= time)].min()
-            limits[kind, column] = max(1, last - time + hop.max())
-    limits *= counts[:, None]
+        outward, homeward = reach.outward[agents[0], near], np.full(1 + _LEVELS, FAR)
+        times = outward.min() + (spacing * (outward.max() - outward.min())).astype(np.int64)
+        level[kind, near] = own = np.searchsorted(times, outward, side="right")
+        np.minimum.at(homeward, own, reach.homeward[agents[0], near])
+        homeward = np.minimum.accumulate(homeward[::-1])[-2::-1]
+        spans = arrays.fuel[agents, None] - drop_time - homeward - times + first_hop
+        limits[kind, 0] = max(1, arrays.kits[agents].sum())
+        limits[kind, 1:] = np.maximum(1.0, spans).sum(axis=0)
+    level = level.T.copy()
     return _Rows(reach.chance * reach.reward, reach.chance, hop.astype(float), level, limits)
 
 

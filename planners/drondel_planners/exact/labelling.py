@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drondel_dp.jit.arrays import Bits, Floats, Halt, Ints, Records
-from drondel_dp.jit.compiling import kernel, subkernel, trailing_zeros
+from drondel_dp.jit.arrays import Bits, Floats, Ints, Records
+from drondel_dp.jit.compiling import inlined, kernel, subkernel, trailing_zeros
 from drondel_planners.exact.labels import (
+    BUCKET,
     DROPPED,
     FREE,
     FRESH,
@@ -31,18 +32,22 @@ class Labeller(NamedTuple):
     first_drop: int
     merge_tolerance: float
     """Labels merge if that is likely to add no more than this."""
-    work_limit: int
+
+
+PAUSED, FINISHED, FULL = range(3)
 
 
 @kernel
-def label_routes(data: Preprocessed, labels: Labels, labeller: Labeller, halt: Halt) -> bool:
-    """Make one agent's labels, in order of time. False if halted, or out of room or work."""
-    agent, counts = labeller.agent, labels.counts
+def begin_labels(data: Preprocessed, labels: Labels, labeller: Labeller) -> bool:
+    """Make the labels that fly straight to the end. False if out of room."""
+    agent = labeller.agent
     heads, options = labels.heads[agent], labels.options[agent]
-    for bucket in range(len(heads)):
-        for site in range(len(options)):
-            heads[bucket, site], labels.to_beat[bucket, site] = -1, -1.0
+    labels.counts[BUCKET] = 0
+    labels.counts[WORK] += heads.size // 4
     for site in range(len(options)):
+        labels.order[len(labels.order) - 1 - site] = -1
+        for bucket in range(len(heads)):
+            heads[bucket, site] = -1
         for word in range(labels.memory.shape[1]):
             labels.memory[FRESH, word] = data.remembers[agent, site, word]
         labels.all_known_from[site] = _forget_unreachable(
@@ -53,15 +58,23 @@ def label_routes(data: Preprocessed, labels: Labels, labeller: Labeller, halt: H
         fits = options[site].outward + data.drop_time + home <= data.fuel[agent]
         if fits and not _add(data, labels, labeller, site, home, NOTHING, -1):
             return False
-    latest = labels.order[len(labels.order) - len(options) :]
-    for site in range(len(options)):
-        latest[site] = -1
-    for bucket in range((data.fuel[agent] >> data.profiles[agent].shift) + 1):
-        before = -1
+    return True
+
+
+@kernel
+def make_more_labels(data: Preprocessed, labels: Labels, labeller: Labeller, pause: int) -> int:
+    """Go on in order of time, until the count of work passes `pause`."""
+    agent, counts = labeller.agent, labels.counts
+    heads = labels.heads[agent]
+    latest = labels.order[len(labels.order) - heads.shape[1] :]
+    for bucket in range(counts[BUCKET], (data.fuel[agent] >> data.profiles[agent].shift) + 1):
+        before, counts[BUCKET] = -1, bucket
         while before < counts[SETTLED]:  # Short arcs lead into the same bucket.
             before = counts[SETTLED]
-            for site in range(len(options)):
+            for site in range(len(latest)):
                 while heads[bucket, site] >= 0:
+                    if counts[WORK] > pause:
+                        return PAUSED
                     label = heads[bucket, site]
                     heads[bucket, site] = labels.records[label].next
                     if _is_dominated(data, labels, labeller, label, latest[site]):
@@ -69,15 +82,14 @@ def label_routes(data: Preprocessed, labels: Labels, labeller: Labeller, halt: H
                         continue
                     _settle(labels, labeller, label, latest[site])
                     latest[site] = label
-                    tired = halt[0] or counts[WORK] > labeller.work_limit
-                    if tired or not _extend(data, labels, labeller, label):
-                        return False
-        for site in range(len(options)):
+                    if not _extend(data, labels, labeller, label):
+                        return FULL
+        for site in range(len(latest)):
             heads[bucket, site] = latest[site]
-    return True
+    return FINISHED
 
 
-@subkernel
+@inlined
 def _drops_before(data: Preprocessed, labeller: Labeller, time: int) -> int:
     """The most drops that the agent has made when it leaves a site with `time` left."""
     most = data.profiles[labeller.agent].most_drops
@@ -87,7 +99,7 @@ def _drops_before(data: Preprocessed, labeller: Labeller, time: int) -> int:
     return int(min(most, labeller.made + elapsed // data.hop + 1))
 
 
-@subkernel
+@inlined
 def _sketch(memory: Bits, label: int) -> np.uint64:
     sketch = np.uint64(0)
     for word in range(memory.shape[1]):
@@ -95,7 +107,7 @@ def _sketch(memory: Bits, label: int) -> np.uint64:
     return sketch
 
 
-@subkernel
+@inlined
 def _within(memory: Bits, smaller: int, larger: int) -> bool:
     word = memory.shape[1] - 1
     while word >= 0 and not memory[smaller, word] & ~memory[larger, word]:
@@ -103,7 +115,7 @@ def _within(memory: Bits, smaller: int, larger: int) -> bool:
     return bool(word < 0)
 
 
-@subkernel
+@inlined
 def _covers(higher: Floats, lower: Floats, fewest: int, top: int) -> bool:
     kits = top
     while kits >= fewest and higher[kits] >= lower[kits]:
@@ -120,6 +132,7 @@ def _is_dominated(
     if other < 0 or not _covers(labels.ceilings[other], own, fewest, top):
         return False
     best, absent = own[top], ~records[label].sketch
+    scanned = 0
     while other >= 0 and records[other].peak >= best:
         if (
             (records[other].best >= best) & (not records[other].sketch & absent)
@@ -127,9 +140,10 @@ def _is_dominated(
             and _within(labels.memory, other, label)
             and _covers(labels.values[other], own, fewest, top)
         ):
-            return True
-        other = records[other].earlier
-    return False
+            break
+        other, scanned = records[other].earlier, scanned + 1
+    labels.counts[WORK] += scanned // 2
+    return bool(other >= 0 and records[other].peak >= best)
 
 
 @subkernel
@@ -170,11 +184,10 @@ def _extend(data: Preprocessed, labels: Labels, labeller: Labeller, label: int) 
         memory[KNOWN, site >> 6] |= np.uint64(drop) << np.uint64(site & 63)
         row = DROPPED if drop else label
         best = labels.values[row, labeller.top]
-        for arc in range(data.first_arc[site], data.first_arc[site + 1]):
-            tail = data.tail[arc]
-            leaves = left - data.drop_time * drop - data.travel[tail, site]
-            latest = leaves - data.drop_time
-            time = data.fuel[agent] - leaves
+        arrival, fuel = left - data.drop_time * drop, data.fuel[agent]
+        for arc in range(np.uint64(data.first_arc[site]), np.uint64(data.first_arc[site + 1])):
+            tail, leaves = data.tail[arc], arrival - data.length[arc]
+            latest, time = leaves - data.drop_time, fuel - leaves
             if options[tail].outward > latest or best <= labels.to_beat[time >> shift, tail]:
                 continue
             for word in range(np.uint64(memory.shape[1])):
@@ -208,7 +221,7 @@ def _forget_unreachable(
     return needed
 
 
-@subkernel
+@inlined
 def _excess(values: Floats, row: int, other: int, likely: Floats, fewest: int, top: int) -> float:
     """How much merging `row` into `other` is likely to add."""
     excess = 0.0
@@ -218,7 +231,7 @@ def _excess(values: Floats, row: int, other: int, likely: Floats, fewest: int, t
     return excess
 
 
-@subkernel
+@inlined
 def _add(
     data: Preprocessed,
     labels: Labels,
@@ -237,7 +250,7 @@ def _add(
     # Merging forgets drops, so a cycle that takes no time could be flown for ever.
     merge_tolerance = labeller.merge_tolerance if top > 1 and data.hop else 0.0
     other, sketch = heads[bucket, site], _sketch(memory, FRESH)
-    counts[WORK] += 6
+    scanned = 0
     if top == 1 and not sketch:
         for later in range(bucket + 1, len(heads)):
             if labels.to_beat[later, site] >= values[row, 1]:
@@ -253,8 +266,10 @@ def _add(
             for kits in range(1, top + 1):
                 if values[row, kits] > values[other, kits]:
                     values[other, kits], sources[other, kits] = values[row, kits], source
+            counts[WORK] += 3 + scanned // 2
             return True
-        other = records[other].next
+        other, scanned = records[other].next, scanned + 1
+    counts[WORK] += 6 + scanned
     label = counts[FREE]
     if label >= 0:
         counts[FREE] = records[label].next

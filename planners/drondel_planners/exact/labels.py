@@ -56,7 +56,7 @@ OPTION = record(
         ("unchecked", np.float64),
     ]
 )
-MADE, SETTLED, FREE, WORK = range(4)
+MADE, SETTLED, FREE, WORK, BUCKET = range(5)
 DROPPED, NOTHING, KNOWN, FRESH, FIRST_LABEL = range(5)  # The first rows of labels are scratch.
 
 
@@ -76,19 +76,32 @@ class Labels(NamedTuple):
     options: Records
     """By agent and site."""
     to_beat: Floats
-    """By bucket and site: the best V[1] in earlier buckets with an empty memory, if `top` is 1."""
+    """By bucket and site: a new label is of no use unless it has more with all kits."""
     all_known_from: Ints
     """By site: from this time on, the agent may have been at every site remembered there."""
     counts: Ints
 
 
+def bucket_count(data: Preprocessed) -> int:
+    """The most time buckets that any agent has."""
+    return int((data.fuel >> data.profiles["shift"]).max()) + 1
+
+
+def fixed_size(data: Preprocessed) -> int:
+    """The bytes that the tables take which don't grow with the labels."""
+    agents, sites, words = data.remembers.shape
+    label = LABEL.itemsize + 20 * (int(data.profiles["top"].max()) + 1) + 8 * words + 4
+    each = 36 * bucket_count(data) + OPTION.itemsize  # With a few tables of `approach`.
+    return int(sites * ((agents + 1) * each + label))
+
+
 def make_labels(data: Preprocessed, memory_limit: int) -> Labels:
-    """As many labels as fit the limit. Pages that stay unused take no memory."""
+    """As many labels as fit the limit, which must cover `fixed_size`. Unused pages are free."""
     agents, sites, words = data.remembers.shape
     width = int(data.profiles["top"].max()) + 1
     size = LABEL.itemsize + 20 * width + 8 * words + 4
-    capacity = min(2**23, FIRST_LABEL + sites + memory_limit // size)
-    buckets = int((data.fuel >> data.profiles["shift"]).max()) + 1
+    capacity = min(2**23, FIRST_LABEL + sites + (memory_limit - fixed_size(data)) // size)
+    buckets = bucket_count(data)
     return Labels(
         np.empty(capacity, LABEL),
         np.zeros((capacity, width)),
@@ -100,7 +113,7 @@ def make_labels(data: Preprocessed, memory_limit: int) -> Labels:
         np.zeros((agents, sites), OPTION),
         np.empty((buckets, sites)),
         np.zeros(sites, np.int64),
-        np.zeros(4, np.int64),
+        np.zeros(5, np.int64),
     )
 
 

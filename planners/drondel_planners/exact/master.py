@@ -1,21 +1,26 @@
 """Choose prices by column generation. Any prices give a sound bound; good ones give a tight one."""
 
+from itertools import compress
 from typing import NamedTuple
 
 import highspy
 import numpy as np
 
-from drondel_dp.jit.arrays import Floats
-from drondel_planners.exact.relaxation import Cycle, Relaxation
+from drondel_dp.jit.arrays import Flags, Floats
+from drondel_planners.exact.level import Routes, towards_level
+from drondel_planners.exact.memories import Cycle, Memories
+from drondel_planners.exact.preprocessing import Preprocessed
+from drondel_planners.exact.relaxation import Relaxation
 
 _BOX = 0.15
 """How far a price may lie from the centre, as a share of the site's expected reward."""
 
-_ROUTES_A_ROUND = 4
+_ROUTES_A_ROUND, _ROUTES_A_ROW = 4, 6
 
 
 class _Column(NamedTuple):
-    agent: int
+    kind: int
+    checks: Floats
     cycles: list[Cycle]
     merge_tolerance: float
 
@@ -23,34 +28,40 @@ class _Column(NamedTuple):
 class Master:
     """A linear program that mixes the root's priced routes so that no site is checked twice.
 
-    Its duals are the next prices. They are held in a box around the best prices so far, the
-    `centre`, since they swing wildly while there are few routes.
+    Its duals are prices. They are held in a box around the best prices so far, the centre, since
+    they swing wildly while there are few routes. Equal agents are of one *kind*.
     """
 
-    def __init__(self, relaxation: Relaxation, centre: Floats) -> None:
-        self.relaxation, self.centre = relaxation, centre
-        self.bound = np.inf
-        """The bound at the centre."""
+    def __init__(self, data: Preprocessed, centre: Floats) -> None:
+        self.next = self._centre = centre
+        """The prices to try."""
         self.promise = -np.inf
         """As far as the routes so far show, no prices in the box give a lower bound."""
-        data = relaxation.data
-        self._expected = data.expected
-        self._scale = float(data.expected.mean())
-        self._next = centre
+        self.idle = 0
+        """For how many rounds no route has improved the program."""
+        self._expected, self._scale = data.expected, float(data.expected.mean())
+        first = np.arange(len(data.profiles))
+        for agent, twin in enumerate(data.profiles["twin"].tolist()):
+            first[agent] = first[twin] if twin >= 0 else agent
+        kinds = np.unique(first, return_inverse=True, return_counts=True)
+        self._leaders, self._kind, self._number = kinds
+        self._memories = Memories(data.remembers, first)
         self._duals: Floats | None = None
         self._columns: list[_Column] = []
-        sites, agents = len(centre), len(data.profiles)
+        self._used: list[_Column] = []
         self._lp = lp = highspy.Highs()
         for option, value in (
             ("output_flag", False),
             ("threads", 1),
             ("presolve", "off"),
             ("simplex_strategy", 4),
+            ("simplex_iteration_limit", 3000),
             ("dual_feasibility_tolerance", 1e-10),
         ):
             lp.setOptionValue(option, value)
-        rows, none = sites + agents, np.zeros(0, np.int32)
-        limits = np.ones(rows)
+        sites, none = len(centre), np.zeros(0, np.int32)
+        limits = np.append(np.ones(sites), self._number)
+        rows = len(limits)
         lp.addRows(
             rows, np.full(rows, -np.inf), limits, 0, np.zeros(rows, np.int32), none, np.zeros(0)
         )
@@ -60,83 +71,102 @@ class Master:
             2 * sites, zeros, zeros, zeros + np.inf, 2 * sites, self._box, self._box % sites, signs
         )
 
-    def step(self, merge_tolerance: float) -> None:
-        """Label at the next prices, add the best routes, and solve for new prices."""
-        relaxation, prices = self.relaxation, self._next
-        bound = relaxation.bound(prices, merge_tolerance)
-        if bound < self.bound:
-            self.bound, self.centre = bound, prices
-        added = self._add_routes(merge_tolerance)
-        width = _BOX * self._expected
-        highest = np.minimum(self.centre + width, self._expected)
-        lowest = np.maximum(self.centre - width, 0)
-        costs = np.concatenate([highest, -lowest]) / self._scale
+    def gains(self, prices: Floats) -> Floats:
+        """The most that each agent gains at these prices by one of the routes so far."""
+        return self._routes().gains(self._expected - prices)[self._kind]
+
+    def lowest_alike(self, numbers: Floats) -> Floats:
+        """For each agent, the lowest number of any of its kind."""
+        lowest = np.full(len(self._leaders), np.inf)
+        np.minimum.at(lowest, self._kind, numbers)
+        return lowest[self._kind]
+
+    def seed(self, checks: dict[tuple[int, int], float]) -> None:
+        """Add the routes of a plan, given the chance that each of its drops checks its site."""
+        rows = np.zeros((len(self._kind), len(self._expected)))
+        for drop, check in checks.items():
+            rows[drop] = check
+        for kind, row in zip(self._kind.tolist(), rows, strict=True):
+            self._add(_Column(kind, row, [], 0.0))
+
+    def step(self, relaxation: Relaxation, merge_tolerance: float) -> int:
+        """Add the best routes of these labels, and choose the next prices. Returns its work."""
+        improving = self._add_routes(relaxation, merge_tolerance)
+        self.idle = 0 if improving else self.idle + 1
+        routes, expected = self._routes(), self._expected
+        centre = self._centre = min(
+            self._centre, relaxation.prices, key=lambda prices: routes.bound(expected, prices)
+        )
+        highest = np.minimum(centre + _BOX * expected, expected)
+        costs = np.concatenate([highest, -np.maximum(centre - _BOX * expected, 0)]) / self._scale
         self._lp.changeColsCost(len(self._box), self._box, costs)
         self._lp.run()
-        self._duals = np.maximum(0, -np.array(self._lp.getSolution().row_dual)) * self._scale
+        solution, pivots = self._lp.getSolution(), self._lp.getInfo().simplex_iteration_count
+        self._duals = np.maximum(0, -np.array(solution.row_dual)) * self._scale
         self.promise = -self._lp.getObjectiveValue() * self._scale
-        caution = 0.5 if added else 0.0
-        self._next = caution * self.centre + (1 - caution) * self._duals[: len(prices)]
+        self.next = self._duals[: len(centre)]
+        if improving:
+            self.next = towards_level(routes, expected, centre, self.next)
+        shares = np.array(solution.col_value[len(self._box) :])
+        self._used = list(compress(self._columns, shares > 1e-6))
+        if len(self._columns) > _ROUTES_A_ROW * len(self._duals) + 100:
+            losses = np.array(solution.col_dual[len(self._box) :])
+            self._discard(losses > max(1e-9, np.quantile(losses, 0.6)))
+        return 10**6 + int(100 + pivots) * (10_000 + routes.checks.size // 4)
 
-    def _add_routes(self, merge_tolerance: float) -> int:
-        relaxation, sites, added = self.relaxation, len(self.centre), 0
-        for agent in range(len(relaxation.worth)):
-            for decision in relaxation.best_decisions(agent, _ROUTES_A_ROUND):
-                checks = relaxation.checks(agent, decision)
-                value = relaxation.worth[agent, decision] + checks @ relaxation.prices
-                if self._duals is not None:
-                    cost = checks @ self._duals[:sites] + self._duals[sites + agent]
-                    if value - cost < 1e-11 * self._scale:
-                        continue
-                rows = np.flatnonzero(checks > 1e-9)
-                entries = np.append(checks[rows], 1.0)
-                rows = np.append(rows, sites + agent).astype(np.int32)
-                self._lp.addCol(-value / self._scale, 0, np.inf, len(rows), rows, entries)
-                merged = relaxation.data.profiles["top"][agent] > 1
-                self._columns.append(
-                    _Column(agent, relaxation.cycles(agent, decision), merge_tolerance * merged)
-                )
-                added += 1
-        return added
+    def tighten(self, merge_tolerance: float, remember: bool) -> bool:
+        """Replace the routes that repeat drops, and discard those that owe much to merging.
 
-    def tighten(self, merge_tolerance: float) -> bool:
-        """Discard the routes that repeat drops or owe much to merging. False if none is in use."""
-        shares = np.array(self._lp.getSolution().col_value[len(self._box) :])
-        used = [column for column, share in zip(self._columns, shares, strict=True) if share > 1e-6]
-        if not self._remember(used) and all(
-            column.merge_tolerance <= 2 * merge_tolerance for column in used
-        ):
+        False if no such route is in use. Unless it may `remember` more, repeats stay.
+        """
+        cycles = [(self._leaders[own.kind], cycle) for own in self._used for cycle in own.cycles]
+        grown = remember and self._memories.forbid(cycles)
+        if not grown and all(own.merge_tolerance <= 2 * merge_tolerance for own in self._used):
             return False
-        dead = [
-            column.merge_tolerance > 2 * merge_tolerance or self._is_forbidden(column)
-            for column in self._columns
-        ]
-        numbers = np.flatnonzero(dead).astype(np.int32) + len(self._box)
-        self._lp.deleteCols(len(numbers), numbers)
-        self._columns = [
-            column for column, gone in zip(self._columns, dead, strict=True) if not gone
-        ]
-        self._duals, self._next, self.promise = None, self.centre, -np.inf
+        columns = self._columns
+        coarse = np.array([column.merge_tolerance > 2 * merge_tolerance for column in columns])
+        forbidden = np.array(
+            [self._memories.forbids(self._leaders[own.kind], own.cycles) for own in columns]
+        )
+        self._discard(coarse | forbidden)
+        for column in compress(columns, forbidden & ~coarse):
+            self._add(column._replace(checks=np.minimum(1, column.checks), cycles=[]))
+        self._duals, self.next, self.promise = None, self._centre, -np.inf
         return True
 
-    def _remember(self, columns: list[_Column]) -> bool:
-        """Lengthen memories so that these routes can't repeat their drops."""
-        data, grown = self.relaxation.data, False
-        for column in columns:
-            for site, between in column.cycles:
-                known = data.remembers[column.agent, :, site >> 6]
-                bit = np.uint64(1 << site % 64)
-                grown |= not (known[between] & bit).all()
-                known[between] |= bit
-        twins = data.profiles["twin"].tolist()
-        pairs = [(agent, twin) for agent, twin in enumerate(twins) if twin >= 0]
-        for agent, twin in pairs[::-1] + pairs:
-            data.remembers[[agent, twin]] = data.remembers[agent] | data.remembers[twin]
-        return grown
-
-    def _is_forbidden(self, column: _Column) -> bool:
-        known = self.relaxation.data.remembers[column.agent]
-        return any(
-            (known[between, site >> 6] & np.uint64(1 << site % 64)).all()
-            for site, between in column.cycles
+    def _routes(self) -> Routes:
+        checks = np.array([column.checks for column in self._columns])
+        kinds = np.array([column.kind for column in self._columns], np.int64)
+        return Routes(
+            checks.reshape(-1, len(self._expected)).T.copy(), kinds, self._number.astype(float)
         )
+
+    def _add_routes(self, relaxation: Relaxation, merge_tolerance: float) -> bool:
+        """Add each kind's best route, and others that improve the program. True if any does."""
+        sites, duals, improving = len(self._expected), self._duals, False
+        for kind, agent in enumerate(self._leaders.tolist()):
+            count = _ROUTES_A_ROUND * min(3, self._number[kind])
+            merged = merge_tolerance * (relaxation.data.profiles["top"][agent] > 1)
+            for rank, decision in enumerate(relaxation.best_decisions(agent, count)):
+                checks = relaxation.checks(agent, decision)
+                improves = duals is None or (
+                    checks @ (self._expected - duals[:sites]) - duals[sites + kind]
+                    > 1e-11 * self._scale
+                )
+                if improves or not rank:
+                    self._add(_Column(kind, checks, relaxation.cycles(agent, decision), merged))
+                improving |= bool(improves)
+        return improving
+
+    def _add(self, column: _Column) -> None:
+        rows = np.flatnonzero(column.checks > 1e-9)
+        entries = np.append(column.checks[rows], 1.0)
+        rows = np.append(rows, len(column.checks) + column.kind).astype(np.int32)
+        cost = -(column.checks @ self._expected) / self._scale
+        self._lp.addCol(cost, 0, np.inf, len(rows), rows, entries)
+        self._columns.append(column)
+
+    def _discard(self, dead: Flags) -> None:
+        numbers = np.flatnonzero(dead).astype(np.int32) + len(self._box)
+        self._lp.deleteCols(len(numbers), numbers)
+        self._columns = list(compress(self._columns, ~dead))

@@ -81,10 +81,13 @@ class Prefix(NamedTuple):
     tables: Tables
 
 
-def make_prefix(data: Preprocessed, start: Ints, max_cells: int) -> Prefix:
-    """The stack with the empty plan at depth 0."""
+def make_prefix(data: Preprocessed, start: Ints, memory_limit: int) -> Prefix:
+    """The stack with the empty plan at depth 0. Half the memory is for its joint tables."""
     profiles, count, sites = data.profiles, len(data.profiles), len(data.chance)
     depth = min(count + 1, 4) * int(profiles["most_drops"].sum()) + count + 4
+    level = count * AGENT.itemsize + 8 * int(profiles["top"].max()) + 200
+    depth = max(4, min(depth, memory_limit // 2 // level))
+    max_cells = max(sites + 2, min(2**20, memory_limit // (16 * count)))
     agents = np.zeros((depth, count), AGENT)
     root = agents[0]
     root["here"], root["row"], root["first"] = start, depth + np.arange(count), sites

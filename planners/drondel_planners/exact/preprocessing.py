@@ -1,7 +1,5 @@
 """What the exact search derives once from a problem."""
 
-import math
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +40,7 @@ class Preprocessed(NamedTuple):
     first_arc: Numbers
     """The arcs into site v are ``first_arc[v]`` up to ``first_arc[v + 1]``."""
     tail: Numbers
+    length: Ints
     passable: Flags
     """Whether some shortest path between two other sites leads through the site."""
     remembers: Bits
@@ -58,7 +57,7 @@ class Preprocessed(NamedTuple):
     """Whether there are equal agents that never share."""
 
 
-def preprocess(arrays: Arrays) -> Preprocessed:
+def preprocess(arrays: Arrays, memory: int = FIRST_MEMORY) -> Preprocessed:
     """Derive what the exact search needs."""
     sites = len(arrays.chance)
     between = np.ascontiguousarray(arrays.travel[:sites, :sites])
@@ -77,9 +76,10 @@ def preprocess(arrays: Arrays) -> Preprocessed:
         arrays.kits,
         profiles,
         np.searchsorted(heads, np.arange(sites + 1)).astype(np.int32),
-        tails.astype(np.int32),
+        tails.astype(np.uint32),
+        between[tails, heads],
         passable,
-        np.repeat(_first_memory(between, arrays.drop_time)[None], len(profiles), axis=0),
+        np.repeat(_first_memory(between, arrays.drop_time, memory)[None], len(profiles), axis=0),
         _likely_use(float(arrays.chance.mean()), int(profiles["most_drops"].max())),
         arrays.drop_time,
         arrays.earliest_drop,
@@ -122,7 +122,7 @@ def _profiles(arrays: Arrays, hop: int) -> Records:
             )
         profile["most_drops"], profile["ample"] = most, kits >= most
         profile["top"] = 1 if kits >= most else kits
-        profile["shift"] = max(0, fuel.bit_length() - 7)
+        profile["shift"] = max(0, fuel.bit_length() - 8)
         kind = int(arrays.start[agent]), int(arrays.end[agent]), fuel, min(kits, most)
         profile["twin"], last_alike[kind] = last_alike.get(kind, -1), agent
     for agent, profile in enumerate(
@@ -137,10 +137,10 @@ def _profiles(arrays: Arrays, hop: int) -> Records:
     return profiles
 
 
-def _first_memory(between: Ints, drop_time: int) -> Bits:
+def _first_memory(between: Ints, drop_time: int, size: int) -> Bits:
     sites = len(between)
     known = np.zeros((sites, -(-sites // 64) * 64), bool)
-    nearest = np.argsort(between + between.T, axis=1, kind="stable")[:, :FIRST_MEMORY]
+    nearest = np.argsort(between + between.T, axis=1, kind="stable")[:, :size]
     np.put_along_axis(known, nearest, True, axis=1)
     np.fill_diagonal(known, True)
     if not drop_time:  # A cycle that takes no time would otherwise be flown for ever.
@@ -159,18 +159,3 @@ def _likely_use(chance: float, most_drops: int) -> Floats:
         used = used - spent
         used[:, 1:] += spent[:, :-1]
     return np.array(rows)
-
-
-def value_grain(data: Preprocessed) -> float:
-    """A number of which the optimal value is a multiple, or 0 if none is known."""
-    if not data.certain:
-        return 0.0
-    amounts = np.unique(data.expected).tolist()
-    ratios = [Fraction(amount).limit_denominator(10**4) for amount in amounts]
-    if any(
-        abs(ratio - amount) > 1e-14 * amount for ratio, amount in zip(ratios, amounts, strict=True)
-    ):
-        return 0.0
-    denominator = math.lcm(*(ratio.denominator for ratio in ratios))
-    grain = Fraction(math.gcd(*(ratio.numerator for ratio in ratios)), denominator)
-    return float(grain) if grain > 1e-6 * data.expected.sum() else 0.0

@@ -1,28 +1,38 @@
 """One thread's workspace: go to a node, bound it at given prices, and search under it."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Generator
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from drondel_dp.jit.arrays import Floats, Halt, Ints
+from drondel_dp.jit.arrays import Floats, Ints
 from drondel_dp.jit.randomness import random_state
 from drondel_planners.exact.branching import make_dive
 from drondel_planners.exact.completion import best_decisions, dual_term, fill_options
 from drondel_planners.exact.dive import dive
-from drondel_planners.exact.labelling import Labeller, label_routes
-from drondel_planners.exact.labels import FIRST_LABEL, WORK, make_labels
+from drondel_planners.exact.labelling import FULL, PAUSED, Labeller, begin_labels, make_more_labels
+from drondel_planners.exact.labels import FIRST_LABEL, WORK, fixed_size, make_labels
+from drondel_planners.exact.memories import Cycle
 from drondel_planners.exact.prefix import DONE, make_prefix, pop, push
 from drondel_planners.exact.preprocessing import Preprocessed
+from drondel_planners.exact.proof import OutOfRoomError
 from drondel_planners.exact.tracing import sample_walk, trace_checks
+
+Result = TypeVar("Result")
 
 Decision = tuple[int, int]
 """An agent and its decision."""
 Decisions = tuple[Decision, ...]
 
 
-class OutOfRoomError(Exception):
-    """The labels or a joint table would be too large, or the search was halted."""
+Sliced = Generator[int, None, Result]
+"""A result that is worked out in slices, like a Job."""
+
+_NANOSECONDS = 15
+"""About what one count of work takes."""
+
+_SLICE = 400_000
 
 
 class DiveResult(NamedTuple):
@@ -37,32 +47,25 @@ class DiveResult(NamedTuple):
     nodes: int
 
 
-class Cycle(NamedTuple):
-    """A priced route drops at `site`, passes `between` and drops there again."""
-
-    site: int
-    between: list[int]
-
-
 class Relaxation:
     """The state at one node, and the labels for the prices tried last."""
 
-    def __init__(
-        self, data: Preprocessed, start: Ints, memory_limit: int, patience: int, halt: Halt
-    ) -> None:
-        """`patience` is the most work that one round of labelling may take."""
-        self.data, self.halt, self._patience = data, halt, patience
+    def __init__(self, data: Preprocessed, start: Ints, memory_limit: int) -> None:
+        if fixed_size(data) > memory_limit // 2:
+            raise OutOfRoomError("memory limit")
+        self.data = data
         agents, sites = len(data.profiles), len(data.chance)
-        cells = max(sites + 2, min(2**20, memory_limit // (64 * agents)))
-        self.prefix = make_prefix(data, start, cells)
-        self.labels = make_labels(data, memory_limit * 3 // 4)
-        self.space = make_dive(data, self.prefix)
+        self.prefix = make_prefix(data, start, memory_limit // 4)
+        self.labels = make_labels(data, memory_limit * 5 // 8)
+        self.space = make_dive(data, self.prefix, memory_limit // 16)
         self._decisions: Decisions = ()
         self.prices: Floats = np.zeros(sites)
         self.worth = np.empty((agents, 2 * sites))
         """By agent and decision: its completion, for the decisions that come close to the best."""
         self._chosen = np.empty((agents, 2 * sites), np.int32)
-        self._mass = np.empty((4096, 2, self.labels.values.shape[1]))
+        width = self.labels.values.shape[1]
+        self._mass = np.empty((max(2, min(4096, memory_limit // (256 * width))), 2, width))
+        self._paused = 0
         self._random = random_state(0)
         self._profiles = [(int(profile["top"]), int(profile["twin"])) for profile in data.profiles]
 
@@ -75,6 +78,11 @@ class Relaxation:
     def work(self) -> int:
         """A count of elementary steps, as a clock that is the same in every run."""
         return int(self.labels.counts[WORK])
+
+    @property
+    def nanoseconds(self) -> int:
+        """The same, as jobs count it."""
+        return _NANOSECONDS * self.work
 
     @property
     def value(self) -> float:
@@ -99,33 +107,51 @@ class Relaxation:
             if not exact:
                 raise OutOfRoomError("memory limit")
 
-    def bound(self, prices: Floats, merge_tolerance: float) -> float:
-        """Label at these prices, and return the bound on every plan under this node."""
+    @property
+    def completions(self) -> Floats:
+        """Each agent's completion bound at this node."""
+        return np.array(self.prefix.agents["completion"][self.depth])
+
+    def bound(
+        self, prices: Floats, merge_tolerance: float, needed: Floats | None = None
+    ) -> Sliced[float]:
+        """Label at these prices, and return the bound on every plan under this node.
+
+        With what labels have `needed`, by `approach`, it holds only for the plans that matter.
+        """
         data, prefix, labels, depth = self.data, self.prefix, self.labels, self.depth
-        self.prices, limit = prices, self.work + self._patience
+        self.prices = prices
         fill_options(data, prefix, depth, prices, labels)
         labels.counts[:WORK] = FIRST_LABEL, 0, -1
         for agent, status in enumerate(self.statuses):
             if status == DONE:
                 self.worth[agent] = -math.inf
                 continue
-            self._label(agent, merge_tolerance, limit)
+            yield from self._label(agent, merge_tolerance, needed)
             worth, chosen = self.worth[agent], self._chosen[agent]
             best_decisions(data, prefix, labels, depth, agent, prices, worth, chosen)
-        completions = float(prefix.agents["completion"][depth].sum())
-        return self.value + dual_term(data, prefix, depth, prices) + completions
+        return self.value + dual_term(data, prefix, depth, prices) + float(self.completions.sum())
 
-    def _label(self, agent: int, merge_tolerance: float, work_limit: int) -> None:
+    def _label(self, agent: int, merge_tolerance: float, needed: Floats | None) -> Sliced[None]:
         labels, (top, twin) = self.labels, self._profiles[agent]
         made, options = self.prefix.agents["made"][self.depth].tolist(), labels.options[agent]
         if twin >= 0 and made[twin] == made[agent] and (labels.options[twin] == options).all():
             labels.heads[agent] = labels.heads[twin]
             return
         first_drop = int(options["outward"].min())
-        labeller = Labeller(agent, top, made[agent], first_drop, merge_tolerance, work_limit)
-        if not label_routes(self.data, labels, labeller, self.halt):
-            tired = self.work > work_limit
-            raise OutOfRoomError("too many routes to price in time" if tired else "memory limit")
+        labeller = Labeller(agent, top, made[agent], first_drop, merge_tolerance)
+        labels.to_beat[:] = -1.0 if needed is None else needed[agent]
+        status = PAUSED if begin_labels(self.data, labels, labeller) else FULL
+        while status == PAUSED:
+            status = make_more_labels(self.data, labels, labeller, self._paused + _SLICE)
+            yield from self._pause(_SLICE)
+        if status == FULL:
+            raise OutOfRoomError("memory limit")
+
+    def _pause(self, least: int) -> Sliced[None]:
+        if self.work > self._paused + least:
+            work, self._paused = self.work - self._paused, self.work
+            yield _NANOSECONDS * work
 
     def best_decisions(self, agent: int, count: int) -> list[int]:
         """The agent's first decisions with the highest completions."""
@@ -155,13 +181,18 @@ class Relaxation:
                 last[step] = position
         return found
 
-    def dive(self, value: float, cutoff: float, margin: float, each: int, total: int) -> DiveResult:
+    def dive(
+        self, value: float, cutoff: float, margin: float, each: int, total: int
+    ) -> Sliced[DiveResult]:
         """Search under this node on its labels, for plans better than `value`."""
         space = self.space
-        space.tally[0] = cutoff, margin, value, 0, 0
-        arguments = self.data, self.prefix, self.labels, space, self.depth, self.prices
-        left = space.children[: dive(*arguments, (each, total), self.halt)]
-        cutoff, _, _, length, nodes = space.tally[0].tolist()
-        drops = [(agent, site) for agent, site, *_ in space.best[:length].tolist()]
-        unsolved = [((agent, decision), bound) for agent, decision, bound, _ in left.tolist()]
-        return DiveResult(unsolved, drops, cutoff, nodes)
+        space.tally[0] = cutoff, margin, value, 0, 0, -1, -1, 0, 0, 0, self.work + total
+        arguments = self.data, self.prefix, self.labels, space, self.depth, self.prices, each
+        while not dive(*arguments, self._paused + _SLICE):
+            yield from self._pause(_SLICE)
+        yield from self._pause(0)
+        tally = space.tally[0]
+        drops = [(agent, site) for agent, site, *_ in space.best[: tally["drops"]].tolist()]
+        left = space.children[: tally["unsolved"]].tolist()
+        unsolved = [((agent, decision), bound) for agent, decision, bound, _ in left]
+        return DiveResult(unsolved, drops, float(tally["cutoff"]), int(tally["nodes"]))

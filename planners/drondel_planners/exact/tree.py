@@ -1,22 +1,23 @@
-"""The open nodes of the exact search, best bound first."""
+"""The open nodes of a search tree, best bound first."""
 
 import heapq
+import itertools
 import threading
+from typing import Generic, TypeVar
 
-from drondel_planners.exact.relaxation import Decision, Decisions
-
-_NODE_BYTES = 250
+Node = TypeVar("Node")
 
 
-class OpenList:
+class OpenList(Generic[Node]):
     """Every plan that matters lies under an open node, or under one that a thread has taken."""
 
-    def __init__(self, root_bound: float) -> None:
-        self.root_bound = root_bound
-        self._lock = threading.Lock()
-        self._open: list[tuple[float, Decisions]] = [(-root_bound, ())]
-        self._taken: dict[Decisions, float] = {}
-        self._deepest = 0
+    def __init__(self, root: Node, bound: float, size: int) -> None:
+        self.root_bound = bound
+        self.size = size
+        """About how many bytes the open nodes take."""
+        self._lock, self._tickets = threading.Lock(), itertools.count(-1, -1)
+        self._open = [(-bound, 0, size, root)]
+        self._taken: dict[int, float] = {}
 
     @property
     def bound(self) -> float:
@@ -24,24 +25,20 @@ class OpenList:
         with self._lock:
             return max([-self._open[0][0] if self._open else 0.0, *self._taken.values()])
 
-    @property
-    def size(self) -> int:
-        """About how many bytes the nodes take."""
-        return len(self._open) * (_NODE_BYTES + 8 * self._deepest)
-
-    def take(self) -> tuple[Decisions, float] | None:
-        """The open node with the highest bound. It counts until it is replaced."""
+    def take(self) -> tuple[int, Node, float] | None:
+        """A ticket for the open node with the highest bound, which counts until it is replaced."""
         with self._lock:
             if not self._open:
                 return None
-            negated, decisions = heapq.heappop(self._open)
-            self._taken[decisions] = -negated
-            return decisions, -negated
+            negated, ticket, size, node = heapq.heappop(self._open)
+            self._taken[ticket] = -negated
+            self.size -= size
+            return ticket, node, -negated
 
-    def replace(self, decisions: Decisions, children: list[tuple[Decision, float]]) -> None:
-        """Exchange a taken node for those of its children that are still unsolved."""
+    def replace(self, ticket: int, children: list[tuple[Node, float, int]]) -> None:
+        """Exchange a taken node for its unsolved children, each with its bound and its size."""
         with self._lock:
-            bound = self._taken.pop(decisions)
-            self._deepest = max(self._deepest, len(decisions) + 1)
-            for decision, own in children:
-                heapq.heappush(self._open, (-min(bound, own), (*decisions, decision)))
+            bound = self._taken.pop(ticket)
+            for node, own, size in children:
+                heapq.heappush(self._open, (-min(bound, own), next(self._tickets), size, node))
+                self.size += size

@@ -1,0 +1,1 @@
+"""The arc bound: a linear program over legs, with connectivity cuts, for maps of any size."""

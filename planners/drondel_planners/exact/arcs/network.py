@@ -1,0 +1,174 @@
+"""A problem as the arc bound sees it: nodes, windows of time, and all agents pooled.
+
+Nodes are the sites, then the starts, then the ends. Every time here errs on the side that allows
+more plans. Times are in steps, and rewards in units of `worth`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from drondel_dp.jit.arrays import FAR, Floats, Ints
+from drondel_dp.space.chart import Chart, landmark_chart
+from drondel_dp.space.reduction import Problem
+
+_LEAF = 8
+"""The least number of sites in a leaf of the tree of boxes."""
+
+_WINDOWS, _LANDMARKS = 16, 4
+
+_PADDING = 1 + 1e-10
+"""Fuel is raised by this factor, which covers the rounding of times to floats."""
+
+
+class Fleet(NamedTuple):
+    """The kinds of agent. Those of one kind have the same start, end, fuel and kits."""
+
+    start: Ints
+    end: Ints
+    fuel: Floats
+    kits: Floats
+    number: Floats
+
+
+class Boxes(NamedTuple):
+    """A binary tree over the sites. Box 1 has them all, and box b's halves are 2b and 2b + 1."""
+
+    first: Ints
+    """Leaf k, which is box ``len(first) - 1 + k``, has the sites from first[k] to first[k + 1]."""
+    lows: Floats
+    highs: Floats
+    after: Floats
+    """The least `after` of a box's sites."""
+
+
+class Network(NamedTuple):
+    """Sites are numbered afresh, so that near ones mostly have near numbers."""
+
+    site: Ints
+    """Each one's number in the problem."""
+    expected: Floats
+    chance: Floats
+    worth: float
+    drop_time: float
+    most_fuel: float
+    before: Floats
+    """By node: no agent leaves it earlier, having dropped there if it is a site."""
+    after: Floats
+    """By node: an agent that arrives to drop there, or to end, needs this much more time."""
+    outward: Floats
+    """By start and site: no drop there begins earlier. Infinite if it is out of reach."""
+    homeward: Floats
+    """By end and site."""
+    opening: Floats
+    closing: Floats
+    """Window w opens at ``opening[w]``, and closes ``closing[w]`` before the fuel is gone."""
+    fleet: Fleet
+    chart: Chart
+    table: Ints
+    """The problem's table of travel times, which may be empty."""
+    boxes: Boxes
+    directed: bool
+
+
+def make_network(problem: Problem) -> Network:
+    """The network of a problem that has kept all its sites."""
+    arrays, reach, ruler = problem.arrays, problem.reach, problem.ruler
+    chart, site = _chart(problem)
+    kinds = problem.kinds()
+    leaders = np.array([agents[0] for agents in kinds])
+    start, end = (
+        np.unique(nodes[leaders] * (not reach.pooled), return_inverse=True)[1]
+        for nodes in (arrays.start, arrays.end)
+    )
+    outward, homeward = (np.full((ports.max() + 1, len(site)), np.inf) for ports in (start, end))
+    for kind in range(1 if reach.pooled else len(kinds)):
+        there, back = reach.outward[leaders[kind], site], reach.homeward[leaders[kind], site]
+        np.minimum(outward[start[kind]], there, out=outward[start[kind]], where=there < FAR)
+        np.minimum(homeward[end[kind]], back, out=homeward[end[kind]], where=there < FAR)
+    drop_time = float(min(FAR, problem.instance.drop_time // ruler.step))
+    ports = np.zeros(len(outward) + len(homeward))
+    earliest, home = outward.min(axis=0), homeward.min(axis=0)
+    fleet = Fleet(
+        len(site) + start,
+        len(site) + len(outward) + end,
+        (arrays.fuel[leaders] + bool(ruler.slack)) * _PADDING,
+        arrays.kits[leaders].astype(float),
+        np.array([len(agents) for agents in kinds], float),
+    )
+    expected = (arrays.chance * arrays.reward)[site]
+    return Network(
+        site,
+        expected / expected.mean(),
+        arrays.chance[site],
+        float(expected.mean()),
+        drop_time,
+        float(fleet.fuel.max()),
+        np.append(earliest + drop_time, ports),
+        np.append(home + drop_time, ports),
+        outward,
+        homeward,
+        _spread(earliest),
+        _spread(home),
+        fleet,
+        chart,
+        arrays.travel,
+        _boxes(chart.points, home + drop_time),
+        problem.instance.directed,
+    )
+
+
+def _spread(times: Floats) -> Floats:
+    return np.append(0, np.linspace(times.min(), times.max(), _WINDOWS)[:-1])
+
+
+def _chart(problem: Problem) -> tuple[Chart, Ints]:
+    """The chart of the sites in their new order, and that order."""
+    sites = len(problem.arrays.chance)
+    if problem.tabulated:
+        table, marks = problem.arrays.travel[:sites, :sites], [0]
+        for _ in range(_LANDMARKS):
+            marks.append(int(table[marks].min(axis=0).argmax()))
+        # Legs past the fuel may be marked FAR. Capped times still obey the triangle inequality.
+        cap = problem.arrays.fuel.max()
+        outward, inward = np.minimum(table[marks[1:]].T, cap), np.minimum(table[:, marks[1:]], cap)
+        chart = landmark_chart(outward, inward, problem.ruler.slack)
+    else:
+        chart = problem.ruler.chart(problem.vertices[:sites])
+    order = _halving_order(chart.points)
+    number = np.append(np.argsort(order), -1).astype(np.int32)
+    near, steps = number[chart.near[order]], chart.near_steps[order]
+    points = np.ascontiguousarray(chart.points[order])
+    return chart._replace(points=points, near=near, near_steps=steps), order
+
+
+def _leaves(sites: int) -> int:
+    return 1 << max(1, sites // _LEAF).bit_length() - 1
+
+
+def _halving_order(points: Floats) -> Ints:
+    """The order of a k-d tree: each box is halved along its widest axis."""
+    order, parts = np.arange(len(points)), 1
+    while parts < _leaves(len(points)):
+        first, own = np.arange(parts + 1) * len(points) // parts, points[order]
+        lows = np.minimum.reduceat(own, first[:-1])
+        widths = np.maximum.reduceat(own, first[:-1]) - lows
+        part = np.repeat(np.arange(parts), np.diff(first))
+        axis = widths.argmax(axis=1)[part]
+        along = (own[np.arange(len(own)), axis] - lows[part, axis]) / (widths[part, axis] + 1e-300)
+        order, parts = order[np.argsort(2 * part + along, kind="stable")], 2 * parts
+    return order
+
+
+def _boxes(points: Floats, after: Floats) -> Boxes:
+    leaves = _leaves(len(points))
+    first = np.arange(leaves + 1) * len(points) // leaves
+
+    def gather(extreme: np.ufunc, values: Floats) -> Floats:
+        levels = [extreme.reduceat(values, first[:-1])]
+        while len(levels[0]) > 1:
+            levels.insert(0, extreme(levels[0][::2], levels[0][1::2]))
+        return np.concatenate([levels[0], *levels])
+
+    lows, highs = gather(np.minimum, points), gather(np.maximum, points)
+    return Boxes(first, lows, highs, gather(np.minimum, after))

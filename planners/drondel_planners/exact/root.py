@@ -1,0 +1,89 @@
+"""The root of the route bound: rounds of labelling, with better prices and memories for each."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from drondel_dp.jit.arrays import Floats
+from drondel_dp.space.reduction import Arrays
+from drondel_planners.exact.approach import Approach, needed
+from drondel_planners.exact.master import Master
+from drondel_planners.exact.preprocessing import Preprocessed
+from drondel_planners.exact.proof import Goal, Job
+from drondel_planners.exact.relaxation import Relaxation
+
+_COARSE_MERGING, _FINE_MERGING = 0.005, 0.0005
+"""What merging two labels may add to the bound, as shares of the gap."""
+
+_SLOW_ROUND, _CHEAP_ROUND, _DEAR_ROUND = 500_000, 2_000_000, 10_000_000
+"""Pruning begins at the first count of work. Merging and memories are refined up to the others."""
+
+
+class Priced(NamedTuple):
+    """Prices, and what labelling has shown at them."""
+
+    prices: Floats
+    bound: float
+    completions: Floats
+    """By agent: the lowest completion bound of any agent like it."""
+    gains: Floats | None
+    """The table of `approach`, if it was made."""
+
+    def needed(self, cutoff: float) -> Floats | None:
+        """What labels need at these prices, if they are to be part of a plan over the cutoff.
+
+        The bound on a plan falls by as much as any one agent's route falls short of its completion.
+        """
+        floors = self.completions - (self.bound - cutoff)
+        return None if self.gains is None else needed(self.gains, floors)
+
+
+class Root:
+    """Column generation. One thread may use it at a time."""
+
+    def __init__(self, goal: Goal, arrays: Arrays, data: Preprocessed, memory_limit: int) -> None:
+        """The `memory_limit` is for each of two workspaces."""
+        self._goal, self._arrays, self._memory_limit = goal, arrays, memory_limit
+        self._relaxation = Relaxation(data, arrays.start, memory_limit)
+        self._approach: Approach | None = None
+        self._hint, self._seeded = goal.prices, object()
+        self.master = Master(data, goal.prices)
+        self.best = Priced(goal.prices, math.inf, np.zeros(0), None)
+        self.merge_share = _COARSE_MERGING
+        self.converged = False
+
+    def round(self) -> Job:
+        """Label at the master's next prices, and give it the best routes."""
+        goal, master, relaxation = self._goal, self.master, self._relaxation
+        if (drops := goal.search.drops) is not self._seeded:
+            self._seeded = drops
+            master.seed(goal.search.appraise(drops)[0])
+        if goal.prices is not self._hint and self.best.bound > goal.prices_bound:
+            self._hint = master.next = goal.prices
+        prices, begun, tolerance = master.next, relaxation.work, self.merge_share * self._gap
+        gains, least, floors = None, None, np.zeros(len(self._arrays.fuel))
+        if self._approach:  # Only routes that are about as good as those known can be the best.
+            gains, floors = (yield from self._approach.gains(prices)), 0.995 * master.gains(prices)
+            least = needed(gains, floors)
+        bound = yield from relaxation.bound(prices, tolerance, least)
+        completions = np.maximum(relaxation.completions, floors)
+        bound += float((completions - relaxation.completions).sum())
+        if bound < self.best.bound:
+            self.best = Priced(prices, bound, master.lowest_alike(completions), gains)
+        work = relaxation.work - begun
+        yield master.step(relaxation, tolerance)
+        if not self._approach and work > _SLOW_ROUND:
+            self._approach = Approach(self._arrays, self._memory_limit)
+        gap = self.best.bound - goal.cutoff
+        unsettled = (self.best.bound - master.promise) / gap if gap > 0 and master.idle < 8 else 0
+        if unsettled < 0.25:
+            if work < _CHEAP_ROUND and unsettled < 0.1:
+                self.merge_share = max(_FINE_MERGING, self.merge_share / 3)
+            tightened = gap > 0 and master.tighten(self.merge_share * self._gap, work < _DEAR_ROUND)
+            self.converged = not tightened and unsettled < 0.02
+
+    @property
+    def _gap(self) -> float:
+        bound = min(self.best.bound, self._goal.search.upper_bound or math.inf)
+        return max(0.0, bound - self._goal.cutoff) if bound < math.inf else 0.0
