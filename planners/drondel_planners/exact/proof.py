@@ -72,6 +72,8 @@ class Proof(ABC):
 
     def __init__(self, goal: Goal, memory_limit: int) -> None:
         self.goal, self.memory_limit = goal, memory_limit
+        budget = goal.search.budget
+        self.threads = budget.threads if budget.iterations is None else 1
         self.work = 0
         """A clock that is the same in every run."""
         self.settled = False

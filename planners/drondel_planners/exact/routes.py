@@ -51,9 +51,7 @@ class RouteProof(Proof):
 
     def __init__(self, goal: Goal, memory_limit: int) -> None:
         super().__init__(goal, memory_limit)
-        budget = goal.search.budget
-        workspaces = 2 + (budget.threads if budget.iterations is None else 1)
-        self._workspace = memory_limit * 3 // 4 // workspaces
+        self._workspace = memory_limit * 3 // 4 // (2 + self.threads)
         self._root: Root | None = None
         self._tree: OpenList[Decisions] | None = None
         self._idle: list[Relaxation] = []

@@ -90,7 +90,7 @@ class ArcProof(Proof):
     def _round(
         self, state: State, choices: Choices, iterations: int, violation: float
     ) -> Generator[int, None, Round]:
-        threads = self.goal.search.budget.threads if self._tree else 1
+        threads = self.threads if self._tree else 1
         self._make_room(
             _STATES_A_ROUND * state.size * threads + (self._tree.size if self._tree else 0)
         )
