@@ -29,9 +29,9 @@ class Chart(NamedTuple):
 def landmark_chart(outward: Ints, inward: Ints, slack: int) -> Chart:
     """From the measured steps between each vertex (a row) and a few landmarks (the columns)."""
     points = np.hstack([outward, -inward]).astype(float)
-    shape = len(points), 0
+    shape, loss = (len(points), 0), slack + 2 * float(np.spacing(np.abs(points).max()))
     return Chart(
-        points, False, 0.0, 1.0, float(slack), np.zeros(shape, np.int32), np.zeros(shape, np.int64)
+        points, False, 0.0, 1.0, loss, np.zeros(shape, np.int32), np.zeros(shape, np.int64)
     )
 
 

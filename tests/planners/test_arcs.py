@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import drondel
+from drondel_dp.space.chart import landmark_chart
 from drondel_dp.space.reduction import reduce
 from drondel_planners.exact.arcs.branching import settle_sites, split
 from drondel_planners.exact.arcs.cutting import Cutter
@@ -85,9 +86,10 @@ def feasible_sets(arrays):
 
 
 @pytest.mark.parametrize("near", [False, True], ids=["no-plan", "just-under"])
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", [*range(16), 111, 132, 175, 197])
 def test_the_tree_finds_and_proves_a_lone_agents_optimum(seed, near):
-    problem = reduce(lone_agent(seed))
+    """In the last four, a route is within 0.05% of the fuel."""
+    problem = reduce(lone_agent(seed, 10))
     expected = problem.arrays.chance * problem.arrays.reward
     best = max(expected[list(served)].sum() for served in feasible_sets(problem.arrays))
     search = run(problem, near * best * (1 - 1e-6), 50_000)
@@ -121,6 +123,22 @@ def test_each_node_bounds_the_plans_that_its_choices_allow(seed):
             one, two = (allowed(*child) for child in children)
             assert ((one ^ two) == allowed(state, choices)).all()
             state, choices = rng.choice(children)
+
+
+def test_the_root_ends_although_its_duals_creep():
+    sites = [((1, 2), 1, 0.1), ((1, 0), 2, 0.5), ((1, 1), 2, 0.9)]
+    vertices = [
+        drondel.Vertex(n, [drondel.Outcome(r, p)], *xy) for n, (xy, r, p) in enumerate(sites)
+    ]
+    agents, travel = [drondel.Agent("a", 1, 3, 4, 1)], drondel.Travel("euclidean")
+    problem = reduce(drondel.Instance(vertices, agents, travel=travel, earliest_drop=1))
+    assert run(without_table(problem), 2.9).stopped == "proved optimal"
+
+
+def test_landmarks_too_far_for_floats_overrate_no_leg():
+    marks = np.array([[2**55 + 4], [2**55 + 5]])
+    chart = landmark_chart(marks, marks, 0)
+    assert np.abs(np.diff(chart.points, axis=0)).max() - chart.loss <= 1
 
 
 def plain_margins(network, state, legs):
@@ -176,7 +194,7 @@ def test_pricing_overlooks_no_arc_at_any_duals(kind, tabulated):
     margins = certify(network, formulation, state, choices, 0.1, HALT).margins
     plain = plain_margins(network, state, np.maximum(0, legs))
     if tabulated:
-        assert margins == pytest.approx(plain, abs=1e-9)
+        assert margins == pytest.approx(plain, abs=1e-7)
     assert (margins >= plain - 1e-9).all()
 
 

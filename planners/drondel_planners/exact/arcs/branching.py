@@ -9,6 +9,9 @@ and so at most the largest such sum in any one world. There x, y and u are whole
 rows 1 to 4. So with one κ for the whole tree, it may branch on them like any integer program. If
 all sites are certain there is only one world, and row 5 stays.
 
+A node's bound is thus about worlds, not plans. It may still be capped at the root's, which is about
+plans, since the highest of the capped bounds is the lower of the root's and the highest uncapped.
+
 In one world, a site is on a path or it isn't; a set of sites has none on a path, or is entered and
 left; and an arc, or one of two opposite arcs, is taken or it isn't. Those are the three branchings.
 A site is also settled at once if its margin shows that the other choice can't pass the cutoff.
@@ -17,6 +20,7 @@ A site is also settled at once if its margin shows that the other choice can't p
 import numpy as np
 
 from drondel_dp.jit.arrays import Floats, Ints
+from drondel_planners.exact.arcs.first_order import dot
 from drondel_planners.exact.arcs.network import Network
 from drondel_planners.exact.arcs.pricing import Certificate
 from drondel_planners.exact.arcs.state import CUT, Choices, Link, State, find, joined, merged
@@ -30,6 +34,23 @@ def settle_sites(choices: Choices, certificate: Certificate, cutoff: float) -> C
     low = np.where(free & (certificate.margins >= room), 1.0, choices.low)
     high = np.where(free & (certificate.margins <= -room), 0.0, choices.high)
     return choices._replace(low=low, high=high)
+
+
+def ceiling(network: Network, choices: Choices) -> float:
+    """The sum above, if all sites that may be visited are."""
+    price, fleet = choices.kit_price or 0.0, network.fleet
+    gains = np.maximum(0, network.expected - price * network.chance)
+    return dot(gains, choices.high) + price * dot(fleet.kits, fleet.number)
+
+
+def beyond(network: Network, state: State, choices: Choices, cutoff: float) -> list[Node]:
+    """If the point's own sites can't pass the cutoff, the one child that visits another.
+
+    That takes no precise duals, which are slow to come where a route only just fits the fuel.
+    """
+    others = np.flatnonzero((state.visits < 0.5) & (choices.low < choices.high))
+    entered, (_, without) = _on_set(state, choices, others)
+    return [entered] if len(others) and ceiling(network, without) <= cutoff else []
 
 
 def split(network: Network, state: State, choices: Choices, whole: float) -> list[Node]:

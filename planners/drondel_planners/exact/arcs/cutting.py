@@ -54,13 +54,18 @@ class Cutter:
         return state._replace(arcs=merged(arcs, found.wanted))
 
     def round(
-        self, state: State, choices: Choices, iterations: int, violation: float
+        self, state: State, choices: Choices, iterations: int, violation: float, haste: float = 1.0
     ) -> Generator[int, None, Round]:
-        """Add the cuts that are violated by so much. Yields its work, wherever it can pause."""
+        """Add the cuts that are violated by so much. Yields its work, wherever it can pause.
+
+        The prices of time move `haste` times as fast as they would.
+        """
         formulation = Formulation(self.network, state, choices, self._leg)
         program, point = formulation.program, formulation.point
         yield 100 * len(program.matrix.row) + 10**6
-        yield from improve(program, point, self._scale(formulation, state.arcs), iterations)
+        scale = self._scale(formulation, state.arcs)
+        scale.dual[formulation.bands] *= haste
+        yield from improve(program, point, scale, iterations)
         state = formulation.settle()
         found = certify(self.network, formulation, state, choices, _NEARLY * self._drop, self._halt)
         yield 4000 * len(state.visits)

@@ -1,9 +1,10 @@
 """The linear program, and why no plan is worth more than its optimum.
 
-Take a plan and one world, that is, one draw of the survivors. Each site is checked at most once
-in it. For each agent that checks any, take the path from its start through the sites that it
-checks, in order, to its end. Let x(i, j) be 1 for the arcs on these paths, y(v) 1 for their sites,
-and u(k) the number of agents of kind k that have a path. Then:
+Take a plan and one world, that is, one draw of the survivors. A site is checked by the first
+drop there of an agent that still has a kit, so at most once, and that serves all who are there.
+For each agent that checks any, take the path from its start through the sites that it checks, in
+order, to its end. Let x(i, j) be 1 for the arcs on these paths, y(v) 1 for their sites, and
+u(k) the number of agents of kind k that have a path. Then:
 
 1. *Degrees.* y(v) arcs enter a site, and as many leave it. Σ u(k) leave a start or enter an end.
 2. *Windows.* An arc stands for a stretch of flight at least as long as its `length`, from when the
@@ -77,7 +78,7 @@ class Formulation:
         """Give the point's duals the signs and the form that `pricing` needs; return its state."""
         state, (primal, dual) = self._state, self.point
         dual[self.program.equations :] = np.maximum(0, dual[self.program.equations :])
-        dual[self._bands] = np.maximum.accumulate(np.maximum(0, dual[self._bands]))
+        dual[self.bands] = np.maximum.accumulate(np.maximum(0, dual[self.bands]))
         # Sums of these stay exact, however many are added and taken away.
         grid = 2.0 ** (np.frexp(dual[self._cuts].sum() + 1e-100)[1] - 50)
         dual[self._cuts] = np.floor(dual[self._cuts] / grid) * grid
@@ -86,7 +87,7 @@ class Formulation:
         arcs["pair"][self._paired], cuts["dual"] = dual[self._pairs], dual[self._cuts]
         flows = Point(np.where(np.arange(len(primal)) < len(arcs), primal, 0), dual)
         cuts["inflow"] = -products(self.program, flows).dual[self._cuts]
-        time_prices[self._windows] = np.diff(dual[self._bands], prepend=0) / self._unit
+        time_prices[self._windows] = np.diff(dual[self.bands], prepend=0) / self._unit
         leaving, entering = dual[self._degrees].reshape(2, -1).copy()
         return State(
             arcs,
@@ -140,16 +141,16 @@ class Formulation:
         chosen = ((state.time_prices > 0) | (unused < 0.01 * room) | self._fresh) & (room > 0)
         chosen[0] = True
         self._windows = windows = np.flatnonzero(chosen)
-        self._bands = self._rows(np.cumsum(state.time_prices[windows]) * self._unit)
+        self.bands = self._rows(np.cumsum(state.time_prices[windows]) * self._unit)
         inner = np.zeros(len(length))
         for row in range(len(windows) - 1, -1, -1):
             outer = within(windows[row : row + 1], slice(None))[0]
             columns = np.flatnonzero(outer != inner)
-            self._put(self._bands, np.full(len(columns), row), columns, (outer - inner)[columns])
+            self._put(self.bands, np.full(len(columns), row), columns, (outer - inner)[columns])
             inner = outer
         own = np.arange(len(windows))
-        self._put(self._bands, own, len(length) + own, 1.0)
-        self._put(self._bands, own[:-1], len(length) + own[1:], -1.0)
+        self._put(self.bands, own, len(length) + own, 1.0)
+        self._put(self.bands, own[:-1], len(length) + own[1:], -1.0)
         return np.maximum(0, unused[windows]), room[windows]
 
     def _add_kits(self, price: float | None, gain: Floats) -> None:

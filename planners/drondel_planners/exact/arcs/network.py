@@ -74,6 +74,7 @@ class Network(NamedTuple):
 def make_network(problem: Problem) -> Network:
     """The network of a problem that has kept all its sites."""
     arrays, reach, ruler = problem.arrays, problem.reach, problem.ruler
+    assert len(arrays.chance) == len(reach.chance)
     chart, site = _chart(problem)
     kinds = problem.kinds()
     leaders = np.array([agents[0] for agents in kinds])

@@ -4,15 +4,19 @@ Take any duals, with those of inequalities ≥ 0. For each solution of the rows 
 
     value  ≤  duals · limits  +  Σ profit(column) · column,
 
-where a column's *profit* is its gain less what its entries cost at the duals. This sum is over all
-arcs; those outside the program have the same entries, but none for pairs, which only weakens those
-rows. Exactly y(v) arcs leave a site v, so together they add at most y(v) times the best profit of
-any of them. At most y(v) arcs from starts enter it, so these add at most y(v) times their best
-profit, if that is positive. What is left are y, u and the unused times, each between its bounds.
-So the bound needs neither optimal nor feasible duals, and no tolerance of the solver affects it.
+where a column's *profit* is its gain less what its entries cost at the duals. The sum is over all
+arcs that a path may take, so none that fits no fuel, and none at a site that branching has ruled
+out. An arc outside the program has the same entries, but none for pairs, which only weakens those
+rows, and it is in no link, since links keep their arcs. Any lower bound may serve as its length.
+
+Exactly y(v) arcs leave a site v, so together they add at most y(v) times the best profit of any of
+them. At most y(v) arcs from starts enter it, so these add at most y(v) times their best profit, if
+that is positive. What is left are y, u and the unused times, each between its bounds. So the bound
+needs neither optimal nor feasible duals, and no tolerance of the solver affects it.
 
 The best arc from each site is found in the tree of boxes. An arc's cost in time only grows with its
-length and with after(head), so a box's least of both, with its best head, overrates all in it.
+length and with after(head). So with a box's least of both, and its best head, an arc's profit is no
+lower than that of any in the box at its true length.
 """
 
 from typing import NamedTuple

@@ -4,7 +4,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from drondel_planners.exact.arcs.branching import Node, route, settle_sites, split
+from drondel_planners.exact.arcs.branching import Node, beyond, ceiling, route, settle_sites, split
 from drondel_planners.exact.arcs.cutting import Cutter, Round
 from drondel_planners.exact.arcs.network import make_network
 from drondel_planners.exact.arcs.state import Choices, State
@@ -30,7 +30,7 @@ def warm_up() -> None:
 
 
 class ArcProof(Proof):
-    """Covers maps of any size. It closes the gap where one agent flies and kits are no risk."""
+    """Covers maps of any size. It can close the gap if one agent flies and kits are no risk."""
 
     handicap = 30 * 10**6
 
@@ -66,7 +66,8 @@ class ArcProof(Proof):
         yield 2000 * sites
         self._cutter = cutter = Cutter(network, search.value, len(search.drops), search.halt)
         choices = Choices(np.zeros(sites), np.ones(sites))
-        state, violation, values = cutter.first_state(choices), 0.1, list[float]()
+        state, violation = cutter.first_state(choices), 0.1
+        values, bounds = list[float](), list[float]()
         while True:
             iterations = min(150, 100 + 10 * len(values))
             done = yield from self._round(state, choices, iterations, violation)
@@ -74,8 +75,10 @@ class ArcProof(Proof):
             self.lower(bound)
             state, values = done.state, [*values, network.worth * done.value]
             gap = self.bound - self.goal.cutoff
-            recent = [*values[-4:], bound]
-            if gap <= 0 or (len(values) >= 4 and max(recent) - min(recent) < 0.02 * gap):
+            recent, bounds = [*values[-4:], bound], [*bounds[-_MOST_ROUNDS:], self.bound]
+            solved = len(values) >= 4 and max(recent) - min(recent) < 0.02 * gap
+            stalled = len(bounds) > _MOST_ROUNDS and bounds[0] - bounds[-1] < 0.02 * gap
+            if gap <= 0 or solved or stalled:
                 if violation < 0.05:
                     break
                 violation /= 3
@@ -88,13 +91,13 @@ class ArcProof(Proof):
         self.settled = True
 
     def _round(
-        self, state: State, choices: Choices, iterations: int, violation: float
+        self, state: State, choices: Choices, iterations: int, violation: float, haste: float = 1.0
     ) -> Generator[int, None, Round]:
         threads = self.threads if self._tree else 1
         self._make_room(
             _STATES_A_ROUND * state.size * threads + (self._tree.size if self._tree else 0)
         )
-        return self._cutter.round(state, choices, iterations, violation)
+        return self._cutter.round(state, choices, iterations, violation, haste)
 
     def _make_room(self, size: int) -> None:
         if size > self.memory_limit:
@@ -107,16 +110,21 @@ class ArcProof(Proof):
         children: list[Node] = []
         before, rounds, whole = np.inf, 0, 0
         while bound > (cutoff := self.cutoff) and not children and whole < _MOST_WHOLE_ROUNDS:
-            done = yield from self._round(state, choices, 100 * (1 + whole // 3), 0.03)
+            done = yield from self._round(
+                state, choices, 100 * (1 + whole // 3), 0.03, 2.0 ** (whole % 10)
+            )
             self.goal.search.count(1)
             state, found = done.state, network.worth * done.certificate.bound
             choices = settle_sites(choices, done.certificate, cutoff / network.worth)
             doubt = abs(found - network.worth * done.value) + abs(found - before)
-            bound, before, rounds = min(bound, found), found, rounds + 1
+            bound = min(bound, found, network.worth * ceiling(network, choices))
+            before, rounds = found, rounds + 1
             if bound > cutoff and (doubt < 0.1 * (bound - cutoff) or rounds >= _MOST_ROUNDS):
                 children = split(network, state, choices, max(1e-5, 0.02 / 3**whole))
-                if not children:  # More rounds bring the bound down to the route's own value.
+                if not children:  # If its route is over the fuel, more rounds will show that.
                     self._offer(state)
+                    cutoff = self.cutoff
+                    children = beyond(network, state, choices, cutoff / network.worth)
                     whole += 1
         self.pruned(cutoff if children else max(cutoff, bound))
         self._tree.replace(ticket, [(child, bound, state.size // 2) for child in children])
