@@ -55,7 +55,10 @@ class Reach(NamedTuple):
 
     @property
     def pooled(self) -> bool:
-        """Whether all agents share one row of each, with the least of theirs, to save memory."""
+        """Whether all agents share one row of each, to save memory.
+
+        It has the least of their times, and FAR only where none of them can serve.
+        """
         return len(self.outward) > 1 and not self.outward.strides[0]
 
 

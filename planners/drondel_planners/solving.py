@@ -23,7 +23,7 @@ from drondel_dp.space.drop_order import finish_times, to_plan
 from drondel_dp.space.reduction import MAX_SITES, SMALL_MAP, reduce
 from drondel_dp.value.evaluation import evaluate
 from drondel_planners.errors import Interrupted, PlannerCrashError, PlannerIllegalPlanError
-from drondel_planners.registry import Loaded, Planner, load_planner
+from drondel_planners.registry import PLANNERS, Loaded, Planner, load_planner
 from drondel_planners.search import TOLERANCE, Budget, Search
 from drondel_planners.warm_up import tiny_problem
 
@@ -237,7 +237,12 @@ def _conclude(planner: str, search: Search, plan: Plan) -> Solution:
     evaluation = evaluate(instance, plan)
     value, bound = evaluation.value, search.upper_bound
     if bound is not None and value - 2 * evaluation.value_error > bound * (1 + 1e-7):
-        raise PlannerCrashError(f"{planner} claims a bound of {bound}, under its plan's {value}")
+        fault = f"{planner} claims a bound of {bound}, under its plan's {value}"
+        if planner not in PLANNERS:
+            raise PlannerCrashError(fault)
+        # A fault of ours must not cost the user the plan.
+        bound, search.stopped, search.details["bounding"] = None, "planner failed", fault
+        search.curve = [point._replace(upper_bound=None) for point in search.curve]
     optimal = bound is not None and not evaluation.value_error and value >= bound * (1 - TOLERANCE)
     return Solution(
         plan=plan,

@@ -9,7 +9,7 @@ import pytest
 import drondel
 from drondel import Agent, Edge, Instance, Outcome, Travel, Vertex
 from drondel_dp.space.reduction import reduce
-from drondel_planners.exact import prover
+from drondel_planners.exact import prover, root
 from drondel_planners.exact.arcs.proof import ArcProof
 from drondel_planners.exact.preprocessing import preprocess
 from drondel_planners.exact.relaxation import Relaxation
@@ -17,6 +17,7 @@ from drondel_planners.exact.routes import RouteProof
 from drondel_planners.search import Budget, Search
 from drondel_planners.solving import prepare
 from tests.maps import make_map
+from tests.planners.test_exact import route_proof
 
 HALF = [Outcome(1, 0.5)]
 
@@ -36,6 +37,29 @@ def test_a_bound_that_fails_costs_neither_the_plan_nor_the_other_bound(planner, 
     solution = drondel.solve(instance, planner, iterations=10**6)
     assert (solution.status, solution.value) == ("optimal", pytest.approx(best.value))
     assert "one of the bounds failed" in solution.details["bounding"]
+
+
+def test_a_bound_that_a_plan_passes_is_withdrawn(monkeypatch):
+    prepare("auto")
+    monkeypatch.setattr(prover.Prover, "_begin", lambda self, _: self.search.prove(1e-9))
+    solution = drondel.solve(make_map("plane", 40), iterations=500)
+    assert solution.value > 0
+    assert (solution.status, solution.upper_bound) == ("feasible", None)
+    assert "under its plan's" in solution.details["bounding"]
+
+
+def test_a_tight_cluster_does_not_stall_the_route_bound(monkeypatch):
+    spots = [(0, 0), (3, 0), (3, 1e-5), (3.00001, 0), (3.00001, 1e-5), (5, 1), (1, 4), (4, 4)]
+    vertices = [Vertex(n, HALF, *spot) for n, spot in enumerate(spots)]
+    agents = [Agent(name, 0, 9, fuel) for name, fuel in (("a", 4.5), ("b", 4.2))]
+    search = Search(
+        reduce(Instance(vertices, agents, travel=Travel("euclidean"))), Budget(math.inf)
+    )
+    monkeypatch.setattr(root, "_SLOW_ROUND", -1)
+    proof = route_proof(search)
+    while proof.work < 10**9 and search.running():
+        proof.step()
+    assert search.stopped == "proved optimal"
 
 
 def test_the_plan_stands_if_no_bound_works(monkeypatch):

@@ -5,13 +5,17 @@ problem bound the priced gain of all that a route does before it comes to a site
 site with a chance of at most 1, and waiting only costs time. With the site's own gain, unless they
 have it already, that gives F(site, time left), which falls as the time left grows.
 
-Suppose that only routes matter whose whole priced gain exceeds some `floor`. At every point of such
-a route, the rest gains more than floor − F. The label that the claim in `labels` provides there has
-at least as much with all its kits, and needs no more time. So the claim still holds for these
-routes if every label is left out that has no more than floor − F.
+Suppose that only routes matter whose whole priced gain exceeds some `floor`. Labels follow such a
+route without its drops of no gain, which only adds to that. At each site that it then comes to, to
+drop or to pass, the rest gains more than floor − F. The label that the claim in `labels` provides
+there needs no more time, and has at least as much with all its kits, since V is increasing. So the
+claim still holds for these routes if every label is left out that has no more than floor − F. That
+goes for any node of the tree at the same prices, since F covers the drops decided there too.
 
 The reverse labels have short memories and one number each, so they are much the cheaper ones.
 """
+
+import math
 
 import numpy as np
 
@@ -21,6 +25,7 @@ from drondel_dp.space.reduction import Arrays
 from drondel_planners.exact.labels import Labels, bucket_count
 from drondel_planners.exact.prefix import has_bit
 from drondel_planners.exact.preprocessing import Preprocessed, preprocess
+from drondel_planners.exact.proof import OutOfRoomError
 from drondel_planners.exact.relaxation import Relaxation, Sliced
 
 _MEMORY = 3
@@ -41,10 +46,13 @@ class Approach:
         )
         self._relaxation = Relaxation(preprocess(backward, _MEMORY), start, memory_limit)
 
-    def gains(self, prices: Floats) -> Sliced[Floats]:
-        """F by agent, bucket of the time left, and site."""
+    def gains(self, prices: Floats, patience: float = math.inf) -> Sliced[Floats]:
+        """F by agent, bucket of the time left, and site, unless it takes more work than allowed."""
         relaxation, data = self._relaxation, self._relaxation.data
-        yield from relaxation.bound(prices, 0.0)
+        for work in relaxation.bound(prices, 0.0):
+            if (patience := patience - work) < 0:
+                raise OutOfRoomError("too many labels")
+            yield work
         gains = np.zeros((len(data.fuel), bucket_count(data), len(prices)))
         for kind in np.flatnonzero(data.profiles["most_drops"]).tolist():
             _tabulate(

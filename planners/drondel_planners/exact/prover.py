@@ -1,6 +1,7 @@
 """Runs the bounds side by side, each with a share of the work that follows what it achieves."""
 
 import math
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -21,7 +22,7 @@ class Prover:
 
     def __init__(self, problem: Problem, search: Search) -> None:
         self.search, self._goal = search, Goal(search)
-        self.seconds = 0.0
+        self.seconds, self._lock = 0.0, threading.Lock()
         self.proofs: list[Proof] = []
         self.obstacles: dict[str, None] = {}
         """Why proofs were given up."""
@@ -95,6 +96,7 @@ class Prover:
             self._give_up(proof, f"one of the bounds failed, with {error!r}")
 
     def _give_up(self, proof: Proof | None, obstacle: str = "") -> None:
-        self.proofs = [other for other in self.proofs if other is not proof]
+        with self._lock:
+            self.proofs = [other for other in self.proofs if other is not proof]
         if obstacle:
             self.obstacles[obstacle] = None

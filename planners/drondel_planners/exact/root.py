@@ -1,6 +1,7 @@
 """The root of the route bound: rounds of labelling, with better prices and memories for each."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,8 @@ from drondel_dp.space.reduction import Arrays
 from drondel_planners.exact.approach import Approach, needed
 from drondel_planners.exact.master import Master
 from drondel_planners.exact.preprocessing import Preprocessed
-from drondel_planners.exact.proof import Goal, Job
-from drondel_planners.exact.relaxation import Relaxation
+from drondel_planners.exact.proof import Goal, Job, OutOfRoomError
+from drondel_planners.exact.relaxation import Relaxation, Sliced
 
 _COARSE_MERGING, _FINE_MERGING = 0.005, 0.0005
 """What merging two labels may add to the bound, as shares of the gap."""
@@ -26,7 +27,7 @@ class Priced(NamedTuple):
     prices: Floats
     bound: float
     completions: Floats
-    """By agent: the lowest completion bound of any agent like it."""
+    """By agent: the lowest completion bound of any agent like it, since they may share labels."""
     gains: Floats | None
     """The table of `approach`, if it was made."""
 
@@ -47,6 +48,8 @@ class Root:
         self._goal, self._arrays, self._memory_limit = goal, arrays, memory_limit
         self._relaxation = Relaxation(data, arrays.start, memory_limit)
         self._approach: Approach | None = None
+        self._unpruned = 0
+        """What the last round without `approach` took, once that was slow."""
         self._hint, self._seeded = goal.prices, object()
         self.master = Master(data, goal.prices)
         self.best = Priced(goal.prices, math.inf, np.zeros(0), None)
@@ -62,10 +65,12 @@ class Root:
         if goal.prices is not self._hint and self.best.bound > goal.prices_bound:
             self._hint = master.next = goal.prices
         prices, begun, tolerance = master.next, relaxation.work, self.merge_share * self._gap
-        gains, least, floors = None, None, np.zeros(len(self._arrays.fuel))
-        if self._approach:  # Only routes that are about as good as those known can be the best.
-            gains, floors = (yield from self._approach.gains(prices)), 0.995 * master.gains(prices)
-            least = needed(gains, floors)
+        clock = relaxation.nanoseconds
+        gains = yield from self._gains(prices)
+        # Labels need only beat the routes that are known. Those may be worth more than any real
+        # one, but any floor is sound, because no completion is taken to be lower.
+        floors = master.gains(prices) * (0.0 if gains is None else 0.995)
+        least = None if gains is None else needed(gains, floors)
         bound = yield from relaxation.bound(prices, tolerance, least)
         completions = np.maximum(relaxation.completions, floors)
         bound += float((completions - relaxation.completions).sum())
@@ -73,8 +78,10 @@ class Root:
             self.best = Priced(prices, bound, master.lowest_alike(completions), gains)
         work = relaxation.work - begun
         yield master.step(relaxation, tolerance)
-        if not self._approach and work > _SLOW_ROUND:
-            self._approach = Approach(self._arrays, self._memory_limit)
+        if not self._unpruned and work > _SLOW_ROUND:
+            self._unpruned = relaxation.nanoseconds - clock + 10**7
+            with suppress(OutOfRoomError):
+                self._approach = Approach(self._arrays, self._memory_limit)
         gap = self.best.bound - goal.cutoff
         unsettled = (self.best.bound - master.promise) / gap if gap > 0 and master.idle < 8 else 0
         if unsettled < 0.25:
@@ -82,6 +89,14 @@ class Root:
                 self.merge_share = max(_FINE_MERGING, self.merge_share / 3)
             tightened = gap > 0 and master.tighten(self.merge_share * self._gap, work < _DEAR_ROUND)
             self.converged = not tightened and unsettled < 0.02
+
+    def _gains(self, prices: Floats) -> Sliced[Floats | None]:
+        """Its short memories can make `approach` circle a tight cluster. Then it is given up."""
+        if self._approach:
+            with suppress(OutOfRoomError):
+                return (yield from self._approach.gains(prices, 3 * self._unpruned))
+        self._approach = None
+        return None
 
     @property
     def _gap(self) -> float:
