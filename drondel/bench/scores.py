@@ -117,6 +117,8 @@ class Scores:
                 notes.append(
                     f"{planner}: {late} of its results came late, after up to {max(ends):.2f} s."
                 )
+            if broken := sum(r.stopped == "planner failed" for runs in own.values() for r in runs):
+                notes.append(f"{planner}: {broken} of its runs failed after a plan, which counts.")
         known = dict(self.reference)
         for run in self.runs:
             certain = (run.value or 0) - 2 * run.value_error

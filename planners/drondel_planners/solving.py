@@ -236,12 +236,14 @@ def _conclude(planner: str, search: Search, plan: Plan) -> Solution:
     seconds, instance = search.seconds, search.problem.instance
     evaluation = evaluate(instance, plan)
     value, bound = evaluation.value, search.upper_bound
-    if bound is not None and value - 2 * evaluation.value_error > bound * (1 + 1e-7):
+    exact = 0.0 if evaluation.value_error else search.value  # It may have been trimmed since.
+    if bound is not None and max(value - 2 * evaluation.value_error, exact) > bound * (1 + 1e-7):
         fault = f"{planner} claims a bound of {bound}, under its plan's {value}"
         if planner not in PLANNERS:
             raise PlannerCrashError(fault)
         # A fault of ours must not cost the user the plan.
-        bound, search.stopped, search.details["bounding"] = None, "planner failed", fault
+        bound, search.details["bounding"] = None, fault
+        search.stopped = "interrupted" if search.stopped == "interrupted" else "planner failed"
         search.curve = [point._replace(upper_bound=None) for point in search.curve]
     optimal = bound is not None and not evaluation.value_error and value >= bound * (1 - TOLERANCE)
     return Solution(

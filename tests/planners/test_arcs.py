@@ -10,7 +10,7 @@ import pytest
 import drondel
 from drondel_dp.space.chart import landmark_chart
 from drondel_dp.space.reduction import reduce
-from drondel_planners.exact.arcs.branching import settle_sites, split
+from drondel_planners.exact.arcs.branching import beyond, settle_sites, split
 from drondel_planners.exact.arcs.cutting import Cutter
 from drondel_planners.exact.arcs.formulation import Formulation
 from drondel_planners.exact.arcs.network import make_network
@@ -123,6 +123,14 @@ def test_each_node_bounds_the_plans_that_its_choices_allow(seed):
             one, two = (allowed(*child) for child in children)
             assert ((one ^ two) == allowed(state, choices)).all()
             state, choices = rng.choice(children)
+
+
+def test_a_thinly_spread_point_is_not_split_the_same_way_twice():
+    network = make_network(reduce(lone_agent(1)))
+    choices = Choices(np.zeros(len(network.site)), np.ones(len(network.site)))
+    state = Cutter(network, 10.0, 5, HALT).first_state(choices)
+    ((child, _),) = beyond(network, state, choices, 1.0)
+    assert beyond(network, child, choices, 1.0) == []
 
 
 def test_the_root_ends_although_its_duals_creep():

@@ -49,7 +49,7 @@ class Root:
         self._relaxation = Relaxation(data, arrays.start, memory_limit)
         self._approach: Approach | None = None
         self._unpruned = 0
-        """What the last round without `approach` took, once that was slow."""
+        """What the first slow round took. `approach` begins after it, and only then."""
         self._hint, self._seeded = goal.prices, object()
         self.master = Master(data, goal.prices)
         self.best = Priced(goal.prices, math.inf, np.zeros(0), None)

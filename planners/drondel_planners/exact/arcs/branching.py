@@ -15,6 +15,8 @@ plans, since the highest of the capped bounds is the lower of the root's and the
 In one world, a site is on a path or it isn't; a set of sites has none on a path, or is entered and
 left; and an arc, or one of two opposite arcs, is taken or it isn't. Those are the three branchings.
 A site is also settled at once if its margin shows that the other choice can't pass the cutoff.
+And no node is worth more than its `ceiling`. The child that stays out of a set is left out if that
+is no more than the cutoff, which the caller records as pruned.
 """
 
 import numpy as np
@@ -37,7 +39,7 @@ def settle_sites(choices: Choices, certificate: Certificate, cutoff: float) -> C
 
 
 def ceiling(network: Network, choices: Choices) -> float:
-    """The sum above, if all sites that may be visited are."""
+    """The sum above if all agents fly and visit all allowed sites that gain. With row 5, κ is 0."""
     price, fleet = choices.kit_price or 0.0, network.fleet
     gains = np.maximum(0, network.expected - price * network.chance)
     return dot(gains, choices.high) + price * dot(fleet.kits, fleet.number)
@@ -48,7 +50,12 @@ def beyond(network: Network, state: State, choices: Choices, cutoff: float) -> l
 
     That takes no precise duals, which are slow to come where a route only just fits the fuel.
     """
-    others = np.flatnonzero((state.visits < 0.5) & (choices.low < choices.high))
+    unvisited, cuts = (state.visits < 0.5) & (choices.low < choices.high), state.cuts
+    cut = np.repeat(np.arange(len(cuts)), cuts["members"])
+    elsewhere = np.bincount(cut, ~unvisited[state.members["site"]], len(cuts))
+    if (cuts["required"] > elsewhere).any():  # It would rule out nothing new.
+        return []
+    others = np.flatnonzero(unvisited)
     entered, (_, without) = _on_set(state, choices, others)
     return [entered] if len(others) and ceiling(network, without) <= cutoff else []
 

@@ -1,7 +1,9 @@
 """The linear program, and why no plan is worth more than its optimum.
 
 Take a plan and one world, that is, one draw of the survivors. A site is checked by the first
-drop there of an agent that still has a kit, so at most once, and that serves all who are there.
+drop there of an agent that still has a kit, so at most once. As no drop misses, that serves all
+who are there.
+
 For each agent that checks any, take the path from its start through the sites that it checks, in
 order, to its end. Let x(i, j) be 1 for the arcs on these paths, y(v) 1 for their sites, and
 u(k) the number of agents of kind k that have a path. Then:
