@@ -14,11 +14,11 @@ from drondel_planners.exact.preprocessing import Preprocessed
 from drondel_planners.exact.proof import Goal, Job, OutOfRoomError
 from drondel_planners.exact.relaxation import Relaxation, Sliced
 
-_COARSE_MERGING, _FINE_MERGING = 0.005, 0.0005
+_COARSE_MERGING, _FINE_MERGING = 0.005, 0.0002
 """What merging two labels may add to the bound, as shares of the gap."""
 
-_SLOW_ROUND, _CHEAP_ROUND, _DEAR_ROUND = 500_000, 2_000_000, 10_000_000
-"""Pruning begins at the first count of work. Merging and memories are refined up to the others."""
+_SLOW_ROUND, _DEAR_ROUND = 500_000, 10_000_000
+"""Pruning begins at the first count of work. Merging and memories are refined up to the second."""
 
 
 class Priced(NamedTuple):
@@ -54,6 +54,9 @@ class Root:
         self.master = Master(data, goal.prices)
         self.best = Priced(goal.prices, math.inf, np.zeros(0), None)
         self.merge_share = _COARSE_MERGING
+        self._settled = 0.1 if (data.profiles["top"] > 1).any() else 0.25
+        """Refining waits until better prices could close only this share of the gap. It waits
+        longer where kits are scarce, since labels are dearer there."""
         self.converged = False
 
     def round(self) -> Job:
@@ -84,8 +87,8 @@ class Root:
                 self._approach = Approach(self._arrays, self._memory_limit)
         gap = self.best.bound - goal.cutoff
         unsettled = (self.best.bound - master.promise) / gap if gap > 0 and master.idle < 8 else 0
-        if unsettled < 0.25:
-            if work < _CHEAP_ROUND and unsettled < 0.1:
+        if unsettled < self._settled:
+            if work < _DEAR_ROUND:
                 self.merge_share = max(_FINE_MERGING, self.merge_share / 3)
             tightened = gap > 0 and master.tighten(self.merge_share * self._gap, work < _DEAR_ROUND)
             self.converged = not tightened and unsettled < 0.02
