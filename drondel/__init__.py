@@ -13,7 +13,7 @@ __version__ = "0.1.0"
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("up", "report"):
+    if name in ("up", "gym", "report"):
         return importlib.import_module(f"drondel.{name}")
     if name == "__all__" or not (name.startswith("_") or name in ("cli", "bench")):
         api = importlib.import_module("drondel.api")

@@ -4,6 +4,7 @@ import logging
 import os
 import re
 import secrets
+import shlex
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from itertools import product
 from pathlib import Path
 
 from drondel.bench.cluster import connect, module_source, run_on_cluster
-from drondel.bench.instances import Entry, gather
+from drondel.bench.instances import Entry, by_name, gather
 from drondel.bench.jobs import Job, Result, Setup
 from drondel.bench.launcher import load_error, release
 from drondel.bench.local import run_locally, usable_cores
@@ -21,15 +22,17 @@ from drondel.bench.records import RunKey, Settings
 from drondel.bench.reference import load_references
 from drondel.bench.scores import Scores
 from drondel.bench.store import Store, exclusive
-from drondel.bench.tables import format_csv
-from drondel_dp.errors import InputError, shown
+from drondel.bench.tables import format_comparisons, format_csv, format_latex
+from drondel_dp.errors import InputError, shown, suggestion
 from drondel_dp.io.files import check_output, make_folder, write_file
-from drondel_planners.registry import PLANNERS, check_name
+from drondel_planners.own_code import code_digest
+from drondel_planners.registry import entry_of
 
 MAX_SEEDS = 1000
 FAILED = "failed"
 
 _CSV_FILE, _PAGE_FILE, _PLOT_FOLDER = "results.csv", "report.html", "plots"
+_PAIRS_FILE, _LATEX_FILE = "comparisons.csv", "table.tex"
 
 log = logging.getLogger("drondel")
 
@@ -52,6 +55,7 @@ class Benchmark:
 
     paths: Sequence[str]
     planners: Sequence[str]
+    """Their labels, as `check_name` gives them."""
     seeds: Sequence[int]
     settings: Settings
     output: Path
@@ -59,36 +63,40 @@ class Benchmark:
     jobs: int | None = None
     scheduler: str | None = None
     redo: Sequence[str] = ()
+    pair: Sequence[str] = ()
+    """The planners of the scatter plot."""
 
     def run(self) -> tuple[Scores, bool]:
         """Make the runs that the output folder lacks. False means that Ctrl-C came first."""
         self._check()
-        entries = {entry.facts.name: entry for entry in gather(self.paths, self.output)}
+        found = gather(self.paths, self.output)
         token = secrets.token_hex(8)
         setups = {planner: self._setup(planner, token) for planner in self.planners}
         with ExitStack() as stack:
             stack.enter_context(exclusive(self.output))
             store = Store(self.output, self.settings)
+            entries = by_name(found, store.manifest.instances)
+            _check_pair(self.pair, [*self.planners, *store.manifest.planners])
             names = {*entries, *(facts.name for facts in store.manifest.instances)}
             reference = load_references(self.references, names)
-            for name in (_CSV_FILE, _PAGE_FILE):
+            for name in (_CSV_FILE, _PAGE_FILE, _PAIRS_FILE, _LATEX_FILE):
                 check_output(self.output / name, *self.references)
+            for setup in setups.values():
+                self._check_code(store, setup)
             run_all = self._runner(stack, list(setups.values()))
             facts = [entry.facts for entry in entries.values()]
             store.extend(facts, self.planners, self.seeds, reference)
             try:
                 self._carry_on(store, entries, setups, run_all)
             except KeyboardInterrupt:
-                return write_report(store), False
-            return write_report(store), True
+                return write_report(store, self.pair), False
+            return write_report(store, self.pair), True
 
     def _check(self) -> None:
         if os.name != "posix":
             raise InputError("drondel bench isolates runs by forking: use Linux, macOS or WSL")
         if not self.planners:
             raise InputError("name at least one planner", "--planners")
-        for planner in self.planners:
-            check_name(planner)
         for name in self.redo:
             if name not in (FAILED, *self.planners):
                 raise InputError(f"{shown(name)} is neither in --planners nor {FAILED!r}", "--redo")
@@ -99,16 +107,34 @@ class Benchmark:
             raise InputError(f"more than the {cores} cores here", "--threads")
 
     def _setup(self, planner: str, token: str) -> Setup:
-        parallel = PLANNERS[planner].parallel if planner in PLANNERS else _is_own(planner)
-        source = module_source(planner) if self.scheduler and _is_own(planner) else None
-        return Setup(planner, self.settings.threads if parallel else 1, token, source)
+        if entry := entry_of(planner):
+            return Setup(planner, self.settings.threads if entry.parallel else 1, token)
+        module = planner.partition(":")[0]
+        source = module_source(module) if self.scheduler else None
+        return Setup(planner, self.settings.threads, token, source, code_digest(module))
+
+    def _check_code(self, store: Store, setup: Setup) -> None:
+        """Runs of one name must be of one planner."""
+        made_with = {run.code for run in store.runs.values() if run.planner == setup.planner}
+        if not setup.code or setup.planner in self.redo:
+            return
+        if made_with - {setup.code, ""}:
+            raise InputError(
+                f"the code of {setup.planner} has changed since its runs; make them again with "
+                f"--redo {shlex.quote(setup.planner)}, or choose another --output folder",
+                file=str(self.output),
+            )
+        if "" in made_with:
+            log.warning(
+                "note: whether %s has changed since its runs is not on record", setup.planner
+            )
 
     def _runner(self, stack: ExitStack, setups: Sequence[Setup]) -> Callable[..., None]:
         if self.scheduler:
             return partial(run_on_cluster, stack.enter_context(connect(self.scheduler)))
         stack.callback(release, setups[0].token)
         for setup in setups:
-            if _is_own(setup.planner) and (cause := load_error(setup)):
+            if not entry_of(setup.planner) and (cause := load_error(setup)):
                 raise InputError(cause, "--planners")
         return run_locally
 
@@ -145,30 +171,38 @@ class Benchmark:
         return redone or outcome == "missing"
 
 
-def _is_own(planner: str) -> bool:
-    return planner not in PLANNERS and not planner.startswith("up:")
+def _check_pair(pair: Sequence[str], planners: Sequence[str]) -> None:
+    if len(pair) not in (0, 2):
+        raise InputError("name two planners, as A,B", "--pair")
+    for name in (name for name in pair if name not in planners):
+        raise InputError(
+            f"{shown(name)} is not in this benchmark{suggestion(name, planners)}", "--pair"
+        )
 
 
-def rebuild(folder: Path, references: Sequence[Path] = ()) -> Scores:
+def rebuild(folder: Path, references: Sequence[Path] = (), pair: Sequence[str] = ()) -> Scores:
     """Write the report from stored results alone, even while the benchmark still runs."""
     store = Store(folder)
     if references:
         with exclusive(folder):
             names = {facts.name for facts in store.manifest.instances}
             store.extend(reference=load_references(references, names))
-    return write_report(store)
+    _check_pair(pair, store.manifest.planners)
+    return write_report(store, pair)
 
 
-def write_report(store: Store) -> Scores:
-    """Write ``results.csv``, the plots and ``report.html``."""
+def write_report(store: Store, pair: Sequence[str] = ()) -> Scores:
+    """Write the tables, the plots and ``report.html``."""
     from drondel.bench.page import format_page
     from drondel.bench.plots import draw_plots
 
     scores = Scores(store.manifest, store.runs.values())
     write_file(store.folder / _CSV_FILE, format_csv(scores))
     if scores.runs:
-        plots, folder = draw_plots(scores), make_folder(store.folder / _PLOT_FOLDER)
+        plots = draw_plots(scores, pair)
         for name, content in plots.items():
-            write_file(folder / name, content)
+            write_file(make_folder(store.folder / _PLOT_FOLDER) / name, content)
+        write_file(store.folder / _PAIRS_FILE, format_comparisons(scores))
+        write_file(store.folder / _LATEX_FILE, format_latex(scores))
         write_file(store.folder / _PAGE_FILE, format_page(scores, plots))
     return scores

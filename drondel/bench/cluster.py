@@ -1,6 +1,8 @@
 """Run jobs on the workers of a Dask scheduler. Nothing relies on a shared file system."""
 
 import logging
+import sys
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -18,18 +20,21 @@ from drondel_dp.extras import import_extra
 CORES = "cores"
 """The Dask resource by which a worker says how many threads its runs may take together."""
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _ROLL_CALL_SECONDS = 10, 2
+_DESERTED = (
+    "warning: the last worker is gone; waiting for another to join. "
+    "After Ctrl-C, the same command carries on from here"
+)
 _AHEAD = 256
 """Jobs carry their instance, so only this many wait at the scheduler."""
 
 log = logging.getLogger("drondel")
 
 
-def module_source(planner: str) -> tuple[str, bytes] | None:
+def module_source(module: str) -> tuple[str, bytes] | None:
     """A user's planner module, if it is one file under the working directory."""
-    module, _, function = planner.partition(":")
     parts = module.split(".")
-    if not function or module == "up" or not all(map(str.isidentifier, parts)):
+    if not all(map(str.isidentifier, parts)):
         return None
     path = Path(*parts).with_suffix(".py")
     if not path.is_file() or path.with_name("__init__.py").exists():
@@ -72,7 +77,8 @@ def run_on_cluster(
 
     try:
         submit(at_once or max(_AHEAD, 2 * workers))
-        for future in finishing:
+        while running:
+            future = _next_finished(client, finishing)
             keep(_result(future, running.pop(future)))
             submit(1)
     finally:
@@ -80,6 +86,31 @@ def run_on_cluster(
             if client.status == "running":
                 client.cancel(list(running))
                 client.run(release, jobs[0].setup.token, on_error="ignore")
+
+
+def _next_finished(client: Any, finishing: Any) -> Any:
+    """Wait for a run, and tell the user when no worker is left to make it."""
+    staffed, asked = True, time.monotonic()
+    while not finishing.has_ready():
+        time.sleep(0.01)
+        if time.monotonic() - asked > _ROLL_CALL_SECONDS and client.status == "running":
+            was, asked = staffed, time.monotonic()
+            with suppress(OSError, CancelledError):  # A lost scheduler cancels the runs.
+                staffed = bool(client.nthreads())
+            if was != staffed:
+                log.warning("a worker has joined" if staffed else _DESERTED)
+    return next(finishing)
+
+
+def _check_pythons(client: Any) -> None:
+    """Dask sends code in a form that only the same minor version of Python reads."""
+    versions, ours = client.get_versions(), "{}.{}".format(*sys.version_info)
+    parts = {f"the worker {address}": told for address, told in versions["workers"].items()}
+    for name, told in {"the scheduler": versions["scheduler"], **parts}.items():
+        theirs = ".".join(told.get("packages", {}).get("python", ours).split(".")[:2])
+        if theirs != ours:
+            cause = f"{name} runs Python {theirs}, and this is {ours}; use one version everywhere"
+            raise InputError(cause, "--scheduler")
 
 
 def _result(future: Any, job: Job) -> Result:
@@ -101,6 +132,7 @@ def _survey(client: Any, threads: int) -> tuple[int, bool]:
     if not client.nthreads():
         log.warning("waiting for a worker to join the scheduler")
         client.wait_for_workers(1)
+    _check_pythons(client)
     try:
         cores = client.run(usable_cores)
     except Exception as error:

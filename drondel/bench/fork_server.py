@@ -7,6 +7,7 @@ ends when its connection closes, however the other side died.
 import gc
 import os
 import platform
+import re
 import shutil
 import sys
 import warnings
@@ -18,6 +19,7 @@ from drondel import __version__
 from drondel.bench.jobs import Setup
 from drondel.bench.monitor import Channel, serve_job
 from drondel_dp.errors import DrondelError, InputWarning
+from drondel_planners.options import label_of
 from drondel_planners.processes import forked
 from drondel_planners.solving import available_cores, prepare
 
@@ -39,15 +41,17 @@ def serve(channel: Channel, scratch: Path) -> None:
         module.write_bytes(setup.source[1])
         sys.path.insert(0, str(scratch / "planner"))
     try:
-        prepare(setup.planner)
+        loaded = prepare(setup.planner)
     except Exception as error:
-        channel.send(str(error) if isinstance(error, DrondelError) else repr(error))
+        cause = str(error) if isinstance(error, DrondelError) else repr(error)
+        channel.send(f"{cause}\n{getattr(error, 'trace', '')}".rstrip())
         return
     origin = {"machine": _machine(), "versions": _versions(setup.planner)}
+    origin["options"] = label_of("", loaded.options)[1:-1]
     gc.freeze()  # A collection in a child would otherwise copy most pages.
     channel.send(None)
     while channel.poll(None):
-        monitor = forked(lambda: serve_job(channel, scratch, origin))
+        monitor = forked(lambda: serve_job(channel, scratch, origin, loaded))
         if os.waitpid(monitor, 0)[1]:
             return
 
@@ -64,7 +68,7 @@ def _machine() -> str:
 
 def _versions(planner: str) -> str:
     versions = [f"drondel {__version__}", f"Python {platform.python_version()}"]
-    for library in (*_LIBRARIES, *_EXTERNAL_LIBRARIES.get(planner.partition(":")[0], ())):
+    for library in (*_LIBRARIES, *_EXTERNAL_LIBRARIES.get(re.split("[:(]", planner)[0], ())):
         with suppress(metadata.PackageNotFoundError):
             versions.append(f"{library} {metadata.version(library)}")
     return ", ".join(versions)

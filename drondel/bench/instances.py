@@ -31,6 +31,8 @@ FAMILY_MARKS = {
 
 _INSTANCE_SUFFIXES = (".json", ".txt", ".rddl")
 _NAMES_SHOWN = 5
+_PLAIN_STEM = "instance"
+"""A file of this name, as `translate` writes it, goes by the name of its folder."""
 
 log = logging.getLogger("drondel")
 
@@ -55,6 +57,21 @@ def gather(paths: Sequence[str], output: Path) -> list[Entry]:
     return list(entries.values())
 
 
+def by_name(entries: Sequence[Entry], stored: Sequence[InstanceFacts]) -> dict[str, Entry]:
+    """An instance that stored results call just "instance" keeps that name."""
+    plain = {facts.digest: facts for facts in stored if facts.name == _PLAIN_STEM}
+    names = {facts.name for facts in stored}
+    kept = (
+        entry._replace(facts=plain[entry.facts.digest])
+        if entry.facts.digest in plain
+        and entry.facts.name not in names
+        and Path(entry.origin).stem == _PLAIN_STEM
+        else entry
+        for entry in entries
+    )
+    return {entry.facts.name: entry for entry in kept}
+
+
 def _entries(path: str, output: Path) -> list[Entry]:
     place = Path(path)
     holds_results = place.resolve() == output.resolve() or (place / MANIFEST_FILE).exists()
@@ -68,6 +85,8 @@ def _entries(path: str, output: Path) -> list[Entry]:
 def _folder(folder: Path) -> list[Entry]:
     entries, skipped = [], []
     for path in _files(folder):
+        if path.name == "domain.rddl" and path.with_name("instance.rddl").is_file():
+            continue
         try:
             entries.append(_file(path))
         except InputError as error:
@@ -121,8 +140,11 @@ def _file(path: Path) -> Entry:
     instance = load(path)
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         text = read_text(path)
-    folder = _as_text(path.absolute().parent.name) or "other"
-    return _entry(_as_text(path.stem), folder, instance, text, str(path))
+    place = Path(os.path.abspath(path))
+    name = place.stem
+    if name == _PLAIN_STEM and place.parent.name:
+        place, name = place.parent, place.parent.name
+    return _entry(_as_text(name), _as_text(place.parent.name) or "other", instance, text, str(path))
 
 
 def _as_text(file_name: str) -> str:

@@ -17,6 +17,8 @@ class Setup(NamedTuple):
     """Differs between commands, so that none meets a planner as an earlier one imported it."""
     source: tuple[str, bytes] | None = None
     """A user's module for a machine that lacks it: its relative path and content."""
+    code: str = ""
+    """The digest of a user's planner."""
 
 
 class Result(NamedTuple):
@@ -41,5 +43,7 @@ class Job:
     def failure(self, outcome: RunOutcome, cause: str, log: str = "", **measures: Any) -> Result:
         """The result of a run that gave no plan."""
         line = "".join(filter(str.isprintable, " ".join(cause.split())))[:_CAUSE_LENGTH]
-        run = Run(*self.key, outcome, line, threads=self.setup.threads, **measures)
+        run = Run(
+            *self.key, outcome, line, threads=self.setup.threads, code=self.setup.code, **measures
+        )
         return Result(run, log=log)

@@ -10,7 +10,7 @@ from queue import SimpleQueue
 
 from drondel.bench.jobs import Job, Result
 from drondel.bench.launcher import execute, release
-from drondel_planners.registry import built_in
+from drondel_planners.registry import entry_of
 
 log = logging.getLogger("drondel")
 
@@ -43,7 +43,8 @@ def _run_alike(
     def work(job: Job) -> Result:
         share = free.get()
         # Built-in planners keep to their threads. Others are held to their share of the cores.
-        confined = job.key.planner not in built_in() and hasattr(os, "sched_setaffinity")
+        entry = entry_of(job.key.planner)
+        confined = (not entry or entry.external) and hasattr(os, "sched_setaffinity")
         try:
             return execute(replace(job, cores=share) if confined else job)
         finally:

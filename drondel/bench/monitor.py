@@ -18,6 +18,7 @@ from drondel.bench.records import RunOutcome
 from drondel_dp.errors import InputError
 from drondel_dp.model.instance import Instance
 from drondel_planners.processes import Descendants, describe_exit, forked, log_tail
+from drondel_planners.registry import Loaded
 from drondel_translator.loading import load
 
 Channel: TypeAlias = "Connection[Any, Any]"
@@ -26,15 +27,17 @@ _POLL_SECONDS = 0.05
 _MOST_OFF_THE_CLOCK = 600
 
 
-def serve_job(channel: Channel, scratch: Path, origin: dict[str, str]) -> None:
+def serve_job(channel: Channel, scratch: Path, origin: dict[str, str], planner: Loaded) -> None:
     """Take one job from the channel, and answer it."""
     job: Job = channel.recv()
     with tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
-        result = _run(job, channel, Path(folder), origin)
+        result = _run(job, channel, Path(folder), origin, planner)
     channel.send(result)
 
 
-def _run(job: Job, channel: Channel, folder: Path, origin: dict[str, str]) -> Result:
+def _run(
+    job: Job, channel: Channel, folder: Path, origin: dict[str, str], planner: Loaded
+) -> Result:
     (folder / "instance").write_bytes(job.instance_text.encode())
     try:
         instance = load(folder / "instance")
@@ -42,7 +45,7 @@ def _run(job: Job, channel: Channel, folder: Path, origin: dict[str, str]) -> Re
         return job.failure("failed", f"cannot read the instance: {error.cause}", "", **origin)
     descendants = Descendants()
     try:
-        failure = _follow(job, channel, instance, folder, descendants)
+        failure = _follow(job, channel, instance, folder, descendants, planner)
     finally:
         descendants.kill()
     measures: dict[str, Any] = {"cpu_seconds": round(descendants.cpu_seconds, 3), **origin}
@@ -54,7 +57,12 @@ def _run(job: Job, channel: Channel, folder: Path, origin: dict[str, str]) -> Re
 
 
 def _follow(
-    job: Job, channel: Channel, instance: Instance, folder: Path, descendants: Descendants
+    job: Job,
+    channel: Channel,
+    instance: Instance,
+    folder: Path,
+    descendants: Descendants,
+    planner: Loaded,
 ) -> tuple[RunOutcome, str] | None:
     """Run the planner until it answers, or until it fails or breaks a limit, which is returned."""
     # When the planner's clock read 0. That moves while a search holds its clock.
@@ -65,7 +73,7 @@ def _follow(
 
     def work() -> None:
         channel.close()
-        run_planner(job, instance, folder, tell_time)
+        run_planner(job, planner, instance, folder, tell_time)
 
     settings, (alive, held) = job.settings, os.pipe()
     began = zero.value = time.monotonic()

@@ -8,7 +8,7 @@ from jinja2 import Environment, StrictUndefined
 
 from drondel.bench.records import Run
 from drondel.bench.scores import Scores
-from drondel.bench.tables import shown_as, standings_table
+from drondel.bench.tables import comparisons_table, shown_as, standings_table
 
 
 def format_page(scores: Scores, plots: Mapping[str, bytes]) -> str:
@@ -26,6 +26,7 @@ def format_page(scores: Scores, plots: Mapping[str, bytes]) -> str:
         settings=scores.settings,
         overall=standings_table(scores, scores.instances),
         families={name: standings_table(scores, own) for name, own in scores.families.items()},
+        comparisons=comparisons_table(scores),
         by_instance=by_instance,
         failures=[run for run in scores.runs if run.outcome != "ok"],
         machines=sorted({run.machine for run in scores.runs} - {""}),

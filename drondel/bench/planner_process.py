@@ -7,7 +7,6 @@ import tempfile
 import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -20,19 +19,24 @@ from drondel_dp.model.solution import Progress, Solution
 from drondel_dp.value.evaluation import evaluate
 from drondel_planners.errors import PlannerError
 from drondel_planners.processes import confine, own_memory
+from drondel_planners.registry import Loaded
 from drondel_planners.solving import solve
 
 ANSWER_FILE = "answer"
 LOG_FOLDER = "logs"
 
+_ALTERATIONS = {"time_step": "times rounded up to steps of ", "sites": "sites: "}
+"""The details by which a run tells that its planner didn't get the true instance."""
+
 _TABLE_SHARE = 0.75
 """Of the memory that is left at the start, the planner is told that it may take this much."""
 
+_PYTHON_MEBIBYTES = 200
 _POINTS_A_DECADE = 100
 
 
 def run_planner(
-    job: Job, instance: Instance, folder: Path, tell_time: Callable[[float], None]
+    job: Job, planner: Loaded, instance: Instance, folder: Path, tell_time: Callable[[float], None]
 ) -> None:
     """Solve, and leave in `folder` either the Solution or the outcome and cause of a failure."""
     (folder / LOG_FOLDER).mkdir()
@@ -42,15 +46,21 @@ def run_planner(
     os.environ["TMPDIR"] = tempfile.tempdir = str(folder)
     if job.cores:
         confine(job.cores)
-    spare = job.settings.memory_limit - own_memory() / 2**20
+    settings = job.settings
+    # A limit that followed the memory in use would keep runs from repeating.
+    spare = settings.memory_limit - (
+        _PYTHON_MEBIBYTES if settings.iterations else own_memory() / 2**20
+    )
     answer: Solution | tuple[str, str]
     try:
         answer = solve(
             instance,
-            job.key.planner,
-            job.settings.time_limit,
+            planner,
+            settings.time_limit if settings.timed else None,
             job.key.seed,
             threads=job.setup.threads,
+            iterations=settings.iterations,
+            grace=math.inf,  # The monitor ends a run that is late.
             memory_limit=max(16, _TABLE_SHARE * spare),
             log_folder=folder / LOG_FOLDER,
             on_progress=lambda progress: tell_time(progress.seconds),
@@ -74,7 +84,7 @@ def score(job: Job, instance: Instance, folder: Path, measures: dict[str, Any]) 
     answer = pickle.loads((folder / ANSWER_FILE).read_bytes())
     if not isinstance(answer, Solution):
         return job.failure(answer[0], answer[1], **measures)
-    details = {str(key): _plain(v) for key, v in answer.details.items() if key != "log"}
+    details = {key: v for key, v in answer.details.items() if key != "log"}
     bound = answer.upper_bound
     if bound is not None and not bound < 1e30:
         bound = None
@@ -99,15 +109,13 @@ def score(job: Job, instance: Instance, folder: Path, measures: dict[str, Any]) 
         states=int(answer.states),
         threads=job.setup.threads,
         curve=_thinned(answer.curve),
+        code=job.setup.code,
+        altered="; ".join(
+            f"{_ALTERATIONS[key]}{details[key]}" for key in _ALTERATIONS if key in details
+        ),
         **measures,
     )
     return Result(run, text.encode(errors="replace").decode())
-
-
-def _plain(detail: object) -> float | str:
-    if isinstance(detail, Real) and math.isfinite(detail):
-        return detail if isinstance(detail, int) else float(detail)
-    return str(detail)
 
 
 def _thinned(curve: Sequence[Progress]) -> tuple[tuple[float, float, float | None], ...]:

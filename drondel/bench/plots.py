@@ -1,4 +1,4 @@
-"""The paper's Figure 4 and the certified gaps, at the width of a two-column page."""
+"""The paper's Figure 4, the certified gaps and a scatter plot, for a two-column page."""
 
 import io
 import math
@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
 
-from drondel.bench.scores import Scores
+from drondel.bench.scores import ALTERED, Scores
 from drondel_dp.jit.arrays import Floats
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers; markers do so in grey.
@@ -58,12 +58,12 @@ class Panel(NamedTuple):
     instances: Sequence[str]
 
 
-def draw_plots(scores: Scores) -> dict[str, bytes]:
-    """The plot files by name, each as SVG, PDF and PNG."""
+def draw_plots(scores: Scores, pair: Sequence[str] = ()) -> dict[str, bytes]:
+    """The plot files by name, each as SVG, PDF and PNG. The `pair` is by default the first two."""
     files = {}
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        for name, figure in _figures(scores):
+        for name, figure in _figures(scores, pair):
             figure.draw_without_rendering()
             figure.set_layout_engine("none")  # Laid out once, for all three files.
             for suffix, metadata in _UNDATED.items():
@@ -73,7 +73,9 @@ def draw_plots(scores: Scores) -> dict[str, bytes]:
     return files
 
 
-def _figures(scores: Scores) -> Iterator[tuple[str, Figure]]:
+def _figures(scores: Scores, pair: Sequence[str]) -> Iterator[tuple[str, Figure]]:
+    if not scores.by_planner:
+        return
     panels = [Panel(family, names) for family, names in scores.families.items()]
     if len(panels) > 1:
         panels = panels if len(panels) <= _MOST_FAMILIES else []
@@ -86,11 +88,14 @@ def _figures(scores: Scores) -> Iterator[tuple[str, Figure]]:
     yield "anytime", _grid(scores, panels, kinds)
     if bounded:
         yield "gaps", _gaps(scores)
+    pair = [planner for planner in pair or scores.by_planner if planner in scores.by_planner]
+    if len(pair) > 1:
+        yield "scatter", _scatter(scores, *pair[:2])
 
 
 def _times(scores: Scores) -> Floats:
     """A logarithmic axis of up to about six decades, from about when the first plans came."""
-    limit = scores.settings.time_limit
+    limit = scores.horizon
     firsts = [run.curve[0][0] for run in scores.runs if run.curve]
     early = float(np.quantile(firsts, 0.25)) if firsts else limit
     start = min(max(early, 1e-3, limit / 1e6), limit / 10)
@@ -123,6 +128,9 @@ def _draw_scores(scores: Scores, times: Floats, axes: Axes, panel: Panel) -> str
     for planner in scores.by_planner:
         if (curve := scores.score_curve(planner, panel.instances, times)) is not None:
             _line(axes, scores, planner, times, curve)
+            if (band := scores.score_band(planner, panel.instances, times)) is not None:
+                colour, edges = _look(scores, planner)["color"], (curve - band, curve + band)
+                axes.fill_between(times, *edges, step="post", color=colour, alpha=0.15, lw=0)
     axes.set_ylim(0, 1.03)
     axes.set_yticks([0, 0.25, 0.5, 0.75, 1], ["0", "", "0.5", "", "1"])
     _time_axis(axes, times)
@@ -194,9 +202,34 @@ def _gaps(scores: Scores) -> Figure:
     return figure
 
 
+def _scatter(scores: Scores, one: str, other: str) -> Figure:
+    """A point for each instance. Over the diagonal, the first planner is the better."""
+    up, across = scores.instance_scores(one), scores.instance_scores(other)
+    figure = Figure(figsize=(_COLUMN_INCHES, _COLUMN_INCHES), layout="constrained")
+    axes, least = figure.add_subplot(), 0.99
+    families = scores.families if len(scores.families) <= len(_COLOURS) else {"": scores.instances}
+    for (family, names), colour, marker in zip(families.items(), _COLOURS, _MARKERS, strict=False):
+        if points := [(across[n][0], up[n][0]) for n in names if n in up and n in across]:
+            least = min(least, *map(min, points))
+            look = {"marker": marker, "edgecolors": colour, "facecolors": "none", "linewidths": 0.7}
+            axes.scatter(*np.transpose(points), s=14, label=_label(family), zorder=3, **look)
+    margin = 0.04 * (1 - least)
+    span = least - margin, 1 + margin
+    axes.plot(span, span, color="#8C8C8C", linewidth=0.5)
+    x_label, y_label = (f"normalised value of {_legend(scores, name)}" for name in (other, one))
+    axes.set(xlim=span, ylim=span, aspect="equal", xlabel=x_label, ylabel=y_label)
+    if len(axes.collections) > 1:
+        figure.legend(loc="outside upper center", ncols=2, frameon=False, handletextpad=0)
+    return figure
+
+
+def _legend(scores: Scores, planner: str) -> str:
+    return _label(planner) + f" {ALTERED}" * scores.is_altered(planner, scores.instances)
+
+
 def _figure(scores: Scores, planners: Sequence[str], width: float, height: float) -> Figure:
     """An empty figure under its legend."""
-    labels = [_label(planner) for planner in planners]
+    labels = [_legend(scores, planner) for planner in planners]
     most = max(1, int(width / (0.4 + 0.047 * max(map(len, labels)))))
     rows = math.ceil(len(labels) / most)
     figure = Figure(figsize=(width, height + 0.1 + 0.15 * rows), layout="constrained")
@@ -215,4 +248,4 @@ def _figure(scores: Scores, planners: Sequence[str], width: float, height: float
 
 def _label(name: str) -> str:
     printable = re.sub(r"[\x00-\x1f]", " ", name)
-    return printable if len(printable) <= 32 else f"{printable[:15]}…{printable[-16:]}"
+    return printable if len(printable) <= 44 else f"{printable[:15]}…{printable[-28:]}"

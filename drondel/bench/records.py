@@ -45,10 +45,21 @@ class Settings:
     threads: int
     grace: Amount
     version: str
+    iterations: int | None = None
+
+    @property
+    def timed(self) -> bool:
+        """Whether there is a time limit. Runs with `iterations` need none."""
+        return self.iterations is None or self.time_limit < MAX_SECONDS
 
     @classmethod
     def chosen(
-        cls, time_limit: float, memory_limit: float, threads: int, grace: float | None
+        cls,
+        time_limit: float,
+        memory_limit: float,
+        threads: int,
+        grace: float | None,
+        iterations: int | None = None,
     ) -> Self:
         """Check a user's choices."""
         grace = round(5 + time_limit / 10, 3) if grace is None else grace
@@ -57,10 +68,11 @@ class Settings:
             (256 <= memory_limit < 2**30, "--memory-limit", "from 256 MiB, which Python needs, up"),
             (1 <= threads <= 1024, "--threads", "from 1 to 1024"),
             (0.1 <= grace <= MAX_SECONDS, "--grace", "from 0.1 to 1e7 seconds"),
+            (iterations is None or 1 <= iterations < 2**62, "--iterations", "1 or more"),
         ):
             if not holds:
                 raise InputError(f"must be {rule}", flag)
-        return cls(time_limit, memory_limit, threads, grace, __version__)
+        return cls(time_limit, memory_limit, threads, grace, __version__, iterations)
 
 
 @dataclass(frozen=True, config=_STORED)
@@ -122,6 +134,12 @@ class Run:
     versions: str = ""
     curve: tuple[tuple[Amount, Amount, Amount | None], ...] = ()
     """Seconds, value and bound."""
+    options: str = ""
+    """All the planner's options, defaults included, as they are written with its name."""
+    code: str = ""
+    """A digest of the source of a user's own planner."""
+    altered: str = ""
+    """How the instance that the planner got differed from the true one."""
 
     @property
     def key(self) -> RunKey:

@@ -2,15 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
+from drondel.bench.inference import Paired, compare, half_width
 from drondel.bench.instances import FAMILY_MARKS
 from drondel.bench.records import Manifest, Run
 from drondel.bench.reference import PUBLISHED_PROVED, REFERENCE
 from drondel_dp.jit.arrays import Floats
+
+ALTERED = "†"
+"""Marks a planner that did not get the true instance."""
 
 _ROUNDING = 1e-5
 """Reference tables are rounded, so a bound this little under a value doesn't contradict it."""
@@ -29,10 +34,17 @@ class Standing(NamedTuple):
     runs: int = 0
     bounded: int = 0
     failed: int = 0
+    interval: float | None = None
+    """The half-width of the 95% interval of `mean_score`, over the seeds."""
+    primal_integral: float | None = None
+    altered: bool = False
 
 
 class Scores:
-    """A score is a run's value over the best known for its instance. A failed run scores 0."""
+    """A score is a run's value over the best known for its instance.
+
+    A failed run scores 0. A run whose planner was not installed has no score, and counts nowhere.
+    """
 
     def __init__(self, manifest: Manifest, runs: Iterable[Run]) -> None:
         self.manifest, self.settings = manifest, manifest.settings
@@ -44,7 +56,8 @@ class Scores:
         )
         self.by_planner: dict[str, dict[str, list[Run]]] = {}
         for run in sorted(self.runs, key=lambda run: planners.index(run.planner)):
-            self.by_planner.setdefault(run.planner, {}).setdefault(run.instance, []).append(run)
+            if run.outcome != "missing":
+                self.by_planner.setdefault(run.planner, {}).setdefault(run.instance, []).append(run)
         self.instances = list(dict.fromkeys(run.instance for run in self.runs))
         self.best = dict.fromkeys(self.instances, 0.0)
         self.published: dict[str, dict[str, float]] = defaultdict(dict)
@@ -76,6 +89,40 @@ class Scores:
     def score(self, run: Run) -> float:
         return 0.0 if run.value is None else _share(run.value, self.best[run.instance])
 
+    @cached_property
+    def horizon(self) -> float:
+        """The time limit or, without one, the time of the longest run."""
+        longest = max([1e-3, *(run.seconds or 0 for run in self.runs)])
+        return self.settings.time_limit if self.settings.timed else longest
+
+    def primal_integral(self, run: Run) -> float | None:
+        """Berthold's (2013): the integral of 1 − score over the time limit, in seconds."""
+        if self.settings.iterations:
+            return None
+        moments = [0, *(self._on_clock(point[0]) for point in run.curve)]
+        times = np.unique([*moments, self._on_clock(run.seconds), self.horizon])
+        return max(0.0, float((1 - self._progress(run, times[:-1])) @ np.diff(times)))
+
+    def instance_scores(self, planner: str) -> dict[str, tuple[float, float]]:
+        """By instance, the mean score over the seeds and its sampling error."""
+        return {
+            name: (
+                fmean(map(self.score, runs)),
+                fmean(run.value_error for run in runs) / (self.best[name] or 1),
+            )
+            for name, runs in self.by_planner[planner].items()
+        }
+
+    @cached_property
+    def comparisons(self) -> list[Paired]:
+        """Every pair of planners."""
+        return compare({planner: self.instance_scores(planner) for planner in self.by_planner})
+
+    def is_altered(self, planner: str, instances: Sequence[str]) -> bool:
+        """Whether the planner got any of them in another form than the true one."""
+        own = self.by_planner[planner]
+        return any(run.altered for name in instances for run in own.get(name, ()))
+
     def of_reference(self, run: Run) -> float | None:
         """The value over the reference value; above 1 if it beats that."""
         reference = self.reference.get(run.instance)
@@ -91,6 +138,10 @@ class Scores:
         """The mean score at each time."""
         curves = self._per_instance(planner, instances, lambda run: self._progress(run, times))
         return np.mean(curves, axis=0) if curves else None
+
+    def score_band(self, planner: str, instances: Sequence[str], times: Floats) -> Floats | None:
+        """The half-width of the curve's 95% interval, over the seeds."""
+        return self._interval(planner, instances, lambda run: self._progress(run, times))
 
     def proof_curve(self, planner: str, instances: Sequence[str], times: Floats) -> Floats | None:
         """The number of instances proved by each time; None if the planner gives no bounds."""
@@ -110,14 +161,27 @@ class Scores:
         if self.absent:
             count = f"{self.absent} of {self.absent + len(self.runs)}"
             notes.append(f"{count} runs are not made yet, so the means may cover unequal sets.")
+        missing = {run.planner: run.cause for run in self.runs if run.outcome == "missing"}
+        notes += [f"{name} could not run, and is left out: {why}" for name, why in missing.items()]
         limit = self.settings.time_limit
         for planner, own in self.by_planner.items():
-            ends = [_last_gain(run) for runs in own.values() for run in runs]
+            runs = [run for group in own.values() for run in group]
+            if altered := [run.altered for run in runs if run.altered]:
+                notes.append(
+                    f"{planner} {ALTERED}: {len(altered)} of its runs got an altered instance, "
+                    f"which may lack the best plan ({altered[0]})."
+                )
+            if len({run.code for run in runs} - {""}) > 1:
+                notes.append(f"{planner}: its runs were made with different versions of its code.")
+            cut = sum(run.stopped == "time limit" for run in runs)
+            if cut and self.settings.iterations:
+                notes.append(f"{planner}: {cut} of its runs met the time limit, so may not repeat.")
+            ends = list(map(_last_gain, runs))
             if late := sum(end > 1.1 * limit + 0.1 for end in ends):
                 notes.append(
                     f"{planner}: {late} of its results came late, after up to {max(ends):.2f} s."
                 )
-            if broken := sum(r.stopped == "planner failed" for runs in own.values() for r in runs):
+            if broken := sum(r.stopped == "planner failed" for r in runs):
                 notes.append(f"{planner}: {broken} of its runs failed after a plan, which counts.")
         known = dict(self.reference)
         for run in self.runs:
@@ -150,6 +214,17 @@ class Scores:
         own = self.by_planner[planner]
         return [np.mean([measure(r) for r in own[name]], 0) for name in instances if name in own]
 
+    def _interval(
+        self, planner: str, instances: Sequence[str], measure: Callable[[Run], Floats | float]
+    ) -> Floats | None:
+        """Of the mean over the instances. It takes the seeds that have a run on each of them."""
+        own = self.by_planner[planner]
+        groups = [{run.seed: run for run in own[name]} for name in instances if name in own]
+        seeds = [s for s in self.manifest.seeds if groups and all(s in group for group in groups)]
+        if len(seeds) < 2:
+            return None
+        return half_width(np.array([[measure(g[s]) for g in groups] for s in seeds]).mean(axis=1))
+
     def _standing(self, planner: str, instances: Sequence[str]) -> Standing | None:
         own = self.by_planner[planner]
         groups = [own[name] for name in instances if name in own]
@@ -160,6 +235,7 @@ class Scores:
         def mean(measure: Callable[[Run], float | None]) -> float | None:
             return _mean(_mean(map(measure, group)) for group in groups)
 
+        interval = self._interval(planner, instances, self.score)
         return Standing(
             planner,
             instances=len(groups),
@@ -171,6 +247,9 @@ class Scores:
             runs=len(runs),
             bounded=sum(run.gap is not None for run in runs),
             failed=sum(run.outcome != "ok" for run in runs),
+            interval=None if interval is None else float(interval),
+            primal_integral=mean(self.primal_integral),
+            altered=self.is_altered(planner, instances),
         )
 
     def _published(self, column: str, instances: Sequence[str]) -> Standing | None:

@@ -36,7 +36,10 @@ def command(
     size: Annotated[
         str | None, typer.Option(metavar="W[xH]", help="An open grid: 10, or just fits --sites.")
     ] = None,
-    map_file: Annotated[Path | None, typer.Option("--map", help="A Moving AI .map file.")] = None,
+    map_file: Annotated[
+        Path | None,
+        typer.Option("--map", help="A Moving AI .map file; for a suite, a folder of them."),
+    ] = None,
     neighbours: Annotated[int, typer.Option(help="4, or 8 with diagonals of √2.")] = 4,
     coarsen: Annotated[int, typer.Option(metavar="K", help="Merge K × K cells of --map.")] = 1,
     sites: Annotated[int | None, typer.Option(help="Cells that may hold survivors.")] = None,
@@ -69,7 +72,7 @@ def command(
         raise InputError(f"unknown family {shown(family)}{hint}")
     _refuse_idle_options(context, family, family in SUITES)
     if family in SUITES:
-        _write_suite(SUITES[family](), output)
+        _write_suite(SUITES[family], map_file, output)
         return
     recipe = Recipe(seed, sites, teams, radius=radius, chance=chance, name=name)
     recipe = replace(
@@ -97,7 +100,11 @@ def _refuse_idle_options(context: typer.Context, family: str, is_suite: bool) ->
     for option in context.command.params:
         key = option.name or ""
         idle = is_suite or family not in _ONLY_FOR.get(key, (family,))
-        if idle and key not in ("family", "output") and context.params[key] != option.default:
+        if (
+            idle
+            and key not in ("family", "output", "map_file")
+            and context.params[key] != option.default
+        ):
             raise InputError(f"does not apply to {family}", option.opts[0])
 
 
@@ -179,13 +186,19 @@ def _write(instance: "Instance", output: Path | None) -> None:
     print(f"wrote {output}: {counts}", file=sys.stderr)
 
 
-def _write_suite(instances: "list[Instance]", output: Path | None) -> None:
+def _write_suite(
+    suite: "Callable[..., list[Instance]]", place: Path | None, output: Path | None
+) -> None:
     from drondel_dp.io.files import make_folder
     from drondel_dp.io.instance_json import save_instance
+    from drondel_translator.movingai import load_maps
 
     if output is None:
         raise InputError("a suite needs a folder", "--output")
-    folder = make_folder(output)
+    maps = load_maps(place) if place else {}
+    instances, folder = suite(maps), make_folder(output)
     for instance in instances:
         save_instance(instance, folder / f"{instance.name}.json")
+    if idle := [name for name in maps if not any(f"-{name}-" in i.name for i in instances)]:
+        print(f"note: the suite has no room for the maps {', '.join(idle)}", file=sys.stderr)
     print(f"wrote {len(instances)} instances to {folder}", file=sys.stderr)

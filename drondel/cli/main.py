@@ -73,7 +73,7 @@ def _run(application: typer.Typer, program: str) -> NoReturn:
     try:
         application(prog_name=program)
     except DrondelError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"{getattr(error, 'trace', '')}error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
     except MemoryError:
         print("error: out of memory", file=sys.stderr)

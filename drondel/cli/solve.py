@@ -9,15 +9,21 @@ import typer
 
 from drondel_dp.errors import InputError
 
-_PLANNER_HELP = "A planner's name, up:<engine> or module:function. See --list-planners."
+_PLANNER_HELP = (
+    "A planner's name, up:<engine> or module:function, with any options in brackets: "
+    "'uct(exploration=0.5)'. See --list-planners."
+)
 
 
 def _list_planners(wanted: bool) -> None:
     if wanted:
-        from drondel_planners.registry import PLANNERS
+        from drondel_planners.registry import PLANNERS, UP_ENGINES
 
-        for name, entry in PLANNERS.items():
-            print(f"{name:<10} {entry.summary}")
+        for name, entry in (PLANNERS | UP_ENGINES).items():
+            print(f"{name:<12} {entry.summary}")
+            for key, option in entry.options.items():
+                choices = f": {', '.join(option.choices)}" if option.choices else ""
+                print(f"{'':<14} {key}={option.default}: {option.summary}{choices}")
         raise typer.Exit
 
 
@@ -64,7 +70,10 @@ def command(
         Path | None, typer.Option(help="Where an external planner's log is kept.")
     ] = None,
     list_planners: Annotated[
-        bool, typer.Option("--list-planners", callback=_list_planners, help="List the planners.")
+        bool,
+        typer.Option(
+            "--list-planners", callback=_list_planners, help="List the planners and their options."
+        ),
     ] = False,
 ) -> None:
     """Plan a mission. Ctrl-C ends the search and keeps the best plan."""

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
-from numbers import Real
+from numbers import Integral, Real
+from typing import Any
 
 from drondel_dp.errors import InputError, shown
 
@@ -39,6 +40,36 @@ def to_float(value: object) -> float:
     if (type(value) is float or type(value) is int) and abs(value) <= MAX_NUMBER:
         return float(value)
     return float(_checked(value))
+
+
+def as_real(value: object, name: str) -> float:
+    """An argument of any numeric type, NumPy's included, as a float. It may be infinite."""
+    number = _unwrapped(value)
+    if not isinstance(number, Real | Decimal):
+        raise InputError(f"expected a number, not {shown(value)}", name)
+    try:
+        return float(number)
+    except OverflowError:
+        return -math.inf if number < 0 else math.inf
+
+
+def as_whole(value: object, name: str) -> int:
+    """The same as an int. A number such as 1e6 will do."""
+    number: Any = _unwrapped(value)
+    if not isinstance(number, Integral) and not as_real(value, name).is_integer():
+        raise InputError(f"expected a whole number, not {shown(value)}", name)
+    return int(number)
+
+
+def as_seed(value: object) -> int:
+    """The same as a seed for NumPy, which takes no negative ones."""
+    seed = as_whole(value, "seed")
+    return seed if seed >= 0 else seed % 2**64
+
+
+def _unwrapped(value: Any) -> object:
+    """NumPy's scalars and arrays of no dimensions as Python's numbers."""
+    return value.item() if getattr(value, "shape", None) == () else value
 
 
 def to_time(value: object) -> Fraction:

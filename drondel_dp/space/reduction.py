@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drondel_dp.base.numbers import as_whole
 from drondel_dp.jit.arrays import FAR, Floats, Ints
 from drondel_dp.model.instance import Instance
 from drondel_dp.space.ruler import MAX_STEPS, Ruler, make_ruler
@@ -151,6 +152,8 @@ def reduce(
     searches over its edges, and takes no more than `table_seconds` of processor time.
     That table and the Reach may each take a quarter of the `memory_limit`, in bytes.
     """
+    threads = as_whole(threads, "threads")
+    max_sites = None if max_sites is None else as_whole(max_sites, "max_sites")
     ruler, agents = make_ruler(instance), instance.agents
     fuel = np.array([agent.fuel // ruler.step for agent in agents], np.int64)
     sites, reach = _reachable_sites(ruler, fuel, memory_limit / 4)

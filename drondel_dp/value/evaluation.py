@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from drondel_dp.base.numbers import as_seed
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Plan
 from drondel_dp.model.timetable import Visit, timetable, visits_in_order
@@ -48,7 +49,7 @@ def evaluate(instance: Instance, plan: Plan, *, seed: int = 0) -> Evaluation:
     chance = {vertex: instance.vertices[vertex].chance for _, vertex in visits}
     expected = {vertex: instance.vertices[vertex].expected for vertex in chance}
     kits = [agent.kits for agent in instance.agents]
-    checks, error = true_checks(visits, chance, expected, kits, seed=seed)
+    checks, error = true_checks(visits, chance, expected, kits, seed=as_seed(seed))
     value = worth(checks, expected)
     served: dict[str, float] = defaultdict(float)
     by_agent = {agent.id: 0.0 for agent in instance.agents}

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from drondel_dp.base.numbers import as_seed, as_whole
 from drondel_dp.errors import InputError
 from drondel_dp.model.instance import Instance, Vertex
 from drondel_dp.model.plan import Plan
@@ -47,10 +48,10 @@ class Simulation:
 
 def simulate(instance: Instance, plan: Plan, runs: int, *, seed: int = 0) -> Simulation:
     """Draw the survivors `runs` times and fly the plan in each world."""
-    if not 1 <= runs <= MAX_RUNS:
+    if not 1 <= (runs := as_whole(runs, "runs")) <= MAX_RUNS:
         raise InputError(f"the number of runs must be between 1 and {MAX_RUNS:,}")
     visits = visits_in_order(timetable(instance, plan))
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng(as_seed(seed))
     outcomes = np.zeros(runs)
     times_served: dict[str, int] = defaultdict(int)
     batch = max(1, _BATCH_CELLS // (1 + len(visits) + len(instance.agents)))

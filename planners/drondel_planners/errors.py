@@ -1,7 +1,8 @@
 """The ways in which a search can end without a solution to return."""
 
+import traceback
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from drondel_dp.errors import DrondelError
 from drondel_dp.model.solution import Solution
@@ -11,6 +12,8 @@ class PlannerError(DrondelError):
     """A planner gave no usable plan. `outcome` names the way; `log` is its output, if kept."""
 
     outcome: ClassVar[str] = "failed"
+    trace = ""
+    """The traceback of what the planner raised, if it did."""
 
     def __init__(self, message: str, log: Path | None = None) -> None:
         super().__init__(message, log)
@@ -18,6 +21,20 @@ class PlannerError(DrondelError):
 
     def __str__(self) -> str:
         return f"{self.message} (log: {self.log})" if self.log else self.message
+
+    def caused_by(self, error: BaseException) -> Self:
+        """Keep the error's traceback, from the first frame that is the planner's own."""
+        told = traceback.TracebackException.from_exception(error)
+        machinery = ("supervisor.py", "registry.py", "own_code.py")
+        ours = tuple(str(Path(__file__).with_name(name)) for name in machinery)
+        told.stack[:] = (
+            frame
+            for frame in told.stack
+            if frame.filename not in ours and "importlib" not in frame.filename
+        )
+        self.trace = "".join(told.format()) if told.stack or isinstance(error, SyntaxError) else ""
+        self.__cause__ = error
+        return self
 
 
 class PlannerMissingError(PlannerError):

@@ -73,7 +73,7 @@ class Search:
         """Why the search is ending; empty while it goes on."""
         self.halt = np.zeros(1, np.uint8)
         """``halt[0]`` turns 1 when the search must end. Long kernels watch it."""
-        self._flight = 0
+        self._flight, self._closed = 0, False
         self._plan: Plan | None = None
         self._on_improvement = on_improvement
         self._lock = threading.RLock()
@@ -119,6 +119,11 @@ class Search:
         self.stopped = self.stopped or reason
         self.halt[0] = 1
 
+    def close(self) -> None:
+        """Ignore all plans and bounds from now on."""
+        with self._lock:
+            self._closed = True
+
     @contextmanager
     def off_the_clock(self) -> Iterator[None]:
         """Hold the clock while a worker process imports, as `prepare` does for our planners."""
@@ -132,7 +137,7 @@ class Search:
     def count(self, states: int) -> None:
         """Add to the number of states expanded."""
         with self._lock:
-            self.states += states
+            self.states += int(states)
 
     def offer(self, drops: Drops) -> float:
         """Report an order of drops. Returns its true value, or -inf if it isn't legal."""
@@ -175,12 +180,14 @@ class Search:
     def prove(self, bound: float) -> None:
         """Report that no legal plan is worth more than `bound`."""
         with self._lock:
-            if self.upper_bound is None or bound < self.upper_bound:
+            if not self._closed and (self.upper_bound is None or bound < self.upper_bound):
                 self.upper_bound = float(bound)
                 self._record()
 
     def _keep(self, value: float, flight: int, drops: Drops, plan: Plan | None) -> None:
         with self._lock:
+            if self._closed:
+                return
             better = value > self.value * (1 + _TIE)
             if better or (value >= self.value * (1 - _TIE) and flight < self._flight):
                 self.drops, self._flight, self._plan = drops, flight, plan

@@ -7,12 +7,12 @@ import os
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
+from numbers import Integral, Real
 from pathlib import Path
 
-from drondel_dp.base.numbers import show_share
-from drondel_dp.errors import DrondelError, IllegalPlanError, InputError
+from drondel_dp.base.numbers import as_real, as_whole, show_share
+from drondel_dp.errors import InputError
 from drondel_dp.io.files import PathLike
 from drondel_dp.jit.compiling import compiling
 from drondel_dp.model.features import check_supported
@@ -22,9 +22,11 @@ from drondel_dp.model.solution import Progress, Solution
 from drondel_dp.space.drop_order import finish_times, to_plan
 from drondel_dp.space.reduction import MAX_SITES, SMALL_MAP, reduce
 from drondel_dp.value.evaluation import evaluate
-from drondel_planners.errors import Interrupted, PlannerCrashError, PlannerIllegalPlanError
-from drondel_planners.registry import PLANNERS, Loaded, Planner, load_planner
+from drondel_planners.errors import Interrupted, PlannerCrashError
+from drondel_planners.options import Options
+from drondel_planners.registry import Loaded, Planner, load_planner
 from drondel_planners.search import TOLERANCE, Budget, Search
+from drondel_planners.supervisor import Supervisor
 from drondel_planners.warm_up import tiny_problem
 
 DEFAULT_TIME_LIMIT = 10.0
@@ -42,20 +44,24 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-@cache
-def prepare(planner: str) -> Loaded:
+def prepare(planner: str | Planner | Loaded, options: Options | None = None) -> Loaded:
     """Import a planner and compile or load its kernels. `solve` does this off the clock."""
-    loaded = load_planner(planner)
+    loaded = planner if isinstance(planner, Loaded) else load_planner(planner, options)
+    _warm(loaded.warm_up)
+    return loaded
+
+
+@cache
+def _warm(warm_up: Callable[[], None] | None) -> None:
     with compiling(lambda: log.warning("compiling the search kernels; later runs skip this")):
         tiny_problem()
-        if loaded.warm_up:
-            loaded.warm_up()
-    return loaded
+        if warm_up:
+            warm_up()
 
 
 def solve(
     instance: Instance,
-    planner: str = "auto",
+    planner: str | Planner | Loaded = "auto",
     time_limit: float | None = None,
     seed: int = 0,
     *,
@@ -69,8 +75,14 @@ def solve(
     stop: threading.Event | None = None,
     initial: Plan | Solution | None = None,
     trim: float = 0.0,
+    options: Options | None = None,
+    grace: float = 1.0,
 ) -> Solution:
     """Plan a mission.
+
+    The `planner` is a name, such as ``"uct(exploration=0.5)"``, or a function of the problem and
+    the search. It gets `options` as keywords. One of your own that is still running `grace`
+    seconds after the search has ended is abandoned.
 
     `time_limit` is in seconds: 10 by default, or none if `iterations` is given. `memory_limit` is
     in MiB. `on_progress` is called several times a second, and `on_plan` with each better plan,
@@ -84,18 +96,23 @@ def solve(
     """
     if time_limit is None:
         time_limit = DEFAULT_TIME_LIMIT if iterations is None else math.inf
-    _check_limits(time_limit, threads, iterations, gap, memory_limit, trim)
+    time_limit = _number(
+        time_limit, "time_limit", 0, math.inf, "the time limit must be 0 or more seconds"
+    )
+    trim = _number(trim, "trim", 0, 1 - 1e-15, "trim is a share from 0 to under 1, such as 0.01")
+    grace = _number(grace, "grace", 0, math.inf, "the grace must be 0 or more seconds")
+    rule = "the memory limit must be a positive number of MiB"
     budget = Budget(
         time_limit * (1 - _TRIM_SHARE) if trim else time_limit,
-        iterations,
-        seed,
-        threads or available_cores(),
-        int(memory_limit * 2**20),
-        gap,
+        _count(iterations, "iterations", 2**62 - 1, "iterations must be 1 or more"),
+        as_whole(seed, "seed"),
+        _count(threads, "threads", 1024, "threads must be between 1 and 1024") or available_cores(),
+        int(_number(memory_limit, "memory_limit", 1e-300, 2**40 - 1, rule) * 2**20),
+        _number(gap, "gap", 0, 1, "the gap is a share between 0 and 1, such as 0.02"),
         None if log_folder is None else Path(log_folder),
     )
-    loaded = prepare(planner)
-    check_supported(instance, planner, loaded.entry.supports)
+    loaded = prepare(planner, options)
+    check_supported(instance, loaded.label, loaded.entry.supports)
     if trim:
         prepare("lns")  # Trimming uses its kernels.
     if instance.travel and len(instance.vertices) > SMALL_MAP:
@@ -121,34 +138,29 @@ def solve(
         search.stop(f"nothing to serve: {_why_nothing(instance)}")
         search.prove(0.0)
     else:
-        _Supervisor(planner, loaded.plan, search, on_progress, stop).run()
+        grace = math.inf if loaded.entry.module else grace
+        Supervisor(loaded.label, loaded.plan, search, on_progress, stop, grace).run()
     plan = search.plan
     if trim and search.value and search.stopped != "interrupted":
         plan = _trimmed(search, trim, _TRIM_SHARE * time_limit)
-    solution = _conclude(planner, search, plan)
+    solution = _conclude(loaded, search, plan)
     if search.stopped == "interrupted":
         raise Interrupted(solution)
     return solution
 
 
-def _check_limits(
-    time_limit: float,
-    threads: int | None,
-    iterations: int | None,
-    gap: float,
-    memory_limit: float,
-    trim: float,
-) -> None:
-    for holds, rule in (
-        (time_limit >= 0, "the time limit must be 0 or more seconds"),
-        (threads is None or 1 <= threads <= 1024, "threads must be between 1 and 1024"),
-        (iterations is None or 1 <= iterations < 2**62, "iterations must be 1 or more"),
-        (0 <= gap <= 1, "the gap is a share between 0 and 1, such as 0.02"),
-        (0 <= trim < 1, "trim is a share from 0 to under 1, such as 0.01"),
-        (0 < memory_limit < 2**40, "the memory limit must be a positive number of MiB"),
-    ):
-        if not holds:
-            raise InputError(rule)
+def _number(value: object, name: str, least: float, most: float, rule: str) -> float:
+    if not least <= (number := as_real(value, name)) <= most:
+        raise InputError(rule)
+    return number
+
+
+def _count(value: object, name: str, most: int, rule: str) -> int | None:
+    if value is None:
+        return None
+    if not 1 <= (number := as_whole(value, name)) <= most:
+        raise InputError(rule)
+    return number
 
 
 def _start_from(initial: Plan | Solution, search: Search, carries_on: bool) -> None:
@@ -185,61 +197,14 @@ def _why_nothing(instance: Instance) -> str:
     return "no agent can reach a site and drop there within its fuel"
 
 
-@dataclass
-class _Supervisor:
-    """The planner runs in a thread, so that this one can keep time and answer signals."""
-
-    name: str
-    planner: Planner
-    search: Search
-    on_progress: Callable[[Progress], None] | None
-    stop: threading.Event | None
-    failure: BaseException | None = None
-
-    def run(self) -> None:
-        search, done = self.search, threading.Event()
-        threading.Thread(target=self._plan, args=(done,), daemon=True).start()
-        try:
-            while not done.wait(min(0.05, search.remaining) if search.running() else 0.05):
-                if self.stop and self.stop.is_set():
-                    search.stop("stopped by the caller")
-                if self.on_progress:
-                    self.on_progress(Progress(search.seconds, search.value, search.upper_bound))
-        except KeyboardInterrupt:
-            search.stop("interrupted")
-            search.stopped = "interrupted"
-            done.wait(5)
-            return
-        finally:
-            limited = search.budget.iterations is not None
-            search.stop("iteration limit" if limited else "finished")
-        if self.failure:
-            raise self.failure
-
-    def _plan(self, done: threading.Event) -> None:
-        try:
-            plan = self.planner(self.search.problem, self.search)
-            if plan is not None:
-                self.search.offer_plan(plan)
-        except IllegalPlanError as error:
-            self.failure = PlannerIllegalPlanError(f"{self.name} gave an illegal plan: {error}")
-        except DrondelError as error:
-            self.failure = error
-        except BaseException as error:
-            self.failure = PlannerCrashError(f"{self.name} crashed: {error!r}")
-            self.failure.__cause__ = error
-        finally:
-            done.set()
-
-
-def _conclude(planner: str, search: Search, plan: Plan) -> Solution:
+def _conclude(loaded: Loaded, search: Search, plan: Plan) -> Solution:
     seconds, instance = search.seconds, search.problem.instance
     evaluation = evaluate(instance, plan)
     value, bound = evaluation.value, search.upper_bound
     exact = 0.0 if evaluation.value_error else search.value  # It may have been trimmed since.
     if bound is not None and max(value - 2 * evaluation.value_error, exact) > bound * (1 + 1e-7):
-        fault = f"{planner} claims a bound of {bound}, under its plan's {value}"
-        if planner not in PLANNERS:
+        fault = f"{loaded.label} claims a bound of {bound}, under its plan's {value}"
+        if not loaded.entry.module:
             raise PlannerCrashError(fault)
         # A fault of ours must not cost the user the plan.
         bound, search.details["bounding"] = None, fault
@@ -254,10 +219,17 @@ def _conclude(planner: str, search: Search, plan: Plan) -> Solution:
         status="optimal" if optimal else "feasible",
         recurrence_value=evaluation.recurrence_value,
         instance=instance.name,
-        planner=planner,
+        planner=loaded.label,
         stopped=search.stopped,
         seconds=seconds,
         states=search.states,
         curve=tuple(search.curve),
-        details=dict(search.details),
+        details={str(key): _plain(detail) for key, detail in search.details.items()},
     )
+
+
+def _plain(detail: object) -> float | str:
+    """A detail as a plan file can hold it."""
+    if isinstance(detail, Real) and math.isfinite(detail):
+        return int(detail) if isinstance(detail, Integral) else float(detail)
+    return str(detail)

@@ -3,18 +3,20 @@
 import json
 import subprocess
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
 from drondel import InputError
+from drondel.bench import cluster
 from drondel.bench.cluster import connect
 from tests.bench.helpers import has_ended, rows, started, starts, wait_until
 
 pytest.importorskip("distributed")
 
 
-def test_a_worker_is_killed_midway(folder, tmp_path):
+def test_the_workers_are_killed_midway(folder, tmp_path, monkeypatch):
     """The workers run in an empty folder, so instance and planner must reach them by wire."""
     elsewhere, card = tmp_path / "elsewhere", tmp_path / "scheduler.json"
     elsewhere.mkdir()
@@ -29,8 +31,9 @@ def test_a_worker_is_killed_midway(folder, tmp_path):
         worker += ["--local-directory", elsewhere]
         workers = [stack.enter_context(started(*worker, **quiet)) for _ in range(2)]
         command = ["bench", "maps", "--planners", "own:gated", "--seeds", 6, "--time-limit", 200]
+        errors = stack.enter_context((tmp_path / "errors").open("w"))
         bench = stack.enter_context(
-            started("drondel", *command, "--scheduler", address, "-o", "out")
+            started("drondel", *command, "--scheduler", address, "-o", "out", stderr=errors)
         )
 
         def held():
@@ -42,11 +45,17 @@ def test_a_worker_is_killed_midway(folder, tmp_path):
         (lost,), family = held()
         workers[0].kill()
         wait_until(lambda: all(map(has_ended, family)))
+        workers[1].kill()
+        wait_until(lambda: "the last worker is gone" in (tmp_path / "errors").read_text())
+        workers[1] = stack.enter_context(started(*worker, **quiet))
         (folder / "gate").touch()
         assert bench.wait(300) == 0
         assert not psutil.Process(workers[1].pid).children()
+        monkeypatch.setattr(cluster, "sys", SimpleNamespace(version_info=(3, 99)))
+        with connect(address) as client, pytest.raises(InputError, match=r"this is 3\.99"):
+            cluster._survey(client, 1)
     assert [(row["seed"], row["value"]) for row in rows()] == [(str(n), "1.0") for n in range(6)]
-    assert [seed for seed, _ in starts()].count(lost) == 2
+    assert [seed for seed, _ in starts()].count(lost) >= 2
 
 
 @pytest.mark.parametrize("address", ["nonsense://127.0.0.1", "tcp://127.0.0.1", "127.0.0.1:port"])

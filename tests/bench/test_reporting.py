@@ -50,7 +50,7 @@ def test_standings():
     scores = scores_of(
         RUNS, [("a", "reference", 4), ("b", "reference", 10), ("b", "published_x", 1)]
     )
-    assert standings_table(scores, ["a", "b"])[1:] == [
+    assert [row[:-1] for row in standings_table(scores, ["a", "b"])[1:]] == [
         ["exact", "2", "0.7500", "0.5000", "1.2500", "1", "37.50%", "0"],
         ["quick", "2", "0.2500", "0.0000", "0.5000", "0", "–", "1"],
         ["published_x", "1", "0.1000", "0.1000", "0.1000", "–", "–", "–"],
@@ -102,7 +102,7 @@ def test_a_stored_benchmark_of_format_1_is_reported(stored):
     assert [row.proved for row in scores.standings(scores.instances)] == [2, 0, None]
     page = (stored / "report.html").read_text()
     assert all(name in page for name in [*scores.instances, "published_old", "Failed runs"])
-    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data", "data"]
+    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * 3
     marks = {"png": b"\x89PNG", "pdf": b"%PDF", "svg": b"<?xml"}
     for suffix, mark in marks.items():
         for name in ("anytime", "gaps"):

@@ -23,7 +23,7 @@ from tests.helpers import EXAMPLES, run
 @pytest.fixture
 def bench(folder, monkeypatch):
     """Run a benchmark in this process, without drawing its report. Gives the runs."""
-    monkeypatch.setattr(benchmark, "write_report", lambda s: Scores(s.manifest, s.runs.values()))
+    monkeypatch.setattr(benchmark, "write_report", lambda s, _: Scores(s.manifest, s.runs.values()))
 
     def call(planners, seeds=1, time_limit=200, memory=4096, threads=1, grace=None, **more):
         settings = Settings.chosen(time_limit, memory, threads, grace)
@@ -41,7 +41,7 @@ def test_the_command_records_and_reports(folder):
     done = run("bench", "maps", *options, "--reference", "maps/best.csv")
     assert done.returncode == 0, done.stderr
     assert "skipped, as not instances: best.csv" in done.stderr
-    table = [line.split() for line in done.stdout.splitlines()[1:]]
+    table = [line.split() for line in done.stdout.partition("\n\n")[0].splitlines()[1:]]
     assert [row[0] for row in table] == [*planners.split(","), "published_old"]
     assert (table[0][2], table[3][2]) == ("0.1667", "0.5000")
     instance = drondel.load("maps/tiny.json")

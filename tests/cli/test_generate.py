@@ -70,3 +70,19 @@ def test_bad_options_name_the_cause(arguments, message, tmp_path, monkeypatch):
     with pytest.raises(drondel.InputError, match=message):
         generate(*arguments.split())
     assert not list(tmp_path.iterdir())
+
+
+def test_a_suite_on_a_folder_of_maps(tmp_path):
+    (tmp_path / "maps").mkdir()
+    for name, side in ("hall", 30), ("town", 120):
+        rows = ["".join(".@"[x % 5 == 4 and y % 7 > 2] for x in range(side)) for y in range(side)]
+        header = f"type octile\nheight {side}\nwidth {side}\nmap\n"
+        (tmp_path / "maps" / f"{name}.map").write_text(header + "\n".join(rows))
+    assert run("generate", "anytime", "--map", "maps", "-o", "out", cwd=tmp_path).returncode == 0
+    assert len(list(tmp_path.glob("out/*.json"))) == 135
+    for name in "hall", "town":
+        sizes = [len(drondel.load(path).vertices) for path in tmp_path.glob(f"out/full*{name}*")]
+        assert len(sizes) > 25 and min(sizes) >= 30 and max(sizes) <= 345 and len(set(sizes)) > 2
+    assert (
+        "no .map file" in run("generate", "smoke", "--map", "out", "-o", "x", cwd=tmp_path).stderr
+    )

@@ -23,7 +23,7 @@ from drondel_translator.rddl.gym import (
 )
 from drondel_translator.rddl.writer import Fact, objects_of, rddl_files
 from tests import reference
-from tests.helpers import plan_from
+from tests.helpers import EXAMPLES, plan_from
 
 pyRDDLGym = pytest.importorskip("pyRDDLGym")
 pytestmark = pytest.mark.filterwarnings("ignore::drondel.InputWarning")
@@ -215,3 +215,17 @@ def test_pyrddl_and_pyrddlgym_take_awkward_names_and_numbers(options, capsys, tm
         (tmp_path / name).write_text(text)
     environment = pyRDDLGym.make(str(tmp_path / "domain.rddl"), str(tmp_path / "instance.rddl"))
     assert total_reward(environment, actions_from_plan(encoding, plan)) == pytest.approx(1e8)
+
+
+def test_vectorized_actions_give_the_plan_that_earned_their_reward():
+    instance = drondel.load(EXAMPLES / "example-2.json")
+    encoding, actions, total = Encoding(instance, determinized=True), [], 0.0
+    environment = make_environment(encoding, vectorized=True)
+    environment.reset(seed=0)
+    for step in range(encoding.horizon):
+        move = np.arange(encoding.slots)[None] == min(step, encoding.slots - 1)
+        actions.append({"drop": np.ones(1, bool), "move": move})
+        total += environment.step(actions[-1])[1]
+    assert drondel.evaluate(instance, plan_from_actions(encoding, actions)).value == total > 0
+    with pytest.raises(drondel.InputError, match="drop: expected an array of shape"):
+        plan_from_actions(encoding, [{"drop": np.ones((4, 1))}])

@@ -146,3 +146,60 @@ def test_a_damaged_file_is_read_or_refused():
             read += 1
             assert essence(parse_rddl(rddl_files(instance)["instance.rddl"])) == essence(instance)
     assert read
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_layout_comments_and_order_of_the_domain_may_differ(mode):
+    files = rddl_files(drondel.instance_from_dict(MISSION), **mode)
+    domain = re.sub(r"//.*", "", files["domain.rddl"]).replace("[", "(").replace("]", ")")
+    domain = domain.replace("    agent : object;", "").replace(
+        "unit : object;", "unit:object;agent:object;"
+    )
+    domain = " ".join(domain.replace("= 0.0", "= 0.00").split()).replace("cpfs {", "cpfs // {\n{")
+    assert parse_rddl(f"{domain}\n{files['instance.rddl']}") == parse_rddl(files["instance.rddl"])
+
+
+@pytest.mark.parametrize("mode", MODES[:3])
+def test_any_changed_word_of_the_domain_is_refused(mode):
+    files = rddl_files(drondel.instance_from_dict(MISSION), **mode)
+    domain = re.sub(r"//.*", "", files["domain.rddl"])
+    words = list(re.finditer(r"[\w.]+|[~^|*+<>]", domain))[2:]
+    for word in random.Random(0).sample(words, 100):
+        other = "7" if word[0] != "7" else "8"
+        edited = domain[: word.start()] + other + domain[word.end() :]
+        with pytest.raises(drondel.InputError, match="not drondel's domain"):
+            parse_rddl(edited + files["instance.rddl"])
+
+
+def test_the_difference_is_named_in_the_domain_beside_the_instance(tmp_path):
+    (tmp_path / "instance.rddl").write_text(TEXT)
+    for old, new, message in (
+        ("reward = sum_", "reward = 0.5 * sum_", "reward has '= 0.5 \\* sum_.* for '= sum_"),
+        ("  cpfs {", "  termination { ready(a_red); };\n  cpfs {", "it adds 'termination'"),
+        ("    span : object;", "", "it lacks types span"),
+    ):
+        (tmp_path / "domain.rddl").write_text(FILES["domain.rddl"].replace(old, new))
+        with pytest.raises(drondel.InputError, match=rf"domain\.rddl: line \d+: .*{message}"):
+            drondel.load(tmp_path / "instance.rddl")
+    (tmp_path / "domain.rddl").write_text("domain unrelated { reward = 1; }")
+    assert drondel.load(tmp_path / "instance.rddl") == parse_rddl(TEXT)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "new", "message"),
+    [
+        ("pos-inf", "1", "max-nondef-actions of 2, so 1 means another problem"),
+        ("discount = 1.0", "discount = 0.9999999999999999999", "discount of 1"),
+        ("discount = 1.0;", "discount = 0.9; discount = 1.0;", "another value"),
+        (r"horizon = \d+", "horizon = 3", "horizon of 13"),
+        (r"horizon = \d+;", "", "no horizon"),
+        ("horizon", "horizn", "did you mean 'horizon'"),
+        (r"non-fluents = \w+;", "", "those don't apply"),
+        ("tick : {", "tick : {extra, ", "type tick .* 'extra'"),
+        ("slot : {s0", "slot : {s0, s9", "type slot .* 's9'"),
+    ],
+)
+def test_a_setting_with_another_meaning_is_refused(pattern, new, message):
+    with pytest.raises(drondel.InputError, match=message):
+        parse_rddl(re.sub(pattern, new, TEXT))
+    assert parse_rddl(TEXT.replace("pos-inf", "2")) == parse_rddl(TEXT)

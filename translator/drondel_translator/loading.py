@@ -35,7 +35,8 @@ def load(path: PathLike) -> Instance:
         if _RDDL.search(text):
             from drondel_translator.rddl.reader import parse_rddl
 
-            return parse_rddl(text)
+            beside = Path(path).with_name("domain.rddl")
+            return parse_rddl(text, beside if beside.is_file() else None)
         _refuse_wrapped_json(text)
     cause = "not an instance in drondel's JSON or RDDL, the authors' format or team orienteering"
     raise UnknownFormatError(cause, "line 1", str(Path(path)))

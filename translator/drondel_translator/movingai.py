@@ -1,6 +1,7 @@
 """Grid maps of the Moving AI Lab (Sturtevant, 2012)."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,22 @@ def load_map(path: PathLike) -> NDArray[np.bool_]:
     text = read_text(path)
     with reading(path):
         return parse_map(text)
+
+
+def load_maps(place: Path) -> dict[str, NDArray[np.bool_]]:
+    """One map, or all in and below a folder, by the names of their files."""
+    paths = [place]
+    if place.is_dir():
+        found = sorted(place.rglob("[!.]*"))
+        paths = [path for path in found if path.suffix.lower() == ".map" and path.is_file()]
+    if not paths:
+        raise InputError("the folder holds no .map file", file=str(place))
+    maps: dict[str, NDArray[np.bool_]] = {}
+    for path in paths:
+        if path.stem in maps:
+            raise InputError("another map has this name too; rename one", file=str(path))
+        maps[path.stem] = load_map(path)
+    return maps
 
 
 def parse_map(text: str) -> NDArray[np.bool_]:

@@ -19,9 +19,9 @@ Policy = Callable[[Improver, Prover], float]
 _WORK_AN_ITERATION = 30_000
 
 
-def plan(problem: Problem, search: Search) -> None:
+def plan(problem: Problem, search: Search, local_share: float) -> None:
     """Prove the optimum, or get as near as the budget allows."""
-    improve_and_prove(problem, search, lambda *_: 0.15, persist=False)
+    improve_and_prove(problem, search, lambda *_: local_share, persist=False)
 
 
 def warm_up() -> None:

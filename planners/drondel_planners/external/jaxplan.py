@@ -19,13 +19,16 @@ class Task(NamedTuple):
     encoding: Encoding
     seed: int
     iterations: float
+    learning_rate: float
+    patience: int
 
 
-def plan(problem: Problem, search: Search) -> None:
+def plan(problem: Problem, search: Search, learning_rate: float, patience: int) -> None:
     """Score each plan that the descent passes through. Its own estimate of them is not used."""
     require("jaxplan", package="pyRDDLGym_jax", extra="jaxplan")
     encoding = encode(search, determinized=True)
-    task = Task(encoding, search.budget.seed % 2**31, search.budget.iterations or math.inf)
+    seed, iterations = search.budget.seed % 2**31, search.budget.iterations or math.inf
+    task = Task(encoding, seed, iterations, learning_rate, patience)
     with ExternalRun("jaxplan", search) as run:
         for steps in run.work("drondel_planners.external.jaxplan_worker", task, _ENVIRONMENT):
             search.details.setdefault("preprocessing_seconds", round(search.seconds, 2))

@@ -9,14 +9,11 @@ import jax
 import numpy as np
 from pyRDDLGym_jax.core.planner import JaxBackpropPlanner, JaxStraightLinePlan
 
-from drondel_translator.rddl.gym import make_environment
+from drondel_translator.rddl.gym import chosen_actions, make_environment
 from drondel_translator.rddl.writer import Fact, Objects, objects_of
 
 if TYPE_CHECKING:
     from drondel_planners.external.jaxplan import Task
-
-_PATIENCE = 150
-"""A descent starts afresh after this many iterations without a better plan."""
 
 
 def work(task: "Task") -> Iterator[list[list[Fact]] | None]:
@@ -26,11 +23,11 @@ def work(task: "Task") -> Iterator[list[list[Fact]] | None]:
         model,
         JaxStraightLinePlan(initializer=jax.nn.initializers.normal(1.0)),
         batch_size_train=1,  # The determinized domain draws nothing.
-        optimizer_kwargs={"learning_rate": 0.1},
+        optimizer_kwargs={"learning_rate": task.learning_rate},
         pgpe=None,
     )
     names, last = objects_of(task.encoding), None
-    for number, parameters in enumerate(_descents(planner, task.seed), start=1):
+    for number, parameters in enumerate(_descents(planner, task.seed, task.patience), start=1):
         steps = _steps(names, parameters)
         yield None if steps == last else steps
         last = steps
@@ -38,7 +35,7 @@ def work(task: "Task") -> Iterator[list[list[Fact]] | None]:
             return
 
 
-def _descents(planner: Any, seed: int) -> Iterator[Any]:
+def _descents(planner: Any, seed: int, patience: int) -> Iterator[Any]:
     for attempt in itertools.count():
         for progress in planner.optimize_generator(
             key=jax.random.fold_in(jax.random.PRNGKey(seed), attempt),
@@ -48,7 +45,7 @@ def _descents(planner: Any, seed: int) -> Iterator[Any]:
             print_progress=False,
         ):
             yield progress["params"]
-            if progress["iteration"] - progress["last_iteration_improved"] >= _PATIENCE:
+            if progress["iteration"] - progress["last_iteration_improved"] >= patience:
                 break
         print(f"descent {attempt + 1}: JaxPlan's own estimate is {progress['best_return']:.6g}")
 
@@ -57,10 +54,6 @@ def _steps(names: Objects, parameters: Any) -> list[list[Fact]]:
     """An action is taken where its parameter, by run, step and objects, is positive."""
     drops, moves = (np.asarray(parameters[fluent])[0] > 0 for fluent in ("drop", "move"))
     return [
-        [Fact("drop", (names.agent[agent],)) for agent in np.flatnonzero(drop)]
-        + [
-            Fact("move", (names.agent[agent], names.slot[slot]))
-            for agent, slot in np.argwhere(move)
-        ]
+        chosen_actions(names, {"drop": drop, "move": move})
         for drop, move in zip(drops, moves, strict=True)
     ]

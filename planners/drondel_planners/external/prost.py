@@ -24,7 +24,6 @@ from drondel_translator.rddl.episode import Episode
 from drondel_translator.rddl.writer import Fact, files_of
 
 SETTING = "DRONDEL_PROST"
-MAX_ROUNDS = 30
 
 _INSTRUCTIONS = "https://github.com/prost-planner/prost#installation"
 _STEP_SECONDS = 0.05
@@ -32,6 +31,12 @@ _STEP_SECONDS = 0.05
 _RESERVE_SECONDS = 3.0
 """PROST keeps this much of the time that it is told of unused."""
 _MAX_MILLISECONDS = 2**31 - 1
+_INITIALIZERS = {
+    "IPC2014": "-init [Expand -h [IDS]]",
+    "IPC2011": "-init [Expand -h [IDS] -iv 5 -hw 1.0]",
+}
+"""What PROST's presets imply."""
+_DEPTH = 4
 
 
 class Installation(NamedTuple):
@@ -68,15 +73,16 @@ def find_prost() -> Installation:
     )
 
 
-def plan(problem: Problem, search: Search) -> None:
+def plan(problem: Problem, search: Search, engine: str, rounds: int) -> None:
     """Play rounds until the time is up. With an iteration limit, that is the trials a step."""
-    prost = find_prost()
+    prost, engine = find_prost(), engine.strip()
+    engine = engine[1:-1].strip() if engine.startswith("[") else engine
     encoding = encode(search, turns=len(problem.instance.agents) > 1)
     with ExternalRun("prost", search) as run, Server(run.running) as server:
         (run.folder / "rddl-parser-release").symlink_to(prost.parser)
-        run.start([prost.search, *_arguments(search.budget, server.port)])
+        run.start([prost.search, *_arguments(search.budget, server.port, engine)])
         try:
-            _Session(run, server, encoding).play()
+            _Session(run, server, encoding).play(rounds)
         except ProtocolError as error:
             run.fail(str(error))
         except InputError as error:
@@ -87,16 +93,24 @@ def plan(problem: Problem, search: Search) -> None:
                 run.fail("left in the middle of the session")
 
 
-def _arguments(budget: Budget, port: int) -> list[str]:
+def _arguments(budget: Budget, port: int, engine: str) -> list[str]:
     seed = budget.seed % 2**31
+    parser = f"-s {seed} -trainingSetSize 25 -trainingSimulations 5"
     if budget.iterations is None:
-        limit = "-tm UNI -se [IPC2014]"
+        limit = f"-tm UNI -se [{engine}]"
     else:
-        limit = f"-se [IPC2014 -T TRIALS -r {min(budget.iterations, 2**31 - 1)}]"
+        limit = f"-se [{_untimed(engine)} -T TRIALS -r {min(budget.iterations, 2**31 - 1)}]"
+        parser += " -trainingTimeout 1000000"
     # PROST stops caching at -ram KiB, which must come well before we would end it.
     planner = f"[PROST -s {seed} -ram {min(budget.memory_limit >> 11, 2**31 - 1)} {limit}]"
-    parser = f"-s {seed} -trainingSetSize 25 -trainingSimulations 5"
     return ["drondel", "-h", HOST, "-p", str(port), "--parser-options", parser, planner]
+
+
+def _untimed(engine: str) -> str:
+    """The heuristic IDS times itself to choose its depth. Here it gets a fixed one."""
+    preset, _, rest = engine.partition(" ")
+    spelled = f"{preset} {_INITIALIZERS.get(preset, '')} {rest}"
+    return " ".join(spelled.replace("[IDS", f"[IDS -lrn 0 -st 1000000 -sd {_DEPTH}").split())
 
 
 def _await_exit(run: ExternalRun) -> None:
@@ -111,24 +125,24 @@ class _Session:
         self._run, self._server, self._encoding = run, server, encoding
         self._search = run.search
 
-    def play(self) -> None:
+    def play(self, most: int) -> None:
         server, details = self._server, self._search.details
         task = "\n".join(files_of(self._encoding).values())
         affordable = self._search.remaining / (self._encoding.horizon * _STEP_SECONDS)
-        rounds = max(1, int(min(affordable, MAX_ROUNDS)))
+        rounds = most if self._search.budget.iterations else max(1, int(min(affordable, most)))
         server.start_session(task, rounds, self._time_left())
         rewards: list[float] = []
         for number in range(rounds):
             server.await_round()
             details.setdefault("preprocessing_seconds", round(self._search.seconds, 2))
             server.start_round(number + 1, self._time_left())
-            rewards.append(self._round(number))
+            rewards.append(self._round(number, self._search.budget.seed * most + number))
             details["rounds"] = len(rewards)
             details["mean_reward_with_communication"] = round(statistics.fmean(rewards), 6)
         server.end_session(math.fsum(rewards))
 
-    def _round(self, number: int) -> float:
-        episode = Episode(self._encoding, self._search.budget.seed * MAX_ROUNDS + number)
+    def _round(self, number: int, seed: int) -> float:
+        episode = Episode(self._encoding, seed)
         reward = total = 0.0
         told: set[Fact] = set()
         try:

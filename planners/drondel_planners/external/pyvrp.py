@@ -9,10 +9,11 @@ from drondel_planners.external.process import ExternalRun, require
 from drondel_planners.search import Search
 
 
-def plan(problem: Problem, search: Search) -> None:
+def plan(problem: Problem, search: Search, neighbours: int, overbooking: float) -> None:
     """Offer each new best solution of PyVRP's iterated local search, which uses one core."""
     require("pyvrp", package="pyvrp", extra="pyvrp")
-    task = problem.arrays._asdict(), search.budget.seed, search.budget.iterations
+    budget = search.budget
+    task = problem.arrays._asdict(), budget.seed, budget.iterations, neighbours, overbooking
     with ExternalRun("pyvrp", search) as run:
         for drops in run.work("drondel_planners.external.pyvrp_worker", task):
             run.offer(drops)

@@ -1,6 +1,7 @@
 """The worker of the `pyvrp` planner: the routing model, and PyVRP's search on it."""
 
 import itertools
+import math
 import threading
 import time
 from collections import defaultdict
@@ -25,31 +26,45 @@ from drondel_planners.streaming import stream
 _LENGTH = 10**9
 """The longest fuel is about this many of PyVRP's integer units."""
 _KIT = 10**6
-_PRIZE_PER_LENGTH = 10
-"""The mean prize over the length of a typical leg, which PyVRP also counts as a cost."""
+_PRIZE_PER_LEG, _RAISE = 3, 10
+"""The mean prize over the length of a typical leg, and its factor from stage to stage."""
+_HIGHEST_PRIZE = 10**12
 
 Drops = list[tuple[int, int]]
 
 
 class _Model(NamedTuple):
     data: pyvrp.ProblemData
+    """Without prizes."""
     fleets: list[list[int]]
     """The agents behind each vehicle type."""
-    prize: float
-    """The mean prize."""
+    worth: NDArray[np.float64]
+    """Each site's expected reward over the mean."""
+    leg: float
+    """The mean length to a site from the nearest other place, or a site's share of the fuel."""
+
+    def priced(self, prize: float) -> pyvrp.ProblemData:
+        """The data with this mean prize."""
+        demands = [client.delivery for client in self.data.clients()]
+        return self.data.replace(clients=_clients(demands, self.worth * prize))
 
 
-def work(task: tuple[dict[str, Any], int, int | None]) -> Iterator[Drops]:
+def work(task: tuple[dict[str, Any], int, int | None, int, float]) -> Iterator[Drops]:
     """Yield the drops of each new best solution."""
-    fields, seed, iterations = task
-    model = _model(SimpleNamespace(**fields))
+    fields, seed, iterations, neighbours, overbooking = task
+    model = _model(SimpleNamespace(**fields), overbooking)
     timed = iterations is None
-    for drops in stream(partial(_search, model, seed, iterations), skip_stale=timed):
+    for drops in stream(partial(_search, model, seed, iterations, neighbours), skip_stale=timed):
         yield drops
         time.sleep(0.01 * timed)  # Early on, better routes come faster than they can be scored.
 
 
-def _model(arrays: SimpleNamespace) -> _Model:
+def _clients(demands: list[list[int]], prizes: NDArray[np.float64]) -> list[pyvrp.Client]:
+    whole = np.ceil(prizes).astype(np.int64).tolist()
+    return [pyvrp.Client(n, own, prize=whole[n], required=False) for n, own in enumerate(demands)]
+
+
+def _model(arrays: SimpleNamespace, overbooking: float) -> _Model:
     sites = len(arrays.chance)
     alike = defaultdict(list)
     columns = arrays.start, arrays.end, arrays.fuel, arrays.kits
@@ -60,18 +75,14 @@ def _model(arrays: SimpleNamespace) -> _Model:
     horizon = max(1, int(arrays.fuel.max()))
     finer, coarser = max(1, _LENGTH // horizon), max(1, horizon // _LENGTH)
     lengths: Any = -(-_leg_times(arrays, depots, horizon) * finer // coarser)
-    limited = any(kits < arrays.chance.sum() for *_, kits in alike)
+    limited = any(kits * overbooking < arrays.chance.sum() for *_, kits in alike)
     expected = arrays.chance * arrays.reward
-    prize = _PRIZE_PER_LENGTH * _typical_leg(lengths, sites)
-    prizes = np.ceil(expected / expected.mean() * prize).astype(np.int64).tolist()
-    clients = [
-        pyvrp.Client(site, [int(chance * _KIT)] * limited, prize=prizes[site], required=False)
-        for site, chance in enumerate(arrays.chance)
-    ]
+    worth = expected / expected.mean()
+    demands = [[int(chance * _KIT)] * limited for chance in arrays.chance]
     vehicles = [
         pyvrp.VehicleType(
             len(agents),
-            [kits * _KIT] * limited,
+            [round(kits * overbooking * _KIT)] * limited,
             depots.index(start),
             depots.index(end),
             max_distance=fuel * finer // coarser,
@@ -80,13 +91,14 @@ def _model(arrays: SimpleNamespace) -> _Model:
     ]
     data = pyvrp.ProblemData(
         [pyvrp.Location(0, 0)] * len(lengths),
-        clients,
+        _clients(demands, 0 * worth),
         [pyvrp.Depot(sites + number) for number in range(len(depots))],
         vehicles,
         [lengths],
         [np.zeros_like(lengths)],
     )
-    return _Model(data, list(alike.values()), prize)
+    nearest = np.partition(lengths[:, :sites], 1, axis=0)[1]
+    return _Model(data, list(alike.values()), worth, max(float(nearest.mean()), _LENGTH / sites))
 
 
 def _leg_times(arrays: SimpleNamespace, depots: list[int], horizon: int) -> NDArray[np.int64]:
@@ -103,52 +115,97 @@ def _leg_times(arrays: SimpleNamespace, depots: list[int], horizon: int) -> NDAr
     return np.minimum(times, 2 * horizon, out=times)
 
 
-def _typical_leg(lengths: NDArray[np.int64], sites: int) -> float:
-    """The mean length to a site from the nearest other place, or a site's share of the fuel."""
-    nearest = np.partition(lengths[:, :sites], 1, axis=0)[1]
-    return max(float(nearest.mean()), _LENGTH / sites)
-
-
 class _Reporter(pyvrp.IteratedLocalSearchCallbacks):
-    def __init__(self, fleets: list[list[int]], report: Callable[[Drops], None]) -> None:
-        self._fleets, self._report = fleets, report
+    """Keeps the feasible solution with the most reward, whatever PyVRP makes of its length."""
 
-    def on_best(self, best: pyvrp.Solution) -> None:
-        idle = [iter(agents) for agents in self._fleets]
+    def __init__(self, model: _Model, report: Callable[[Drops], None]) -> None:
+        self._model, self._report = model, report
+        self.best, self._reward = pyvrp.Solution(model.data, []), 0.0
+        self.iterations = self.improved_at = 0
+        self.prize = 0.0
+        """The mean prize of the stage."""
+
+    def on_iteration(self, current: Any, candidate: Any, best: Any, cost_evaluator: Any) -> None:
+        self.iterations += 1
+        self.consider(candidate)
+
+    def consider(self, solution: pyvrp.Solution) -> None:
+        if not solution.is_feasible() or solution.prizes() < self._reward * self.prize * (1 - 1e-9):
+            return
+        idle = [iter(agents) for agents in self._model.fleets]
         drops: Drops = []
-        for route in best.routes():
+        for route in solution.routes():
             agent = next(idle[route.vehicle_type()])
             drops += [(agent, stop.idx) for stop in route if stop.is_client()]
-        self._report(drops)
+        reward = math.fsum(self._model.worth[[site for _, site in drops]])
+        if reward > self._reward:
+            self.best, self._reward, self.improved_at = solution, reward, self.iterations
+            self._report(drops)
 
 
 def _search(
     model: _Model,
     seed: int,
     iterations: int | None,
+    neighbours: int,
     report: Callable[[Drops], None],
     stop: threading.Event,
 ) -> None:
-    """`pyvrp.solve`, with penalties on the scale of our prizes and a start that is feasible."""
-    data, random = model.data, pyvrp.RandomNumberGenerator(seed=seed % 2**32)
-    neighbours = compute_neighbours(data, NeighbourhoodParams(num_neighbours=20))
+    """`pyvrp.solve` in stages, each from the best solution so far.
+
+    PyVRP counts length as a cost. With low prizes it keeps its routes short, which makes room for
+    more sites, but leaves out those that are far or poor. So prizes rise whenever it stalls.
+    """
+    random = pyvrp.RandomNumberGenerator(seed=seed % 2**32)
+    reporter, sites = _Reporter(model, report), len(model.worth)
+    leg = model.leg
+    prizes = [_PRIZE_PER_LEG * leg]
+    while prizes[-1] * model.worth.min() < _LENGTH and prizes[-1] * _RAISE < _HIGHEST_PRIZE:
+        prizes.append(prizes[-1] * _RAISE)
+
+    size = NeighbourhoodParams(num_neighbours=neighbours)
+    nearest = compute_neighbours(model.priced(prizes[0]), size)
+    strict = pyvrp.CostEvaluator([1e8] * model.data.num_load_dimensions, 0, 1e8)
+    while True:  # A prize that doesn't pay for the flight out gets no stage.
+        local = _local_search(model.priced(prizes[0]), random, nearest)
+        reporter.consider(first := local(reporter.best, strict, exhaustive=True))
+        if first.num_clients() or len(prizes) == 1:
+            break
+        del prizes[0]
+
+    def over() -> bool:
+        return stop.is_set() or reporter.iterations == iterations
+
+    def stalled(_: object) -> bool:
+        return over() or reporter.iterations - reporter.improved_at > patience
+
+    for stage, prize in enumerate(itertools.cycle(prizes)):
+        if over():
+            return
+        data, reporter.prize, reporter.improved_at = model.priced(prize), prize, reporter.iterations
+        cycle, raised = divmod(stage, len(prizes))
+        patience = (50 + 5 * sites) * (1 + cycle) * (1 if raised else 4)
+        routes = [
+            pyvrp.Route(data, [s.idx for s in route if s.is_client()], route.vehicle_type())
+            for route in reporter.best.routes()
+        ]
+        limits = pyvrp.PenaltyParams(
+            solutions_between_updates=50, target_feasible=0.4, min_penalty=1e-3, max_penalty=1e8
+        )
+        # At first, one kit or one typical leg too many costs two mean prizes.
+        per_load = [2 * prize / _KIT] * data.num_load_dimensions
+        pyvrp.IteratedLocalSearch(
+            data,
+            pyvrp.PenaltyManager((per_load, 1, 2 * prize / leg), limits),
+            _local_search(data, random, nearest),
+            pyvrp.Solution(data, routes),
+            pyvrp.IteratedLocalSearchParams(callbacks=reporter),
+        ).run(stalled, collect_stats=False)
+
+
+def _local_search(data: pyvrp.ProblemData, random: Any, neighbours: Any) -> LocalSearch:
     local = LocalSearch(data, random, neighbours, PerturbationManager())
     for operator in OPERATORS:
         if operator.supports(data):
             local.add_operator(operator(data))
-    limits = pyvrp.PenaltyParams(
-        solutions_between_updates=50, target_feasible=0.4, min_penalty=1e-3, max_penalty=1e7
-    )
-    # At first, one kit or one typical leg too many costs two mean prizes.
-    per_load = [2 * model.prize / _KIT] * data.num_load_dimensions
-    penalties = pyvrp.PenaltyManager((per_load, 1, 2 * _PRIZE_PER_LENGTH), limits)
-    first = pyvrp.Solution(data, [])
-    improved = local(first, penalties.max_cost_evaluator(), exhaustive=True)
-    first = improved if improved.is_feasible() else first
-    reporter = _Reporter(model.fleets, report)
-    reporter.on_best(first)
-    settings = pyvrp.IteratedLocalSearchParams(callbacks=reporter)
-    done = itertools.count()
-    pyvrp.IteratedLocalSearch(data, penalties, local, first, settings).run(
-        lambda _: stop.is_set() or next(done) == iterations, collect_stats=False
-    )
+    return local

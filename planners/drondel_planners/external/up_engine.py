@@ -1,32 +1,51 @@
 """``up:<engine>``: any installed Unified Planning engine, on ever higher thresholds."""
 
 import os
+import sys
+from pathlib import Path
 
 from drondel_dp.io.instance_json import instance_to_dict
 from drondel_dp.space.reduction import Problem
 from drondel_planners.external.process import ExternalRun, require
+from drondel_planners.options import Options
 from drondel_planners.search import Search
 
+SETTINGS = "DRONDEL_UP_INI"
+"""Tells the worker, which runs in a scratch folder, of the user's files."""
 
-def plan(problem: Problem, search: Search, engine: str) -> None:
+
+def plan(problem: Problem, search: Search, engine: str, params: Options) -> None:
     """Offer each plan that the engine finds. Its statuses prove nothing, so there is no bound."""
     name = f"up:{engine}"
     require(name, package="unified_planning", extra="enhsp" if "enhsp" in engine else "up")
     reach, budget = problem.reach, search.budget
+    if engine == "enhsp":
+        params = {"params": f"-h {params['heuristic']} -s {params['strategy']}"}
+    expected = reach.chance * reach.reward
     task = {
         "document": instance_to_dict(problem.instance),
         "engine": engine,
-        "ceiling": float((reach.chance * reach.reward).sum()),
+        "params": dict(params),
+        "values": (float(expected.min()), float(expected.max()), float(expected.sum())),
         "seconds": search.remaining,
         "rounds": budget.iterations,
     }
     with ExternalRun(name, search) as run:
-        for answer in run.work("drondel_planners.external.up_worker", task, _java_heap(search)):
+        environment = _java_heap(search) | {SETTINGS: os.pathsep.join(_settings_files())}
+        for answer in run.work("drondel_planners.external.up_worker", task, environment):
             search.count(1)
             if isinstance(answer, str):
                 run.reject(answer)
             else:
                 run.offer_plan(answer)
+
+
+def _settings_files() -> list[str]:
+    """Each ``up.ini`` in or over the user's script and working directory, the nearest last."""
+    script = Path(getattr(sys.modules["__main__"], "__file__", None) or ".").absolute()
+    folders = [*reversed(script.parents), *reversed(Path.cwd().parents), Path.cwd()]
+    paths = (folder / name for folder in folders for name in (".up.ini", "up.ini"))
+    return [str(path) for path in paths if os.path.isfile(path)]
 
 
 def _java_heap(search: Search) -> dict[str, str]:

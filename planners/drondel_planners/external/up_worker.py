@@ -3,8 +3,11 @@
 Numeric planners answer the metric form wrongly or not at all, but can reach a threshold.
 """
 
+import inspect
 import math
+import os
 import shutil
+import sys
 import time
 import warnings
 from collections.abc import Iterator
@@ -20,6 +23,8 @@ from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Plan
 from drondel_dp.value.evaluation import evaluate
 from drondel_planners.errors import PlannerCrashError, PlannerMemoryError, PlannerMissingError
+from drondel_planners.external.up_engine import SETTINGS
+from drondel_planners.options import Options, refuse_unknown
 from drondel_translator.names import AGENT, VERTEX, to_identifier
 from drondel_translator.pddl.up_problem import to_plan, to_problem
 
@@ -29,8 +34,23 @@ _FIRST_STEP = 0.5
 _LAST_STEP = 1e-4
 """A threshold lies this share above the best value so far."""
 
-_ENVIRONMENT = get_environment()  # Imports every engine, while the clock is held.
-_ENVIRONMENT.credits_stream = None
+
+def _configured() -> Any:
+    """Unified Planning, with the engines of the user's ``up.ini``, which may lie beside it."""
+    files = list(filter(None, os.environ.get(SETTINGS, "").split(os.pathsep)))
+    sys.path += map(os.path.dirname, files)
+    place = "an up.ini"
+    try:
+        environment = get_environment()
+        for place in files:
+            environment.factory.configure_from_file(place)
+    except Exception as error:
+        raise PlannerMissingError(f"cannot load the engines of {place}: {error!r}") from None
+    environment.credits_stream = None
+    return environment
+
+
+_ENVIRONMENT = _configured()  # Imports every engine, while the clock is held.
 
 
 def work(task: dict[str, Any]) -> Iterator[Plan | str]:
@@ -38,11 +58,15 @@ def work(task: dict[str, Any]) -> Iterator[Plan | str]:
     warnings.filterwarnings("ignore", "The PDDL printer cannot exactly represent")
     deadline = time.monotonic() + task["seconds"]
     instance = instance_from_dict(task["document"])
-    asker = _Asker(instance, task["engine"])
+    # The engine gets values in a unit that makes the richest site worth from 1 to 10.
+    scale = Fraction(10) ** -math.floor(math.log10(task["values"][1]))
+    least, _, ceiling = (float(Fraction(value) * scale) for value in task["values"])
+    asker = _Asker(instance, task["engine"], task["params"], scale)
     rounds, best, step = task["rounds"] or math.inf, 0.0, _FIRST_STEP
     while rounds and step >= _LAST_STEP:
         rounds -= 1
-        threshold = max(min(best * (1 + step), task["ceiling"] * (1 - _LAST_STEP / 4)), _SMALLEST)
+        wanted = min(best * (1 + step), ceiling * (1 - _LAST_STEP / 4))
+        threshold = max(wanted or least / 2, _SMALLEST)  # Any one site in reach meets the first.
         if threshold <= best:
             return
         # Refuting a threshold can take forever, so a bold one gets only a share of the time.
@@ -50,7 +74,9 @@ def work(task: dict[str, Any]) -> Iterator[Plan | str]:
         seconds = math.inf if patient else max((deadline - time.monotonic()) / 3, 2 * asker.slowest)
         try:
             plan = asker.ask(Fraction(threshold), seconds)
-            value = evaluate(instance, plan).recurrence_value if plan else 0.0
+            value = (
+                float(Fraction(evaluate(instance, plan).recurrence_value) * scale) if plan else 0.0
+            )
         except IllegalPlanError as error:
             yield str(error)
             plan, value = None, 0.0
@@ -67,12 +93,15 @@ def work(task: dict[str, Any]) -> Iterator[Plan | str]:
 class _Asker:
     """Puts the threshold form of one instance to one engine."""
 
-    def __init__(self, instance: Instance, name: str) -> None:
+    def __init__(self, instance: Instance, name: str, params: Options, scale: Fraction) -> None:
         self.slowest = 0.0
         """The longest that the engine has taken to find a plan."""
-        self._instance, self._name = instance, name
+        self._instance, self._name, self._params = instance, name, dict(params)
         kind = _engine_class(name)
-        self._problem = _tidied(to_problem(instance, 0), instance)
+        taken = inspect.signature(kind).parameters
+        if not any(parameter.kind == parameter.VAR_KEYWORD for parameter in taken.values()):
+            refuse_unknown(f"up:{name}", params, taken)
+        self._problem = _tidied(to_problem(instance, 0), instance, scale)
         self._ends = self._problem.goals[:-1]
         if kind.supported_kind().has_undefined_initial_numeric():
             del self._problem.fluents_defaults[self._problem.fluent("flight")]
@@ -86,7 +115,7 @@ class _Asker:
         for goal in (problem.fluent("served")() >= threshold, *self._ends):
             problem.add_goal(goal)
         print(f"[drondel] threshold {float(threshold):.10g}")
-        with _ENVIRONMENT.factory.OneshotPlanner(name=self._name) as engine:
+        with _ENVIRONMENT.factory.OneshotPlanner(name=self._name, params=self._params) as engine:
             result = engine.solve(problem, timeout=None if math.isinf(seconds) else seconds)
         output = "\n".join(entry.message for entry in result.log_messages or ())
         print(f"{output}\n[drondel] {result.status.name}")
@@ -119,14 +148,17 @@ def _engine_class(name: str) -> Any:
     return factory.engine(name)
 
 
-def _tidied(problem: Any, instance: Instance) -> Any:
-    """Rule out drops that serve nobody, and lift numbers that are too small to write."""
-    for fluent, value in list(problem.explicit_initial_values.items()):
-        if value.is_real_constant() and 0 < value.constant_value() < _SMALLEST:
-            problem.set_initial_value(fluent, _SMALLEST)
+def _tidied(problem: Any, instance: Instance, scale: Fraction) -> Any:
+    """Scale the values, keep all numbers within what can be written, and rule out idle drops."""
     objects = {thing.name: thing for thing in problem.all_objects}
-    for vertex in (vertex for vertex in instance.vertices if not vertex.expected):
-        for agent in instance.agents:
-            pair = to_identifier(AGENT, agent.id), to_identifier(VERTEX, vertex.id)
-            problem.set_initial_value(problem.fluent("dropped")(*map(objects.get, pair)), True)
+    for vertex in instance.vertices:
+        place = objects[to_identifier(VERTEX, vertex.id)]
+        if vertex.expected:
+            millionths = max(Fraction(repr(vertex.chance)) * 10**6, _SMALLEST)
+            reward = Fraction(vertex.expected) * scale * 10**6 / millionths
+            problem.set_initial_value(problem.fluent("chance-ppm")(place), millionths)
+            problem.set_initial_value(problem.fluent("reward")(place), max(reward, _SMALLEST))
+        for agent in () if vertex.expected else instance.agents:
+            team = objects[to_identifier(AGENT, agent.id)]
+            problem.set_initial_value(problem.fluent("dropped")(team, place), True)
     return problem

@@ -34,9 +34,6 @@ from drondel_planners.paper.flight import (
 )
 from drondel_planners.search import Search
 
-_EXPLORATION = 0.25
-"""The weight of UCB1's bonus, as a share of the best return so far."""
-
 _NODE_BYTES = 40
 
 
@@ -70,12 +67,14 @@ class Trials(NamedTuple):
     """The current trial's nodes, from the root."""
     by_agent: Ints
     checked: NDArray[np.bool_]
+    exploration: float
+    """The weight of UCB1's bonus, as a share of the best return so far."""
     sampled: bool
     random: RandomState
     halt: Halt
 
 
-def run_max_uct(arrays: Arrays, search: Search, *, sampled: bool) -> None:
+def run_max_uct(arrays: Arrays, search: Search, exploration: float, *, sampled: bool) -> None:
     """Run trials. Offers the trial with the best score, and the line that the tree recommends."""
     most, seed = count_actions(arrays), search.budget.seed
     trials = Trials(
@@ -88,6 +87,7 @@ def run_max_uct(arrays: Arrays, search: Search, *, sampled: bool) -> None:
         np.zeros(most + 1, np.int64),
         np.empty_like(arrays.kits),
         np.empty(len(arrays.chance), np.bool_),
+        exploration,
         sampled,
         random_state(seed),
         search.halt,
@@ -143,7 +143,7 @@ def _descend(trials: Trials) -> int:
         if grows:
             node = _add_child(trials, node)
         elif tree.first_child[node]:
-            node = _best_child(tree, node, _EXPLORATION * trials.record.value[0])
+            node = _best_child(tree, node, trials.exploration * trials.record.value[0])
         else:
             break
         take(trials.arrays, flight, int(np.int64(tree.action[node])))

@@ -6,11 +6,11 @@ from drondel_planners.search import Search
 from drondel_planners.warm_up import tiny_problem, tiny_search
 
 
-def plan(problem: Problem, search: Search) -> None:
+def plan(problem: Problem, search: Search, exploration: float) -> None:
     """Search without sampling any outcome."""
-    run_max_uct(problem.arrays, search, sampled=False)
+    run_max_uct(problem.arrays, search, exploration, sampled=False)
 
 
 def warm_up() -> None:
     """Compile or load the kernels."""
-    plan(tiny_problem(), tiny_search())
+    plan(tiny_problem(), tiny_search(), 1.0)

@@ -3,6 +3,7 @@
 import gc
 import warnings
 from collections.abc import Iterator
+from math import inf
 from numbers import Real
 from typing import IO, Any
 
@@ -16,20 +17,20 @@ from unified_planning.engines.factory import DEFAULT_ENGINES, Factory
 from unified_planning.engines.mixins import AnytimePlannerMixin, OneshotPlannerMixin
 from unified_planning.model import ProblemKind
 
-from drondel_dp.base.numbers import to_float
+from drondel_dp.base.numbers import as_real, as_whole, to_float
 from drondel_dp.errors import InputError, shown, suggestion
 from drondel_planners.registry import PLANNERS, built_in
 from drondel_planners.solving import prepare
 from drondel_planners.up.answering import answer
 
 _PARAMETERS = {
-    "time_limit": float,
-    "seed": int,
-    "threads": int,
-    "iterations": int,
-    "gap": float,
-    "trim": float,
-    "memory_limit": float,
+    "time_limit": as_real,
+    "seed": as_whole,
+    "threads": as_whole,
+    "iterations": as_whole,
+    "gap": as_real,
+    "trim": as_real,
+    "memory_limit": as_real,
 }
 _FEATURES = """ACTION_BASED SIMPLE_NUMERIC_PLANNING GENERAL_NUMERIC_PLANNING FLAT_TYPING
     NEGATIVE_CONDITIONS INCREASE_EFFECTS DECREASE_EFFECTS
@@ -38,7 +39,7 @@ _FEATURES = """ACTION_BASED SIMPLE_NUMERIC_PLANNING GENERAL_NUMERIC_PLANNING FLA
 
 
 class DrondelEngine(Engine, OneshotPlannerMixin, AnytimePlannerMixin):  # type: ignore[misc]
-    """Solves the problems that `to_problem` makes. `params` are the keywords of `drondel.solve`."""
+    """Solves the problems that `to_problem` makes. `params` are limits and options."""
 
     planner = ""
 
@@ -46,15 +47,21 @@ class DrondelEngine(Engine, OneshotPlannerMixin, AnytimePlannerMixin):  # type: 
         Engine.__init__(self)
         OneshotPlannerMixin.__init__(self)
         self.skip_checks = True  # A kind cannot tell our domain from others; reading it does.
-        for key in params.keys() - _PARAMETERS.keys():
-            hint = suggestion(key, _PARAMETERS) or f"; choose from {', '.join(_PARAMETERS)}"
+        options = PLANNERS[self.planner].options
+        known = [*_PARAMETERS, *options]
+        for key in params.keys() - known:
+            hint = suggestion(key, known) or f"; choose from {', '.join(known)}"
             raise InputError(f"unknown parameter {shown(key)}{hint}", self.name)
-        self._params = {
-            key: value if type(value) is int else _PARAMETERS[key](to_float(value))
+        given = {
+            key: to_float(value) if isinstance(value, str) else value
             for key, value in params.items()
             if value is not None
         }
-        prepare(self.planner)  # Compiling now keeps it out of the timeout.
+        self._params = {
+            key: read(given[key], key) for key, read in _PARAMETERS.items() if key in given
+        }
+        self._options = {key: given[key] for key in options if key in given}
+        prepare(self.planner, self._options)  # Compiling now keeps it out of the timeout.
 
     @property
     def name(self) -> str:
@@ -110,9 +117,10 @@ class DrondelEngine(Engine, OneshotPlannerMixin, AnytimePlannerMixin):  # type: 
     _solve, _get_solutions = _solve_with_params, _get_solutions_with_params
 
     def _limits(self, timeout: float | None) -> dict[str, Any]:
-        if timeout is None:
-            return self._params
-        return self._params | {"time_limit": min(timeout, self._params.get("time_limit", timeout))}
+        limits: dict[str, Any] = {**self._params, "options": self._options}
+        if timeout is not None:
+            limits["time_limit"] = min(as_real(timeout, "timeout"), limits.get("time_limit", inf))
+        return limits
 
     def _warn_of_ignored(self, **arguments: Any) -> None:
         for key, value in arguments.items():

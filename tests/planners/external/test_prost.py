@@ -13,7 +13,7 @@ import pytest
 import drondel
 from drondel_planners.errors import PlannerMissingError
 from drondel_planners.external import prost
-from drondel_planners.external.prost import MAX_ROUNDS, SETTING, find_prost
+from drondel_planners.external.prost import SETTING, find_prost
 from drondel_translator.rddl.encoding import Encoding
 from tests import reference
 from tests.helpers import EXAMPLES
@@ -28,6 +28,7 @@ ONE_KIT = drondel.instance_from_dict(
         "agents": [{"id": "a", "start": "x", "kits": 1, "fuel": 2, "end": "x"}],
     }
 )
+MAX_ROUNDS = drondel.PLANNERS["prost"].options["rounds"].default
 FIRST = [["drop a_a"]]
 BOTH = [["drop a_a", "move a_a s0"], ["drop a_a"]]
 
@@ -158,3 +159,14 @@ def test_the_real_prost_finds_the_optimum_when_nothing_is_random(
         stop=found,
     )
     assert solution.value == optimum
+
+
+@pytest.mark.parametrize("engine", ["[IPC2014]", "IPC2011", "[UCT -init [Single -h [RandomWalk]]]"])
+def test_the_real_prost_repeats_under_iterations(installed, tmp_path, engine):
+    instance, options = drondel.load(EXAMPLES / "convoy.json"), {"engine": engine, "rounds": 4}
+    one, other = (
+        drondel.solve(instance, "prost", limit, iterations=20, options=options, log_folder=tmp_path)
+        for limit in (None, 60)
+    )
+    assert (one.plan, one.states, one.details["rounds"]) == (other.plan, other.states, 4)
+    assert "learning..." not in Path(one.details["log"]).read_text()

@@ -11,6 +11,7 @@ from drondel_dp.space.reduction import reduce
 from drondel_planners.external.pyvrp_worker import work
 from tests import reference
 from tests.helpers import EXAMPLES
+from tests.planners.external.shapes import SHAPES, everybody
 
 
 def fits_the_model(problem, drops):
@@ -40,7 +41,7 @@ def test_pyvrp_reaches_the_optimum_of_its_model(seed):
         for who in itertools.combinations_with_replacement(agents, size)
     )
     best = max(prize(arrays, drops) for drops in orders if fits_the_model(problem, drops))
-    found = list(work((arrays._asdict(), seed, 500)))
+    found = list(work((arrays._asdict(), seed, 1000, 20, 1.0)))
     assert all(fits_the_model(problem, drops) for drops in found)
     assert prize(arrays, found[-1]) == pytest.approx(best)
 
@@ -58,3 +59,9 @@ def test_a_tour_that_uses_the_last_millionth(tmp_path):
     agents = (Agent("a", "0", 9, Fraction("4.828428"), "0"),)
     instance = Instance(vertices, agents, travel=Travel("euclidean"))
     assert drondel.solve(instance, "pyvrp", iterations=200, log_folder=tmp_path).value == 3
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_pyvrp_serves_everybody_whatever_the_scale(shape, tmp_path):
+    solution = drondel.solve(SHAPES[shape], "pyvrp", iterations=3000, log_folder=tmp_path)
+    assert solution.value / everybody(SHAPES[shape]) == pytest.approx(1)

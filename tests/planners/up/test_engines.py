@@ -1,14 +1,18 @@
 import io
+import os
 import subprocess
 import sys
 import threading
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 
+import numpy as np
 import pytest
+from platformdirs import user_cache_path
 from unified_planning.engines import PlanGenerationResultStatus as Status
 from unified_planning.environment import Environment, get_environment
-from unified_planning.io import PDDLReader
+from unified_planning.io import PDDLReader, PDDLWriter
 from unified_planning.shortcuts import (
     AnytimePlanner,
     Fluent,
@@ -22,7 +26,7 @@ import drondel
 from drondel.up import from_plan, to_plan, to_problem
 from drondel_planners.registry import PLANNERS, built_in
 from drondel_translator.pddl.writer import pddl_files
-from tests.helpers import EXAMPLES, SMALL_CASES
+from tests.helpers import EXAMPLES, ROOT, SMALL_CASES
 
 WAITING, SINGLE, CONVOY, VALLEY = (
     drondel.load(EXAMPLES / f"{name}.json")
@@ -203,3 +207,45 @@ def test_an_engine_carries_on_from_a_warm_start_plan():
         cold = engine.solve(problem)
         warm = engine.solve(problem, warm_start_plan=from_plan(VALLEY, good.plan, problem))
     assert float(cold.metrics["value"]) < good.value <= float(warm.metrics["value"]) + 1e-9
+
+
+@pytest.mark.parametrize("threshold", [None, 1])
+def test_a_problem_that_went_through_ups_writer_and_reader(threshold):
+    writer = PDDLWriter(to_problem(CONVOY, threshold))
+    domain, text = writer.get_domain(), writer.get_problem()
+    problem = PDDLReader().parse_problem_string(domain, text)
+    plan = solve(problem).plan
+    assert is_valid(problem, plan) and drondel.evaluate(CONVOY, to_plan(CONVOY, plan)).value >= 1
+    for old, new in ("(- ", "(+ "), ("(<= ", "(< "), ("1000000", "2000000"):
+        edited = PDDLReader().parse_problem_string(domain.replace(old, new, 1), text)
+        assert solve(edited).status == Status.UNSUPPORTED_PROBLEM
+
+
+def test_options_and_numpy_numbers_are_params():
+    result = solve(
+        to_problem(WAITING), "uct-d", exploration=0.5, iterations=np.int64(999), seed=np.int8(1)
+    )
+    assert result.metrics["value"] == "4.25"
+    with pytest.raises(drondel.InputError, match="did you mean 'exploration'"):
+        solve(to_problem(WAITING), "uct-d", explore=1)
+
+
+def test_ups_own_command_finds_our_engine_as_the_manual_says(tmp_path):
+    manual = (ROOT / "docs" / "unified-planning.md").read_text()
+    (tmp_path / "up.ini").write_text(manual.partition("```ini\n")[2].partition("```")[0])
+    for name, text in pddl_files(WAITING).items():
+        (tmp_path / name).write_text(text)
+    command = [
+        Path(sys.executable).with_name("up"),
+        "oneshot-planning",
+        "--engine",
+        "drondeldp-bnb",
+    ]
+    command += ["--pddl", "domain.pddl", "problem.pddl"]
+    environment = os.environ | {
+        "HOME": str(tmp_path),
+        "DRONDEL_CACHE": str(user_cache_path("drondel")),
+    }
+    assert "SOLVED_OPTIMALLY" in subprocess.check_output(
+        command, cwd=tmp_path, env=environment, text=True
+    )

@@ -1,5 +1,7 @@
 """Instances and plans as Unified Planning objects, and back. This module imports that library."""
 
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator
 from fractions import Fraction
 from functools import lru_cache
 from itertools import chain
@@ -7,7 +9,13 @@ from typing import Any
 
 from unified_planning.environment import Environment, get_environment
 from unified_planning.io import PDDLReader
-from unified_planning.model import MaximizeExpressionOnFinalState, Object, Problem
+from unified_planning.model import (
+    InstantaneousAction,
+    MaximizeExpressionOnFinalState,
+    Object,
+    OperatorKind,
+    Problem,
+)
 from unified_planning.plans import ActionInstance, SequentialPlan
 
 from drondel_dp.base.numbers import to_time
@@ -71,7 +79,8 @@ def read_task(problem: Any) -> Task:
     count = len(list(problem.objects(problem.user_type("stock"))))
     stock_names = [f"k_{kits}" for kits in range(1, max(1, count) + 1)]
     ours = _domain(problem.environment, *stock_names)
-    if set(problem.fluents) != set(ours.fluents) or set(problem.actions) != set(ours.actions):
+    actions, known = (set(map(_meaning, own.actions)) for own in (problem, ours))
+    if set(problem.fluents) != set(ours.fluents) or actions != known:
         raise InputError("not a problem of the DRONDELDP domain: its fluents or actions differ")
     timed = problem.timed_effects or problem.timed_goals or problem.processes or problem.events
     if timed or problem.trajectory_constraints:
@@ -88,6 +97,38 @@ def read_task(problem: Any) -> Task:
     if (never := problem.fluents_defaults.get(problem.fluent("flight"))) is not None:
         _remove_missing_edges(task, never.constant_value())
     return _with_objective(task, problem)
+
+
+def _meaning(action: Any) -> Hashable:
+    """The same for actions that differ only in the order of conditions, effects and operands."""
+    if type(action) is not InstantaneousAction or action.simulated_effect:
+        return id(action)
+    places = {parameter.name: number for number, parameter in enumerate(action.parameters)}
+
+    def operands(node: Any, operator: OperatorKind) -> Iterator[Any]:
+        for part in node.args:
+            yield from operands(part, operator) if part.node_type == operator else [part]
+
+    def form(node: Any) -> Hashable:
+        if node.node_type in (OperatorKind.PLUS, OperatorKind.TIMES, OperatorKind.AND):
+            return node.node_type, unordered(map(form, operands(node, node.node_type)))
+        if node.is_parameter_exp():
+            return "parameter", places[node.parameter().name]
+        if node.is_int_constant() or node.is_real_constant():
+            return "number", node.constant_value()
+        head = node.fluent().name if node.is_fluent_exp() else node.node_type
+        return (head, *map(form, node.args)) if node.args else str(node)
+
+    def unordered(parts: Iterable[Hashable]) -> Hashable:
+        return frozenset(Counter(parts).items())
+
+    conditions = action.environment.expression_manager.And(action.preconditions)
+    effects = (
+        (e.kind, form(e.fluent), form(e.value), form(e.condition), len(e.forall))
+        for e in action.effects
+    )
+    kinds = tuple(parameter.type for parameter in action.parameters)
+    return action.name, kinds, form(conditions), unordered(effects)
 
 
 def _remove_missing_edges(task: Task, never: Fraction | int) -> None:

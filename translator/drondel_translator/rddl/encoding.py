@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
-from drondel_dp.base.numbers import show_time
+from drondel_dp.base.numbers import show_time, to_time
 from drondel_dp.errors import InputError
 from drondel_dp.model.instance import Instance
 from drondel_translator.coarsening import coarsen, step_for
@@ -44,7 +44,7 @@ class Encoding:
         self.original = instance
         if instance.travel:  # Before its edges are listed.
             _check_arcs(len(instance.vertices) * (len(instance.vertices) - 1))
-        self.instance = instance if time_step is None else coarsen(instance, time_step)
+        self.instance = instance if time_step is None else coarsen(instance, to_time(time_step))
         """What is encoded: the original, or its rounding to the time step."""
         self.tick = self.instance.tick
         self.fuel = [agent.fuel // self.tick for agent in instance.agents]

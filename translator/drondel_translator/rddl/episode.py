@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+from drondel_dp.base.numbers import as_whole
 from drondel_dp.errors import InputError, shown
 from drondel_dp.model.plan import Action, Drop, Move, Plan, Route, Wait
 from drondel_dp.model.timetable import timetable
@@ -41,7 +42,7 @@ class Episode:
             for agent, (start, kits) in enumerate(zip(encoding.starts, encoding.kits, strict=True))
         ]
         self._checked: set[int] = set()
-        self._random = random.Random(seed)
+        self._random = random.Random(as_whole(seed, "seed"))
         self._agents = {name: number for number, name in enumerate(self.names.agent)}
         self._slots = {name: number for number, name in enumerate(self.names.slot)}
 

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cache
+from operator import getitem
 from typing import Any
 
-from drondel_dp.errors import DrondelError
+import numpy as np
+
+from drondel_dp.errors import DrondelError, InputError
 from drondel_dp.extras import require_extra
 from drondel_dp.model.plan import Plan
 from drondel_translator.rddl.encoding import Encoding
 from drondel_translator.rddl.episode import plan_from_steps, steps_from_plan
-from drondel_translator.rddl.writer import Fact, files_of
+from drondel_translator.rddl.writer import Fact, Objects, files_of, objects_of
 
 
 def make_environment(encoding: Encoding, **options: Any) -> Any:
@@ -37,10 +40,28 @@ def actions_from_plan(encoding: Encoding, plan: Plan) -> list[dict[str, bool]]:
     return [dict.fromkeys(map(ground_name, step), True) for step in steps_from_plan(encoding, plan)]
 
 
-def plan_from_actions(encoding: Encoding, actions: Iterable[Mapping[str, object]]) -> Plan:
-    """The legal plan for the original instance that these calls of `step` amount to."""
-    steps = ([_fact(name) for name, chosen in step.items() if chosen] for step in actions)
-    return plan_from_steps(encoding, steps)
+def plan_from_actions(encoding: Encoding, actions: Iterable[Mapping[str, Any]]) -> Plan:
+    """The legal plan for the original instance that these calls of `step` amount to.
+
+    They may name ground fluents, or hold arrays as in a `vectorized` environment.
+    """
+    names = objects_of(encoding)
+    return plan_from_steps(encoding, (chosen_actions(names, step) for step in actions))
+
+
+def chosen_actions(names: Objects, step: Mapping[str, Any]) -> list[Fact]:
+    """The action fluents that are true in one call of `step`."""
+    axes, facts = {"drop": [names.agent], "move": [names.agent, names.slot]}, []
+    for name, chosen in step.items():
+        shape = tuple(map(len, axes.get(name, ())))
+        if np.shape(chosen) != shape and (shape or np.size(chosen) > 1):
+            raise InputError(f"expected an array of shape {shape} for one environment", name)
+        if name in axes:
+            for place in np.argwhere(np.asarray(chosen)):
+                facts.append(Fact(name, tuple(map(getitem, axes[name], place))))
+        elif chosen:
+            facts.append(_fact(name))
+    return facts
 
 
 def ground_name(fact: Fact) -> str:

@@ -3,16 +3,20 @@
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from decimal import Decimal
 from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
 from drondel_dp.base.numbers import MAX_NUMBER
-from drondel_dp.errors import InputError, shown, suggestion
+from drondel_dp.errors import InputError, reading, shown, suggestion
+from drondel_dp.io.files import read_text
 from drondel_dp.io.instance_json import instance_from_dict
 from drondel_dp.io.json_text import bulk_allocation
 from drondel_dp.model.instance import Instance
 from drondel_translator.names import AGENT, INSTANCE, VERTEX, from_identifier
 from drondel_translator.rddl import writer
+from drondel_translator.rddl.domain_check import check_domain
 from drondel_translator.rddl.encoding import Encoding
 from drondel_translator.rddl.syntax import Document, Key, Stated, line_of, parse_document
 from drondel_translator.rddl.writer import Fact
@@ -49,16 +53,22 @@ _TRUTHS = ("EDGE", "START", "END")
 _DEFAULTS = {"TICK-NUMERATOR": 1, "TICK-DENOMINATOR": 1, "COST": 1}
 
 
-def parse_rddl(text: str) -> Instance:
+def parse_rddl(text: str, domain_file: Path | None = None) -> Instance:
     """The instance that the text simulates: the same ids, legal plans and values.
 
-    Each vertex has one outcome, with the mean count, and no coordinates.
+    Each vertex has one outcome, with the mean count, and no coordinates. Unless the text holds
+    the domain too, that in `domain_file` must be ours.
     """
     with bulk_allocation():
         document = parse_document(text)
         if document.domain not in (writer.SIMULTANEOUS, writer.TURNS, writer.DETERMINIZED):
             cause = f"drondel reads only its own domains, not {shown(str(document.domain))}"
             raise InputError(cause, line_of(document.domain))
+        if document.has_domain:
+            check_domain(text, document.domain)
+        elif domain_file:
+            with reading(domain_file):
+                check_domain(read_text(domain_file), document.domain, needed=False)
         described = _Reader(document).instance()
         with _at(line_of(document.domain)):
             instance = instance_from_dict(described)
@@ -192,10 +202,33 @@ def _check_consistent(document: Document, encoding: Encoding) -> None:
     names = writer.objects_of(encoding)
     _compare(document.non_fluents, writer.non_fluents(encoding, names), line_of(document.domain))
     _compare(document.init_state, writer.initial_state(encoding, names), line_of(document.name))
-    for name, least, most in (("horizon", encoding.horizon, math.inf), ("discount", 1, 1)):
-        given = document.settings.get(name)
-        if given and not (given.type == "NUMBER" and least <= float(given) <= most):
-            raise InputError(f"the other facts imply a {name} of {least}", line_of(given))
+    for kind in document.objects.keys() | names._fields:
+        given = document.objects.get(kind, [])
+        if odd := sorted({*map(str, given)} ^ {*names._asdict().get(kind, ())}):
+            cause = f"the objects of type {kind} don't fit the other facts: see {shown(odd[0])}"
+            raise InputError(cause, line_of(given[0] if given else document.domain))
+    _check_settings(document, encoding)
+
+
+def _check_settings(document: Document, encoding: Encoding) -> None:
+    """More steps or more actions at once change nothing, since no plan can use them."""
+    at_once = 2 * (1 if encoding.turns else len(encoding.fuel))
+    ranges = {
+        "horizon": (encoding.horizon, math.inf),
+        "discount": (1, 1),
+        "max-nondef-actions": (at_once, math.inf),
+    }
+    for name, given in document.settings.items():
+        if name not in ranges:
+            cause = f"unknown setting {shown(name)}{suggestion(name, ranges)}"
+            raise InputError(cause, line_of(given))
+        least, most = ranges[name]
+        unlimited = name == "max-nondef-actions" and given == "pos-inf"
+        if not unlimited and not (given.type == "NUMBER" and least <= Decimal(given) <= most):
+            cause = f"the other facts imply a {name} of {least}, so {given} means another problem"
+            raise InputError(cause, line_of(given))
+    for name in {"horizon", "discount"} - document.settings.keys():
+        raise InputError(f"the instance has no {name}", line_of(document.name))
 
 
 def _compare(stated: dict[Key, Stated], facts: Iterable[Fact], block: str) -> None:

@@ -39,6 +39,8 @@ class Document:
     non_fluents: dict[Key, Stated] = field(default_factory=dict)
     init_state: dict[Key, Stated] = field(default_factory=dict)
     settings: dict[str, Token] = field(default_factory=dict)
+    has_domain: bool = False
+    """Whether the text holds a domain too."""
 
 
 def line_of(token: Token) -> str:
@@ -62,7 +64,9 @@ def parse_document(text: str) -> Document:
             hint = "" if blocks[kind] else "; is the file cut short?"
             cause = f"expected one {title} block, not {len(blocks[kind])}{hint}"
             raise InputError(cause, _last_line(text))
-    return _gather(blocks["facts"][0], blocks["instance"][0])
+    document = _gather(blocks["facts"][0], blocks["instance"][0])
+    document.has_domain = any(tree.find_data("domain"))
+    return document
 
 
 def _gather(facts: Tree[Token], instance: Tree[Token]) -> Document:
@@ -71,13 +75,18 @@ def _gather(facts: Tree[Token], instance: Tree[Token]) -> Document:
     domains = [part.children[0] for part in parts if part.data == "domain_name"]
     if len(set(domains)) != 1:
         raise InputError("both blocks must name the same domain", line_of(name))
+    if {part.children[0] for part in parts if part.data == "facts_name"} != {facts.children[0]}:
+        cause = f"the instance must say non-fluents = {facts.children[0]}, or those don't apply"
+        raise InputError(cause, line_of(name))
     document = Document(name, domains[0])
     for part in parts:
         if part.data == "objects":
             for kind in part.children:
                 document.objects.setdefault(str(kind.children[0]), []).extend(kind.children[1:])
         elif part.data == "setting":
-            document.settings[str(part.children[0])] = part.children[1]
+            title, value = part.children
+            if (earlier := document.settings.setdefault(str(title), value)) != value:
+                raise InputError(f"{title} has another value on {line_of(earlier)}", line_of(value))
         elif part.data in ("non_fluents", "init_state"):
             known = getattr(document, part.data)
             for key, stated in part.children:

@@ -49,8 +49,15 @@ def rddl_files(
 
 def files_of(encoding: Encoding) -> dict[str, str]:
     """The same for an instance that is already encoded."""
-    file = resources.files("drondel_domains") / f"{domain_of(encoding).replace('_', '-')}.rddl"
-    return {"domain.rddl": file.read_text("utf-8"), "instance.rddl": _instance_text(encoding)}
+    domain = domain_text(domain_of(encoding))
+    return {"domain.rddl": domain, "instance.rddl": _instance_text(encoding)}
+
+
+def domain_text(name: str) -> str:
+    """One of our domains."""
+    return (resources.files("drondel_domains") / f"{name.replace('_', '-')}.rddl").read_text(
+        "utf-8"
+    )
 
 
 def domain_of(encoding: Encoding) -> str:
