@@ -52,8 +52,9 @@ class DropEnv(gymnasium.Env[Observation, np.int64]):
         self.action_space = spaces.Discrete(self._stop + 1)
         shapes = dict.fromkeys(("armed", "fuel", "kits"), (agents,))
         shapes |= dict.fromkeys(("chance", "unchecked", "worth"), (sites,))
-        boxes = {name: spaces.Box(0, 1, shape) for name, shape in shapes.items()}
-        self.observation_space = spaces.Dict({**boxes, "cost": spaces.Box(0, 1, (agents, sites))})
+        boxes: dict[str, Any] = {name: spaces.Box(0, 1, shape) for name, shape in shapes.items()}
+        boxes["cost"] = spaces.Box(0, 1, (agents, sites))
+        self.observation_space: Any = spaces.Dict(boxes)
         expected = arrays.chance * arrays.reward
         self._worth = expected / expected.max(initial=1e-300)
         self._per_step = 1 / max(1, int(arrays.fuel.max(initial=0)))

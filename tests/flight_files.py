@@ -109,9 +109,10 @@ def _dji_waypoint(mark):
         raise ValueError(f"unsupported turn mode {_text(mark, 'waypointTurnMode')}")
     hold = 0.0
     for action in mark.iterfind(".//{*}action"):
-        if _text(action, "actionActuatorFunc") != "hover":
-            raise ValueError(f"unsupported action {_text(action, 'actionActuatorFunc')}")
-        hold += float(_text(action, "hoverTime"))
+        kind = _text(action, "actionActuatorFunc")
+        if kind not in ("hover", "takePhoto"):
+            raise ValueError(f"unsupported action {kind}")
+        hold += float(_text(action, "hoverTime")) if kind == "hover" else 0.5  # assumed
     lon, lat = map(float, _text(mark, "coordinates").split(",")[:2])
     return Item(WAYPOINT, hold, (lon, lat), float(_text(mark, "executeHeight")))
 

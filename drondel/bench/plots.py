@@ -211,8 +211,8 @@ def _scatter(scores: Scores, one: str, other: str) -> Figure:
     for (family, names), colour, marker in zip(families.items(), _COLOURS, _MARKERS, strict=False):
         if points := [(across[n][0], up[n][0]) for n in names if n in up and n in across]:
             least = min(least, *map(min, points))
-            look = {"marker": marker, "edgecolors": colour, "facecolors": "none", "linewidths": 0.7}
-            axes.scatter(*np.transpose(points), s=14, label=_label(family), zorder=3, **look)
+            x, y = np.transpose(points)
+            axes.scatter(x, y, 14, "none", marker=marker, ec=colour, lw=0.7, label=_label(family))
     margin = 0.04 * (1 - least)
     span = least - margin, 1 + margin
     axes.plot(span, span, color="#8C8C8C", linewidth=0.5)

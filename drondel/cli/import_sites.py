@@ -17,10 +17,14 @@ def _column(holding: str) -> Any:
     return _option("NAME", f"Lists: the column with {holding}.")
 
 
+def _rate(unit: str, name: str) -> Any:
+    return _option(unit, f"Overrides the autopilot's {name}.")
+
+
 def command(
     file: Annotated[Path, typer.Argument(help="Sites as CSV or GeoJSON, or a GeoTIFF.")],
     output: Annotated[Path, _option("FILE", "The instance file.", "--output", "-o")],
-    speed: Annotated[str, _option("M/S", "Ground speed, such as 15 or 54km/h.")],
+    speed: Annotated[str, _option("M/S", "Cruising speed in still air, such as 15 or 54km/h.")],
     base: Annotated[str | None, _option("LAT,LON", "Where the teams start.")] = None,
     teams: Annotated[int | None, _option("K", "How many equal teams; by default 1.")] = None,
     kits: Annotated[str | None, _option("U", "The kits of each team.")] = None,
@@ -33,6 +37,30 @@ def command(
     returns: Annotated[
         bool, typer.Option("--return/--no-return", help="Whether teams must end at their base.")
     ] = True,
+    autopilot: Annotated[
+        str,
+        _option(
+            "NAME", "px4, ardupilot, dji, or ideal for constant speed. generic suits the first two."
+        ),
+    ] = "generic",
+    wind: Annotated[str | None, _option("SPEED@FROM", "Such as 5@270 or '18km/h from NW'.")] = None,
+    dem: Annotated[
+        Path | None, _option("FILE", "An elevation GeoTIFF. By default, flat ground.")
+    ] = None,
+    altitude: Annotated[
+        str | None, _option("METRES", "The first team's height over the ground: 40.")
+    ] = None,
+    separation: Annotated[
+        str | None, _option("METRES", "How much higher each next team flies: 5; 10 with --dem.")
+    ] = None,
+    spacing: Annotated[str | None, _option("METRES", "Between the drones of a team: 5.")] = None,
+    drones: Annotated[str | None, _option("N", "In each team. By default, one a kit.")] = None,
+    top_speed: Annotated[str | None, _rate("M/S", "top speed over the ground")] = None,
+    acceleration: Annotated[str | None, _rate("M/S²", "acceleration")] = None,
+    jerk: Annotated[str | None, _rate("M/S³", "jerk")] = None,
+    climb: Annotated[str | None, _rate("M/S", "rate of climb")] = None,
+    descent: Annotated[str | None, _rate("M/S", "rate of descent")] = None,
+    landing_speed: Annotated[str | None, _rate("M/S", "descent in the last 10 m")] = None,
     no_fly: Annotated[
         list[Path] | None, _option("FILE", "GeoJSON polygons to fly around. Repeatable.")
     ] = None,
@@ -71,12 +99,15 @@ def command(
     from drondel_dp.io.instance_json import save_instance
     from drondel_translator.field import quantities as typed
     from drondel_translator.field.inputs import teams as team_list
+    from drondel_translator.field.inputs.flying import with_flight
     from drondel_translator.field.inputs.importing import Sortie, import_sites
     from drondel_translator.field.inputs.raster import RasterOptions
     from drondel_translator.field.inputs.site_list import ListOptions, parse_categories
     from drondel_translator.field.inputs.summary import describe_import
 
-    check_output(output, *filter(Path.exists, [file, team_file or file, *(no_fly or ())]))
+    check_output(
+        output, *filter(Path.exists, [file, team_file or file, dem or file, *(no_fly or ())])
+    )
     if team_file and teams is not None:
         raise InputError("give --teams or --team-file, not both")
     defaults = team_list.TeamDefaults(
@@ -95,7 +126,12 @@ def command(
         no_fly=no_fly or (),
         clearance=typed.parse_flag("--clearance", typed.parse_length, clearance),
         merge=typed.parse_flag("--merge", typed.parse_length, merge),
+        dem=dem,
     )
+    layout = {"altitude": altitude, "separation": separation, "spacing": spacing, "drones": drones}
+    level = {"top_speed": top_speed, "acceleration": acceleration, "jerk": jerk, "wind": wind}
+    vertical = {"landing_speed": landing_speed, "climb": climb, "descent": descent}
+    sortie = with_flight(sortie, autopilot, layout | level | vertical)
     for_list = ListOptions(
         *(id_column, lat_column, lon_column, probability_column, count_column, category_column),
         categories=typed.parse_flag("--category", parse_categories, category or []),

@@ -1,10 +1,12 @@
 """``drondel report``."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from drondel.cli.flight_options import Altitude, Dem, Separation, parse_heights
 from drondel_dp.errors import DrondelError, IllegalPlanError
 
 
@@ -16,6 +18,12 @@ def command(
     ],
     title: Annotated[str | None, typer.Option(help="By default, the instance's name.")] = None,
     seed: Annotated[int, typer.Option(help="Seeds the sampling of the spread.")] = 0,
+    date: Annotated[
+        datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Of the sortie; by default today.")
+    ] = None,
+    altitude: Altitude = None,
+    separation: Separation = None,
+    dem: Dem = None,
 ) -> None:
     """Draw a plan: a picture, or an offline page to print."""
     from drondel.report import report_format, write_report
@@ -27,8 +35,17 @@ def command(
     problem = load(instance)
     try:
         stored = load_plan_file(plan, problem)
+        lowest, step = parse_heights(altitude, separation)
         write_report(
-            problem, stored, output, title=title or problem.name or instance.stem, seed=seed
+            problem,
+            stored,
+            output,
+            title=title or problem.name or instance.stem,
+            seed=seed,
+            date=date.date() if date else None,
+            altitude=lowest,
+            separation=step,
+            dem=dem,
         )
     except IllegalPlanError as error:
         raise DrondelError(f"{plan}: illegal plan: {error}") from None

@@ -1,5 +1,6 @@
 """Pictures and printable pages of one plan."""
 
+import datetime
 from pathlib import Path
 
 from drondel_dp.errors import InputError
@@ -23,9 +24,23 @@ def report_format(path: PathLike) -> str:
 
 
 def write_report(
-    instance: Instance, result: Plan | Solution, path: PathLike, *, title: str = "", seed: int = 0
+    instance: Instance,
+    result: Plan | Solution,
+    path: PathLike,
+    *,
+    title: str = "",
+    seed: int = 0,
+    date: datetime.date | None = None,
+    altitude: float | None = None,
+    separation: float | None = None,
+    dem: PathLike | None = None,
 ) -> None:
-    """Write a page or a picture, as the suffix of `path` says. The plan is evaluated afresh."""
+    """Write a page or a picture, as the suffix of `path` says. The plan is evaluated afresh.
+
+    The teams' sheets bear the `date`, by default today's. The last three override the instance's
+    flight, as they do in ``drondel export``.
+    """
+    from drondel.report.briefing import make_briefing
     from drondel.report.content import make_content
     from drondel.report.geometry import make_geometry
     from drondel.report.page import render_page
@@ -35,8 +50,10 @@ def write_report(
     kind = report_format(path)
     content = make_content(instance, result, title, seed)
     geometry = make_geometry(instance)
+    plan = result.plan if isinstance(result, Solution) else result
+    briefing = kind == "html" and make_briefing(instance, plan, date, (altitude, separation), dem)
     with report_style(warn_of_glyphs=kind == "png"):
-        if kind == "html":
-            write_file(path, render_page(content, geometry))
+        if briefing:
+            write_file(path, render_page(content, geometry, briefing))
         else:
             write_file(path, render_picture(content, geometry, kind))

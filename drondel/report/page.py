@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from drondel import __version__
 from drondel.report import wording
+from drondel.report.briefing import Briefing
 from drondel.report.content import RUNS, Content, TeamFlight
 from drondel.report.geometry import Geometry
 from drondel.report.layout import Points
@@ -41,7 +42,7 @@ class Image(NamedTuple):
     complete: bool
 
 
-def render_page(content: Content, geometry: Geometry) -> str:
+def render_page(content: Content, geometry: Geometry, briefing: Briefing) -> str:
     """The text of the page."""
     instance = content.instance
     environment = jinja2.Environment(
@@ -74,6 +75,12 @@ def render_page(content: Content, geometry: Geometry) -> str:
         maps=_maps(flights(geometry, content.teams), extent, height=400, most=4),
         flying=flying,
         team_maps={team.number: _team_maps(geometry, team) for team in flying[:MOST_TEAM_MAPS]},
+        briefing=briefing,
+        profiles={
+            team.number: _data_uri(figure)
+            for team in flying[:MOST_TEAM_MAPS]
+            if (figure := briefing.profile(team.number, team.pen.colour, _WIDTH))
+        },
         unserved=unserved,
         visited={drop.vertex for team in flying for drop in team.drops},
         tied=sum(site.left == unserved[-1].left for site in content.unserved[MOST_UNSERVED:]),

@@ -11,7 +11,7 @@ from drondel_dp.errors import InputError, shown
 from drondel_dp.io.files import PathLike, write_file
 from drondel_dp.io.json_text import bulk_allocation, format_json, parse_json
 from drondel_dp.model.instance import Agent, Instance, Outcome, Vertex
-from drondel_dp.travel.settings import Travel
+from drondel_dp.travel.settings import Base, Flight, Terrain, Travel, Vehicle, Wind
 
 INSTANCE_FORMAT = "drondel-instance/1"
 
@@ -22,6 +22,12 @@ _RECORDS: dict[str, Any] = {
     "survivors": Outcome,
     "agents": Agent,
     "travel": Travel,
+    "flight": Flight,
+    "vehicle": Vehicle,
+    "wind": Wind,
+    "terrain": Terrain,
+    "bases": Base,
+    "pads": Terrain,
 }
 _KEYS = {key: [f.name for f in dataclasses.fields(record)] for key, record in _RECORDS.items()}
 _KEYS[""].append("format")

@@ -11,7 +11,7 @@ FEATURES: dict[str, Callable[[Instance], object]] = {
     "end": lambda instance: any(agent.end for agent in instance.agents),
     "drop_time": lambda instance: instance.drop_time,
     "earliest_drop": lambda instance: instance.earliest_drop,
-    "directed": lambda instance: instance.directed and instance.edges,
+    "directed": lambda instance: instance.network.directed,
     "travel": lambda instance: instance.travel,
     "no_fly": lambda instance: instance.travel and instance.travel.no_fly,
 }

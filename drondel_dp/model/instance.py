@@ -95,6 +95,8 @@ class Agent:
     kits: Count
     fuel: Time
     end: Id | None = None
+    reserve: Time = Fraction(0)
+    """The endurance that it has beyond its fuel. No plan may use it."""
 
 
 @checked
@@ -129,7 +131,7 @@ class Instance:
     def network(self) -> Network:
         """The moves that the map allows, between positions in `vertices`."""
         if self.travel:
-            return StraightNetwork(self.vertices, self.travel)
+            return straight_network(self.vertices, self.travel)
         index = self.index
         try:
             arcs = [(index[edge.source], index[edge.target], edge.cost) for edge in self.edges]
@@ -169,6 +171,15 @@ class Instance:
             raise InputError(
                 f"agent {agent.id!r} cannot reach its end {agent.end!r}: {why}", f"{place}.end"
             )
+
+
+def straight_network(vertices: Sequence[Vertex], travel: Travel) -> StraightNetwork:
+    """The network of an instance with `travel`."""
+    if not travel.flight or not vertices:
+        return StraightNetwork(vertices, travel)
+    from drondel_dp.travel.flight.network import FlightNetwork
+
+    return FlightNetwork(vertices, travel)
 
 
 def _check_unique(field: str, records: Sequence[Vertex | Agent]) -> None:

@@ -80,6 +80,20 @@ class Problem:
         return bool(self.arrays.travel.size)
 
     @property
+    def bounded_by_table(self) -> bool:
+        """Whether bounds may read `arrays.travel`: no path beats it by more than the slack."""
+        return self.tabulated and self.ruler.shortest
+
+    @property
+    def directed(self) -> bool:
+        """Whether a leg between sites may take longer one way than the other."""
+        instance, flight = self.instance, self.instance.travel and self.instance.travel.flight
+        bases = (
+            instance.vertices[instance.index[b.vertex]] for b in (flight.bases if flight else ())
+        )
+        return instance.network.directed or any(base.expected for base in bases)
+
+    @property
     def size(self) -> int:
         """The bytes that its tables take, with local search's legs from each start and end."""
         arrays, reach = self.arrays, self.reach
@@ -121,7 +135,8 @@ class Problem:
     @property
     def complete(self) -> bool:
         """Whether `relaxed()` allows every legal plan. If not, a search over it proves nothing."""
-        return len(self.arrays.chance) == len(self.reach.chance) and self._allowance <= MAX_STEPS
+        whole = len(self.arrays.chance) == len(self.reach.chance)
+        return whole and self.ruler.shortest and self._allowance <= MAX_STEPS
 
     def relaxed(self) -> Arrays:
         """The arrays that bounds and proofs must use.
@@ -149,12 +164,12 @@ def reduce(
     """Keep the starts, the ends and the sites that some agent can serve, and join them directly.
 
     With `max_sites` None, all sites are kept. A large map then gets the table only if that saves
-    searches over its edges, and takes no more than `table_seconds` of processor time.
+    long searches, and takes no more than `table_seconds` of processor time.
     That table and the Reach may each take a quarter of the `memory_limit`, in bytes.
     """
     threads = as_whole(threads, "threads")
     max_sites = None if max_sites is None else as_whole(max_sites, "max_sites")
-    ruler, agents = make_ruler(instance), instance.agents
+    ruler, agents = make_ruler(instance, table_seconds), instance.agents
     fuel = np.array([agent.fuel // ruler.step for agent in agents], np.int64)
     sites, reach = _reachable_sites(ruler, fuel, memory_limit / 4)
     kept = _shortlist(reach, fuel, max_sites)
@@ -164,7 +179,7 @@ def reduce(
     vertices, anywhere = np.array(list(nodes), np.int64), len(nodes)
     quick = len(kept) <= _MOST_TABULATED and ruler.table_seconds(len(vertices)) < table_seconds
     quick &= 8 * len(vertices) ** 2 < memory_limit / 4
-    wanted = max_sites is not None or len(kept) <= SMALL_MAP or (quick and not instance.travel)
+    wanted = max_sites is not None or len(kept) <= SMALL_MAP or (quick and not ruler.computed)
     travel = _table(ruler, vertices, threads) if wanted else np.empty((0, 0), np.int64)
     ends = [nodes[instance.index[agent.end]] if agent.end else anywhere for agent in agents]
     arrays = Arrays(
@@ -189,20 +204,20 @@ def _table(ruler: Ruler, vertices: Ints, threads: int) -> Ints:
 
 
 def _reachable_sites(ruler: Ruler, fuel: Ints, room: float) -> tuple[Ints, Reach]:
-    instance, slack = ruler.instance, ruler.slack
+    instance = ruler.instance
     expected = np.array([v.expected if v.survivors else 0.0 for v in instance.vertices])
     sites = np.flatnonzero(expected > 0)
     pooled = 16 * len(fuel) * len(sites) > room
     cache = lru_cache(8 if pooled else None)
-    out_from = cache(lambda name: ruler.out_from(instance.index[name], sites))
-    back_from = cache(lambda name: ruler.back_from(instance.index[name], sites))
+    out_from = cache(lambda name: ruler.least_out(instance.index[name], sites))
+    back_from = cache(lambda name: ruler.least_back(instance.index[name], sites))
     earliest, drop = (
         min(FAR, time // ruler.step) for time in (instance.earliest_drop, instance.drop_time)
     )
     outward, homeward = np.full((2, 1 if pooled else len(fuel), len(sites)), FAR)
     for number, agent in enumerate(instance.agents):
-        back = np.maximum(back_from(agent.end) - slack, 0) if agent.end else 0
-        arrival = np.maximum(out_from(agent.start) - slack, earliest)
+        back = np.maximum(back_from(agent.end), 0) if agent.end else 0
+        arrival = np.maximum(out_from(agent.start), earliest)
         fits, row = (
             (arrival + drop + back <= fuel[number]) & (agent.kits > 0),
             0 if pooled else number,

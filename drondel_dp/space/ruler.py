@@ -12,6 +12,7 @@ import numpy as np
 from drondel_dp.jit.arrays import FAR, Ints, Numbers
 from drondel_dp.model.instance import Instance
 from drondel_dp.space.chart import Chart, landmark_chart
+from drondel_dp.travel.flight.network import FlightNetwork
 from drondel_dp.travel.network import MICROS, EdgeNetwork, StraightNetwork, Way
 from drondel_dp.travel.shortest_paths import (
     LANDMARKS,
@@ -27,8 +28,8 @@ from drondel_dp.travel.shortest_paths import (
 MAX_STEPS = 2**56
 """Fuel is measured in at most this many steps."""
 
-_MAX_CLOSED = 400
 _CHARTED_NEIGHBOURS = 24
+_MOST_CLOSED_IN_TIME = 1200
 
 
 class Ruler(ABC):
@@ -37,6 +38,11 @@ class Ruler(ABC):
     Travel is never measured short, so whatever fits in steps is legal. A leg is measured at most
     `slack` steps too long; if that is 0, a step is a tick and every leg is a shortest path.
     """
+
+    shortest = True
+    """If not, a leg is measured as the direct flight, and a path may be quicker by any amount."""
+    computed = False
+    """Whether a leg is as quickly computed from coordinates as it is looked up."""
 
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
@@ -94,14 +100,24 @@ class Ruler(ABC):
             apart = np.min(columns, axis=0)
         return np.column_stack(columns)
 
+    def least_out(self, source: int, targets: Ints) -> Ints:
+        """No path from `source` to each of `targets` takes fewer steps."""
+        return self.out_from(source, targets) - self.slack
+
+    def least_back(self, target: int, sources: Ints) -> Ints:
+        """The same for the paths to `target`."""
+        return self.back_from(target, sources) - self.slack
+
     def out_from(self, source: int, targets: Ints) -> Ints:
         """The steps from `source` to each of `targets`."""
         return self.between(np.full(len(targets), source), targets)
 
 
-def make_ruler(instance: Instance) -> Ruler:
-    """The ruler that suits the instance's kind of map."""
+def make_ruler(instance: Instance, seconds: float = math.inf) -> Ruler:
+    """The ruler that suits the instance's kind of map. It may take `seconds` to prepare."""
     network = instance.network
+    if isinstance(network, FlightNetwork):
+        return _FlightRuler(instance, network, seconds)
     if isinstance(network, StraightNetwork):
         return _StraightRuler(instance, network)
     assert isinstance(network, EdgeNetwork)
@@ -172,16 +188,20 @@ class _EdgeRuler(Ruler):
 class _StraightRuler(Ruler):
     """Rounding can make a detour a millionth quicker. Small maps find these; large allow for it."""
 
+    computed, _most_closed = True, 400
+
     def __init__(self, instance: Instance, network: StraightNetwork) -> None:
         super().__init__(instance)
         self._network = network
-        if network.size > _MAX_CLOSED:
+        if network.size > self._most_closed:
             # All times are multiples of the tick, so a detour gains a whole one or nothing.
             gain = Fraction(network.size + 1, MICROS)
             self.slack += self.steps(gain // instance.tick * instance.tick)
 
     def _direct(self, source: int | Ints, targets: Ints) -> Ints:
-        micros = self._network.micros(source, targets)
+        return self._in_steps(self._network.micros(source, targets))
+
+    def _in_steps(self, micros: Ints) -> Ints:
         ratio = self.step * MICROS
         if ratio.denominator < 2**8 and ratio.numerator < FAR:
             return np.minimum(-(-micros * ratio.denominator // ratio.numerator), FAR)
@@ -202,7 +222,7 @@ class _StraightRuler(Ruler):
             table[first : first + len(rows), : len(targets)] = steps.reshape(len(rows), -1)
 
     def between(self, sources: Ints, targets: Ints) -> Ints:
-        small = self._network.size <= _MAX_CLOSED
+        small = self._network.size <= self._most_closed
         return self._closed[sources, targets] if small else self._direct(sources, targets)
 
     def nearest(self, vertices: Ints, count: int, threads: int = 1) -> tuple[Numbers, Ints]:
@@ -254,7 +274,7 @@ class _StraightRuler(Ruler):
         return 1e-9 * nodes**2 * (30 + 20 * len(zones))
 
     def back_from(self, target: int, sources: Ints) -> Ints:
-        return self.out_from(target, sources)
+        return self.between(sources, np.full(len(sources), target))
 
     def ways(self, legs: Sequence[tuple[int, int, int]]) -> list[Way | None]:
         ways: list[Way | None] = []
@@ -265,3 +285,59 @@ class _StraightRuler(Ruler):
             else:
                 ways.append(self._network.shortest_way(source, target))
         return ways
+
+
+class _FlightRuler(_StraightRuler):
+    """With zones or terrain, a stop on the way can save much. Only small maps look for those."""
+
+    computed, _most_closed = False, 550
+    _network: FlightNetwork
+
+    def __init__(self, instance: Instance, network: FlightNetwork, seconds: float) -> None:
+        self.instance, self._network, size = instance, network, network.size
+        if size <= _MOST_CLOSED_IN_TIME and self.table_seconds(size) + 2e-9 * size**3 < seconds:
+            self._most_closed = max(size * (not network.metric), self._most_closed)
+        super().__init__(instance, network)
+        self.shortest = network.metric or network.size <= self._most_closed
+
+    def least_out(self, source: int, targets: Ints) -> Ints:
+        if self.shortest:
+            return super().least_out(source, targets)
+        return self._in_steps(self._network.least_micros(source, targets)) - self.slack
+
+    def least_back(self, target: int, sources: Ints) -> Ints:
+        if self.shortest:
+            return super().least_back(target, sources)
+        return (
+            self._in_steps(self._network.least_micros(sources, 0 * sources + target)) - self.slack
+        )
+
+    def least_legs(self, vertices: Ints) -> Ints:
+        return self._least_near(vertices, 2)[1][:, 1]
+
+    def chart(self, vertices: Ints) -> Chart:
+        rate = (1 - 1e-12) / (self._network.top_speed * float(self.step))
+        near, loss = (
+            self._least_near(vertices, _CHARTED_NEIGHBOURS),
+            self._rounding / float(self.step),
+        )
+        return Chart(self._network.points[vertices, :2], True, 0.0, rate, loss, *near)
+
+    def table_seconds(self, nodes: int) -> float:
+        cells = sum(self._network.dynamics.ground.heights.shape)
+        return 2 * super().table_seconds(nodes) + 1e-9 * nodes**2 * cells
+
+    @property
+    def _rounding(self) -> float:
+        return self._network.size / MICROS
+
+    def _least_near(self, vertices: Ints, count: int) -> tuple[Numbers, Ints]:
+        """The nearest of `vertices` on the plane, and no more than the true steps to them."""
+        from scipy.spatial import KDTree
+
+        points = self._network.points[vertices, :2]
+        metres, found = KDTree(points).query(points, range(1, count + 1))
+        missing = found == len(vertices)
+        seconds = self._network.least_seconds(np.where(missing, 0, metres)) - self._rounding
+        steps = np.clip(seconds / float(self.step), 0, FAR).astype(np.int64)
+        return np.where(missing, -1, found).astype(np.int32), np.where(missing, FAR, steps)

@@ -36,32 +36,32 @@ class Airspace:
             if first is None:
                 needed = "lat and lon" if self.geodesic else "x and y"
                 raise InputError(f"{travel.metric} travel needs {needed}", f"vertices[{number}]")
-        positions = np.array(pairs, dtype=float).reshape(-1, 2).T
+        self.positions = positions = np.array(pairs, dtype=float).reshape(-1, 2).T
         self.points = earth_centred(positions) if self.geodesic else positions.copy()
         """One row an axis: x and y, or metres from the Earth's centre."""
-        self._detours = None
+        self.detours = None
         if travel.no_fly and vertices:
             from drondel_dp.travel.no_fly.detours import Detours
             from drondel_dp.travel.no_fly.obstacles import Obstacles
 
             obstacles = Obstacles(travel)
             obstacles.check_connected(positions, [vertex.id for vertex in vertices])
-            self._detours = Detours(obstacles, positions)
+            self.detours = Detours(obstacles, positions)
 
     def distances(self, sources: int | Ints, targets: Ints) -> Floats:
         """The length of the flight to each target from its own source, or from one for all."""
         starts, ends = ([axis[at] for axis in self.points] for at in (sources, targets))
         flights = lengths(starts, ends, self.geodesic)
-        if self._detours:
-            self._detours.lengthen(np.broadcast_to(sources, targets.shape), targets, flights)
+        if self.detours:
+            self.detours.lengthen(np.broadcast_to(sources, targets.shape), targets, flights)
         return flights
 
     def free_radii(self) -> Floats:
         """For each vertex, a distance within which there is no zone."""
-        if self._detours:
-            return self._detours.free_radii()
+        if self.detours:
+            return self.detours.free_radii()
         return np.full(self.points.shape[1], np.inf)
 
     def bends(self, source: int, target: int) -> list[Point]:
         """Where a leg turns to avoid no-fly zones, in order, as (lon, lat) or (x, y)."""
-        return self._detours.bends(source, target) if self._detours else []
+        return self.detours.bends(source, target) if self.detours else []

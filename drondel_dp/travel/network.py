@@ -11,7 +11,7 @@ import numpy as np
 
 from drondel_dp.base.numbers import common_divisor
 from drondel_dp.errors import InputError
-from drondel_dp.jit.arrays import Ints
+from drondel_dp.jit.arrays import FAR, Ints
 from drondel_dp.travel.airspace import Airspace, Located
 from drondel_dp.travel.settings import Travel
 
@@ -28,6 +28,9 @@ class Way(NamedTuple):
 
 class Network(ABC):
     """Listed edges and straight-line travel behind one face."""
+
+    directed = False
+    """Whether a leg may take longer one way than the other, apart from take-off and landing."""
 
     @property
     @abstractmethod
@@ -55,6 +58,7 @@ class EdgeNetwork(Network):
     """Listed edges. `arcs[u][v]` is the cheapest cost from u to v, in units."""
 
     def __init__(self, size: int, edges: Sequence[tuple[int, int, Fraction]], directed: bool):
+        self.directed = directed and bool(edges)
         costs = {id(cost): cost for _, _, cost in edges}  # Hashing a Fraction is slow.
         self._unit = common_divisor(costs.values())
         units = {key: int(cost / (self._unit or 1)) for key, cost in costs.items()}
@@ -97,6 +101,9 @@ class EdgeNetwork(Network):
 class StraightNetwork(Network):
     """An edge between every two vertices, its cost computed from their coordinates."""
 
+    metric = True
+    """Whether no path is quicker than the leg between its ends, but for rounding."""
+
     def __init__(self, vertices: Sequence[Located], travel: Travel) -> None:
         self.airspace = Airspace(vertices, travel)
         self.size = len(vertices)
@@ -110,6 +117,10 @@ class StraightNetwork(Network):
         times = self.airspace.distances(source, targets) / self.speed
         return np.rint(np.minimum(times * MICROS, 2.0**60)).astype(np.int64)
 
+    def least_micros(self, source: int | Ints, targets: Ints) -> Ints:
+        """No path is quicker, but for a millionth at each of its stops."""
+        return self.micros(source, targets)
+
     @cached_property
     def unit(self) -> Fraction:
         divisor = 0
@@ -122,30 +133,37 @@ class StraightNetwork(Network):
                 break
         return Fraction(divisor, MICROS)
 
-    def cost(self, source: int, target: int) -> Fraction:
-        return Fraction(int(self.micros(source, np.array([target]))[0]), MICROS)
+    def cost(self, source: int, target: int) -> Fraction | None:
+        return self.costs([source], [target])[0]
 
     def costs(self, sources: Sequence[int], targets: Sequence[int]) -> list[Fraction | None]:
         micros = self.micros(np.array(sources, np.int64), np.array(targets, np.int64))
-        return [Fraction(cost, MICROS) for cost in micros.tolist()]
+        return [Fraction(cost, MICROS) if cost < FAR else None for cost in micros.tolist()]
 
     def moves(self, source: int) -> Iterator[tuple[int, Fraction]]:
         costs = enumerate(self.micros(source).tolist())
-        return ((target, Fraction(cost, MICROS)) for target, cost in costs if target != source)
+        return ((to, Fraction(cost, MICROS)) for to, cost in costs if to != source and cost < FAR)
 
-    def shortest_way(self, source: int, target: int) -> Way:
-        # Rounding can make a stop on the way a millionth quicker than the direct leg. It gains
-        # at most one millionth a stop, so only vertices almost on the line can take part.
+    def shortest_way(self, source: int, target: int) -> Way | None:
+        # Rounding or the ground can make a stop on the way quicker than the direct leg.
         outward = self.micros(source)
-        near = np.flatnonzero(outward + self.micros(target) <= outward[target] + self.size + 1)
+        everyone = np.arange(self.size)
+        via = self.least_micros(source, everyone) + self.least_micros(
+            everyone, 0 * everyone + target
+        )
+        near = np.flatnonzero(via <= outward[target] + 2 * self.size + 2)
         best, parent = outward[near], np.full(len(near), source)
         waiting = near != source
         while waiting.any():
             nearest = np.flatnonzero(waiting)[best[waiting].argmin()]
+            if near[nearest] == target:
+                break
             waiting[nearest] = False
             onward = best[nearest] + self.micros(int(near[nearest]), near)
             parent[onward < best] = near[nearest]
             best = np.minimum(best, onward)
+        if best[near == target][0] >= FAR:
+            return None
         parents = dict(zip(near.tolist(), parent.tolist(), strict=True))
         return Way(_trace(parents, source, target), Fraction(int(best[near == target][0]), MICROS))
 

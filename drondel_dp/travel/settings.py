@@ -1,14 +1,121 @@
-"""How an instance asks for straight-line travel."""
+"""How an instance asks for straight-line travel, and for the times of a real vehicle."""
 
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 from pydantic.dataclasses import dataclass
 
-from drondel_dp.base.fields import RECORD, Amount, Number, Positive, to_keyword
+from drondel_dp.base.fields import (
+    RECORD,
+    Amount,
+    Count,
+    Id,
+    Latitude,
+    Longitude,
+    Number,
+    Positive,
+    to_keyword,
+)
 from drondel_dp.base.validation import checked
+from drondel_dp.errors import InputError
 
 Zone = Annotated[tuple[tuple[Number, Number], ...], Field(min_length=3, fail_fast=True)]
+Rate = Annotated[Positive, Field(ge=0.01, le=1000)] | None
+Metres = Annotated[Amount, Field(le=10_000)]
+Autopilot = Literal["generic", "px4", "ardupilot", "dji", "ideal"]
+
+MAX_TERRAIN_SIDE = 2048
+
+
+@checked
+@dataclass(frozen=True, slots=True, config=RECORD)
+class Vehicle:
+    """A multirotor's limits, in metres and seconds. A rate that is absent sets no limit."""
+
+    autopilot: Annotated[Autopilot, BeforeValidator(to_keyword)] = "ideal"
+    """Whose habits the mission files suit. The times follow from the other fields alone."""
+    top_speed: Rate = None
+    """Over the ground."""
+    acceleration: Rate = None
+    jerk: Rate = None
+    climb: Rate = None
+    descent: Rate = None
+    vertical_acceleration: Rate = None
+    take_off_speed: Rate = None
+    landing_speed: Rate = None
+    """For the last 10 m."""
+    settling: Amount = 0.0
+    """Added to each flight from one stop to the next."""
+    take_off_pause: Amount = 0.0
+    landing_pause: Amount = 0.0
+
+    @property
+    def stops(self) -> bool:
+        """Whether it needs time to speed up and to stop."""
+        return bool(self.acceleration or self.jerk)
+
+
+@checked
+@dataclass(frozen=True, slots=True, config=RECORD)
+class Wind:
+    """As in a forecast: metres a second, and the degrees from north that it comes from."""
+
+    speed: Amount
+    direction: Annotated[Amount, Field(le=360)]
+
+
+@checked
+@dataclass(frozen=True, slots=True, config=RECORD)
+class Terrain:
+    """The highest ground in each square of a grid, on the plane that touches `lat`, `lon`."""
+
+    lat: Latitude
+    lon: Longitude
+    west: Number
+    south: Number
+    """With `west`, the grid's corner, in metres east and north of that point."""
+    cell: Annotated[Positive, Field(ge=1)]
+    columns: Annotated[Count, Field(ge=1, le=MAX_TERRAIN_SIDE)]
+    heights: str = Field(repr=False)
+    """Whole metres, row by row from the south; see `flight.terrain.pack`."""
+
+
+@checked
+@dataclass(frozen=True, slots=True, config=RECORD)
+class Base:
+    """A vertex on the ground. A leg from it begins with a take-off, and one to it ends landed."""
+
+    vertex: Id
+    take_off: Amount = 0.0
+    landing: Amount = 0.0
+    radius: Metres = 0.0
+    """The drones' pads lie within this distance."""
+    ground: Number = 0.0
+    """The lowest elevation there."""
+    pads: Terrain | None = None
+    """A finer grid of that ground, with the lowest elevation in each square."""
+
+
+@checked
+@dataclass(frozen=True, slots=True, config=RECORD)
+class Flight:
+    """What makes a leg take longer than its length over the speed."""
+
+    vehicle: Vehicle = Field(default_factory=Vehicle)
+    wind: Wind | None = None
+    terrain: Terrain | None = None
+    bases: Annotated[tuple[Base, ...], Field(fail_fast=True)] = ()
+    corridor: Metres = 0.0
+    """A leg clears the terrain this far to either side."""
+    altitude: Annotated[Metres, Field(ge=1)] = 40.0
+    """Of the first team, over the ground. This and the fields below are for the mission files."""
+    separation: Annotated[Metres, Field(ge=0.5)] = 5.0
+    spacing: Annotated[Metres, Field(ge=1)] = 5.0
+    """Between the drones of a team."""
+    drones: Annotated[Count, Field(ge=1, le=100)] | None = None
+    """In each team; by default one for each kit."""
+    landing_away: Amount = 0.0
+    """The seconds that were kept back from the fuel of an agent with no end, for it to land."""
 
 
 @checked
@@ -18,10 +125,20 @@ class Travel:
 
     `euclidean` uses the vertices' x and y. `geodesic` uses lat and lon, in metres on WGS 84.
     Legs take the shortest way that stays `clearance` away from the `no_fly` polygons, whose
-    corners are (x, y) or (lon, lat).
+    corners are (x, y) or (lon, lat). With a `flight`, the speed is through the air.
     """
 
     metric: Annotated[Literal["euclidean", "geodesic"], BeforeValidator(to_keyword)]
     speed: Positive = 1.0
     no_fly: Annotated[tuple[Zone, ...], Field(fail_fast=True)] = ()
     clearance: Amount = 0.0
+    flight: Flight | None = None
+
+    def __post_init__(self) -> None:
+        if self.flight and self.metric != "geodesic":
+            raise InputError("a flight needs geodesic travel")
+        if self.flight and self.flight.wind and self.flight.wind.speed >= self.speed:
+            raise InputError(
+                f"a drone that flies {self.speed:g} m/s makes no way against a wind of "
+                f"{self.flight.wind.speed:g} m/s"
+            )

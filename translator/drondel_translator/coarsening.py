@@ -28,6 +28,7 @@ def coarsen(instance: Instance, step: Fraction) -> Instance:
         return dataclasses.replace(
             instance,
             travel=None,
+            directed=_one_way(instance),
             edges=tuple(Edge(e.source, e.target, _round_up(e.cost, step)) for e in edges),
             drop_time=_round_up(instance.drop_time, step),
             earliest_drop=_safe_earliest_drop(instance, edges, step),
@@ -57,8 +58,12 @@ def _listed_edges(instance: Instance) -> tuple[Edge, ...]:
         Edge(name, ids[target], cost)
         for source, name in enumerate(ids)
         for target, cost in instance.network.moves(source)
-        if instance.directed or source < target
+        if _one_way(instance) or source < target
     )
+
+
+def _one_way(instance: Instance) -> bool:
+    return instance.directed or bool(instance.travel and instance.travel.flight)
 
 
 def _safe_earliest_drop(instance: Instance, edges: tuple[Edge, ...], step: Fraction) -> Fraction:

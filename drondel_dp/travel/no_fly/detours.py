@@ -33,21 +33,19 @@ class Detours:
         core = obstacles.shape.buffer(-self._tolerance, join_style="mitre")
         self._walls = build_walls(_rings(core), self._tolerance)
         self._corners, self._before, self._after = _convex_corners(obstacles.shape)
-        self._bends = obstacles.positions(np.array([self._corners.real, self._corners.imag]))
+        self.corners = obstacles.positions(np.array([self._corners.real, self._corners.imag]))
         # Hops are whole multiples of a power of two. Their sums are exact, hence symmetric.
         extent = np.abs(np.concatenate([self._spots, self._corners]) - self._corners[0]).max()
         self._grain = math.ldexp(1, math.frexp(extent)[1] - 44)
         self._hops = self._hops_from(self._spots, positions)
-        links = self._hops_from(self._corners, self._bends, both_tangent=True)
+        links = self._hops_from(self._corners, self.corners, both_tangent=True)
         size = len(self._corners)
         graph = csr_matrix((links.length, links.corner, links.first), shape=(size, size))
-        self._between, self._previous = dijkstra(graph, directed=False, return_predecessors=True)
+        self._between, self.previous = dijkstra(graph, directed=False, return_predecessors=True)
 
     def lengthen(self, sources: Ints, targets: Ints, flights: Floats) -> None:
         """Replace the length of each blocked straight flight with that of the way around."""
-        blocked = np.flatnonzero(self._blocked(self._spots[sources], self._spots[targets]))
-        around = np.empty(len(blocked))
-        take_detours(self._hops, self._between, sources[blocked], targets[blocked], around)
+        blocked, around, _ = self._around(sources, targets)
         flights[blocked] = around
 
     def free_radii(self) -> Floats:
@@ -61,21 +59,31 @@ class Detours:
         # The projection stretches lengths by under 3% within its greatest radius.
         return np.asarray(np.maximum(0.95 * apart - spacing, 0))
 
+    def ends(self, sources: Ints, targets: Ints) -> tuple[Ints, Ints]:
+        """The corners next to each leg's lower and its higher position, or -1 if it is straight.
+
+        So a leg takes the same way in both directions.
+        """
+        lower, higher = np.minimum(sources, targets), np.maximum(sources, targets)
+        blocked, _, corners = self._around(lower, higher)
+        ends = np.full((2, len(targets)), -1)
+        ends[:, blocked] = corners
+        return ends[0], ends[1]
+
     def bends(self, source: int, target: int) -> list[Point]:
         """The corners on the shortest way, in order."""
-        if not self._blocked(self._spots[[source]], self._spots[[target]])[0]:
-            return []
-        (firsts, outward), (lasts, inward) = self._seen_from(source), self._seen_from(target)
-        totals = outward[:, None] + self._between[np.ix_(firsts, lasts)] + inward
-        row, column = np.unravel_index(totals.argmin(), totals.shape)
-        way = [lasts[column]]
-        while way[-1] != firsts[row]:
-            way.append(self._previous[firsts[row], way[-1]])
-        return [(x, y) for x, y in self._bends[:, way[::-1]].T.tolist()]
+        (first,), (last,) = self.ends(np.array([source]), np.array([target]))
+        way = [last] if last >= 0 else []
+        while way and way[-1] != first:
+            way.append(self.previous[first, way[-1]])
+        return [(x, y) for x, y in self.corners[:, way[:: 1 if source > target else -1]].T.tolist()]
 
-    def _seen_from(self, vertex: int) -> tuple[Ints, Floats]:
-        own = slice(self._hops.first[vertex], self._hops.first[vertex + 1])
-        return self._hops.corner[own], self._hops.length[own]
+    def _around(self, sources: Ints, targets: Ints) -> tuple[Ints, Floats, Ints]:
+        """Which legs are blocked, the lengths of their ways, and their first and last corners."""
+        blocked = np.flatnonzero(self._blocked(self._spots[sources], self._spots[targets]))
+        around, corners = np.empty(len(blocked)), np.full((2, len(blocked)), -1)
+        take_detours(self._hops, self._between, sources[blocked], targets[blocked], around, corners)
+        return blocked, around, corners
 
     def _blocked(self, starts: Spots, ends: Spots) -> NDArray[np.bool_]:
         blocked = np.empty(len(starts), np.bool_)
@@ -96,7 +104,7 @@ class Detours:
             pairs.append(np.array([point[clear], corner[clear]]))
         point, corner = np.hstack(pairs)
         obstacles = self._obstacles
-        starts, ends = obstacles.in_space(positions), obstacles.in_space(self._bends)
+        starts, ends = obstacles.in_space(positions), obstacles.in_space(self.corners)
         grains = lengths(starts[:, point], ends[:, corner], obstacles.geodesic) / self._grain
         first = np.searchsorted(point, np.arange(len(spots) + 1))
         return Hops(first, corner, np.rint(grains) * self._grain)

@@ -1,5 +1,6 @@
 """No-fly zones grown by their clearance and joined, as shapes on a plane."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,7 +23,7 @@ MIN_CLEARANCE = 1.0
 
 INSIDE = -1
 
-_MAX_DEGREES = 2000
+_MAX_DEGREES, _FEW_CORNERS = 2000, 12
 _PLACE = "travel.no_fly"
 
 
@@ -38,6 +39,9 @@ class Obstacles:
         self._projection = _projection_for(zones, self.clearance) if self.geodesic else None
         drawn = [self._draw(zone, f"{_PLACE}[{number}]") for number, zone in enumerate(zones)]
         grown = shapely.buffer(drawn, self.clearance, join_style="mitre", mitre_limit=1.5)
+        if travel.flight and travel.flight.vehicle.stops:
+            grown, added = zip(*map(_with_few_corners, grown), strict=True)
+            self.clearance += max(added)
         self.shape = shapely.union_all(grown)
         if not 0 < shapely.get_num_coordinates(self.shape) <= 4 * MAX_CORNERS:
             raise InputError("the zones' joint outline is too intricate or too small", _PLACE)
@@ -94,6 +98,18 @@ class Obstacles:
         if (regions != regions[0]).any():
             name = names[int(np.argmax(regions != regions[0]))]
             raise InputError(f"no-fly zones cut {name!r} off from {names[0]!r}", _PLACE)
+
+
+def _with_few_corners(shape: Any) -> tuple[Any, int]:
+    """A vehicle stops at each corner, so a round outline is widened to one with fewer.
+
+    Also gives the metres that this takes.
+    """
+    metres = round(min(25, math.sqrt(shape.area / math.pi) / 10))
+    coarse = shape.buffer(metres, join_style="mitre", mitre_limit=1.5).simplify(0.99 * metres)
+    before, after = shapely.get_num_coordinates([shape, coarse])
+    fewer = before > _FEW_CORNERS and after < 0.7 * before and coarse.covers(shape)
+    return (coarse, metres) if fewer else (shape, 0)
 
 
 def _projection_for(zones: Sequence[Floats], clearance: float) -> Projection:

@@ -61,15 +61,20 @@ def mark_blocked(walls: Walls, starts: Spots, ends: Spots, blocked: NDArray[np.b
 
 @kernel
 def take_detours(
-    hops: Hops, between: Floats, sources: Ints, targets: Ints, lengths: Floats
+    hops: Hops, between: Floats, sources: Ints, targets: Ints, lengths: Floats, ends: Ints
 ) -> None:
-    """Set `lengths` to the shortest way by corners that each source and its target see."""
+    """Set `lengths` to the shortest way by corners that each source and its target see.
+
+    The two rows of `ends` get those corners.
+    """
     for leg in range(len(targets)):
         best = np.inf
         for out in range(hops.first[sources[leg]], hops.first[sources[leg] + 1]):
             onward = between[hops.corner[out]]
             for back in range(hops.first[targets[leg]], hops.first[targets[leg] + 1]):
-                best = min(best, hops.length[out] + onward[hops.corner[back]] + hops.length[back])
+                length = hops.length[out] + onward[hops.corner[back]] + hops.length[back]
+                if length < best:
+                    best, ends[0, leg], ends[1, leg] = length, hops.corner[out], hops.corner[back]
         lengths[leg] = best
 
 

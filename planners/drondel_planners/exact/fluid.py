@@ -90,7 +90,7 @@ def _rows(problem: Problem) -> _Rows:
     drop_time = min(FAR, problem.instance.drop_time // problem.ruler.step)
     leg = np.zeros(len(reach.chance), np.int64)
     if len(leg) == len(arrays.chance):
-        if problem.tabulated:
+        if problem.bounded_by_table:
             _shortest_legs(arrays.travel, leg)
         else:
             leg = problem.ruler.least_legs(problem.vertices[: len(leg)])

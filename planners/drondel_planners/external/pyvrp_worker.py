@@ -6,7 +6,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -34,19 +34,16 @@ Drops = list[tuple[int, int]]
 
 
 class _Model(NamedTuple):
-    data: pyvrp.ProblemData
-    """Without prizes."""
+    priced: Callable[[float], pyvrp.ProblemData]
+    """The data with a mean prize. On a large map that takes seconds, so the last is kept."""
     fleets: list[list[int]]
     """The agents behind each vehicle type."""
     worth: NDArray[np.float64]
     """Each site's expected reward over the mean."""
     leg: float
     """The mean length to a site from the nearest other place, or a site's share of the fuel."""
-
-    def priced(self, prize: float) -> pyvrp.ProblemData:
-        """The data with this mean prize."""
-        demands = [client.delivery for client in self.data.clients()]
-        return self.data.replace(clients=_clients(demands, self.worth * prize))
+    fuel: int
+    """Of all agents together."""
 
 
 def work(task: tuple[dict[str, Any], int, int | None, int, float]) -> Iterator[Drops]:
@@ -59,11 +56,6 @@ def work(task: tuple[dict[str, Any], int, int | None, int, float]) -> Iterator[D
         time.sleep(0.01 * timed)  # Early on, better routes come faster than they can be scored.
 
 
-def _clients(demands: list[list[int]], prizes: NDArray[np.float64]) -> list[pyvrp.Client]:
-    whole = np.ceil(prizes).astype(np.int64).tolist()
-    return [pyvrp.Client(n, own, prize=whole[n], required=False) for n, own in enumerate(demands)]
-
-
 def _model(arrays: SimpleNamespace, overbooking: float) -> _Model:
     sites = len(arrays.chance)
     alike = defaultdict(list)
@@ -74,7 +66,10 @@ def _model(arrays: SimpleNamespace, overbooking: float) -> _Model:
     depots = sorted({node for traits in alike for node in traits[:2]})
     horizon = max(1, int(arrays.fuel.max()))
     finer, coarser = max(1, _LENGTH // horizon), max(1, horizon // _LENGTH)
-    lengths: Any = -(-_leg_times(arrays, depots, horizon) * finer // coarser)
+    lengths: Any = _leg_times(arrays, depots, horizon)
+    lengths *= -finer  # In place, and rounded up.
+    lengths //= coarser
+    lengths *= -1
     limited = any(kits * overbooking < arrays.chance.sum() for *_, kits in alike)
     expected = arrays.chance * arrays.reward
     worth = expected / expected.mean()
@@ -89,16 +84,27 @@ def _model(arrays: SimpleNamespace, overbooking: float) -> _Model:
         )
         for (start, end, fuel, kits), agents in alike.items()
     ]
-    data = pyvrp.ProblemData(
-        [pyvrp.Location(0, 0)] * len(lengths),
-        _clients(demands, 0 * worth),
-        [pyvrp.Depot(sites + number) for number in range(len(depots))],
-        vehicles,
-        [lengths],
-        [np.zeros_like(lengths)],
-    )
-    nearest = np.partition(lengths[:, :sites], 1, axis=0)[1]
-    return _Model(data, list(alike.values()), worth, max(float(nearest.mean()), _LENGTH / sites))
+    nearest = np.partition(lengths[:, : sites : 1 + sites // 500], 1, axis=0)[1]
+    lengths = np.ascontiguousarray(lengths)
+
+    @lru_cache(maxsize=1)
+    def priced(prize: float) -> pyvrp.ProblemData:
+        prizes = np.ceil(worth * prize).astype(np.int64).tolist()
+        return pyvrp.ProblemData(
+            [pyvrp.Location(0, 0)] * len(lengths),
+            [
+                pyvrp.Client(n, own, prize=prizes[n], required=False)
+                for n, own in enumerate(demands)
+            ],
+            [pyvrp.Depot(sites + number) for number in range(len(depots))],
+            vehicles,
+            [lengths],
+            [np.zeros(lengths.shape, np.int64)],
+        )
+
+    leg = max(float(nearest.mean()), _LENGTH / sites)
+    fuel = sum(own.num_available * own.max_distance for own in vehicles)
+    return _Model(priced, list(alike.values()), worth, leg, fuel)
 
 
 def _leg_times(arrays: SimpleNamespace, depots: list[int], horizon: int) -> NDArray[np.int64]:
@@ -120,8 +126,10 @@ class _Reporter(pyvrp.IteratedLocalSearchCallbacks):
 
     def __init__(self, model: _Model, report: Callable[[Drops], None]) -> None:
         self._model, self._report = model, report
-        self.best, self._reward = pyvrp.Solution(model.data, []), 0.0
-        self.iterations = self.improved_at = 0
+        self.routes: list[tuple[list[int], int]] = []
+        """The clients and the vehicle type of each."""
+        self._reward = 0.0
+        self.length = self.iterations = self.improved_at = 0
         self.prize = 0.0
         """The mean prize of the stage."""
 
@@ -132,15 +140,16 @@ class _Reporter(pyvrp.IteratedLocalSearchCallbacks):
     def consider(self, solution: pyvrp.Solution) -> None:
         if not solution.is_feasible() or solution.prizes() < self._reward * self.prize * (1 - 1e-9):
             return
-        idle = [iter(agents) for agents in self._model.fleets]
-        drops: Drops = []
-        for route in solution.routes():
-            agent = next(idle[route.vehicle_type()])
-            drops += [(agent, stop.idx) for stop in route if stop.is_client()]
-        reward = math.fsum(self._model.worth[[site for _, site in drops]])
+        routes = [
+            ([stop.idx for stop in route if stop.is_client()], route.vehicle_type())
+            for route in solution.routes()
+        ]
+        reward = math.fsum(self._model.worth[[site for sites, _ in routes for site in sites]])
         if reward > self._reward:
-            self.best, self._reward, self.improved_at = solution, reward, self.iterations
-            self._report(drops)
+            self.routes, self.length, self._reward = routes, solution.distance(), reward
+            self.improved_at, idle = self.iterations, [iter(own) for own in self._model.fleets]
+            flown = [(next(idle[kind]), sites) for sites, kind in routes]
+            self._report([(agent, site) for agent, sites in flown for site in sites])
 
 
 def _search(
@@ -158,26 +167,20 @@ def _search(
     """
     random = pyvrp.RandomNumberGenerator(seed=seed % 2**32)
     reporter, sites = _Reporter(model, report), len(model.worth)
-    leg = model.leg
-    prizes = [_PRIZE_PER_LEG * leg]
+    leg, prizes = model.leg, [_PRIZE_PER_LEG * model.leg]
     while prizes[-1] * model.worth.min() < _LENGTH and prizes[-1] * _RAISE < _HIGHEST_PRIZE:
         prizes.append(prizes[-1] * _RAISE)
-
-    size = NeighbourhoodParams(num_neighbours=neighbours)
-    nearest = compute_neighbours(model.priced(prizes[0]), size)
-    strict = pyvrp.CostEvaluator([1e8] * model.data.num_load_dimensions, 0, 1e8)
-    while True:  # A prize that doesn't pay for the flight out gets no stage.
-        local = _local_search(model.priced(prizes[0]), random, nearest)
-        reporter.consider(first := local(reporter.best, strict, exhaustive=True))
-        if first.num_clients() or len(prizes) == 1:
-            break
-        del prizes[0]
+    nearest = compute_neighbours(
+        model.priced(prizes[0]), NeighbourhoodParams(num_neighbours=neighbours)
+    )
 
     def over() -> bool:
         return stop.is_set() or reporter.iterations == iterations
 
-    def stalled(_: object) -> bool:
-        return over() or reporter.iterations - reporter.improved_at > patience
+    def stalled(best_cost: int) -> bool:
+        """Unused fuel shows early that the prizes are too low."""
+        idle = not cycle and reporter.length < 0.5 * model.fuel
+        return over() or reporter.iterations - reporter.improved_at > (20 if idle else patience)
 
     for stage, prize in enumerate(itertools.cycle(prizes)):
         if over():
@@ -185,22 +188,19 @@ def _search(
         data, reporter.prize, reporter.improved_at = model.priced(prize), prize, reporter.iterations
         cycle, raised = divmod(stage, len(prizes))
         patience = (50 + 5 * sites) * (1 + cycle) * (1 if raised else 4)
-        routes = [
-            pyvrp.Route(data, [s.idx for s in route if s.is_client()], route.vehicle_type())
-            for route in reporter.best.routes()
-        ]
         limits = pyvrp.PenaltyParams(
             solutions_between_updates=50, target_feasible=0.4, min_penalty=1e-3, max_penalty=1e8
         )
         # At first, one kit or one typical leg too many costs two mean prizes.
         per_load = [2 * prize / _KIT] * data.num_load_dimensions
-        pyvrp.IteratedLocalSearch(
-            data,
-            pyvrp.PenaltyManager((per_load, 1, 2 * prize / leg), limits),
-            _local_search(data, random, nearest),
-            pyvrp.Solution(data, routes),
-            pyvrp.IteratedLocalSearchParams(callbacks=reporter),
-        ).run(stalled, collect_stats=False)
+        penalties = pyvrp.PenaltyManager((per_load, 1, 2 * prize / leg), limits)
+        local = _local_search(data, random, nearest)
+        first = pyvrp.Solution(data, [pyvrp.Route(data, *route) for route in reporter.routes])
+        improved = local(first, penalties.max_cost_evaluator(), exhaustive=True)
+        reporter.consider(first := improved if improved.is_feasible() else first)
+        settings = pyvrp.IteratedLocalSearchParams(callbacks=reporter)
+        search = pyvrp.IteratedLocalSearch(data, penalties, local, first, settings)
+        search.run(stalled, collect_stats=False)
 
 
 def _local_search(data: pyvrp.ProblemData, random: Any, neighbours: Any) -> LocalSearch:

@@ -66,7 +66,7 @@ def work(task: dict[str, Any]) -> Iterator[Plan | str]:
     while rounds and step >= _LAST_STEP:
         rounds -= 1
         wanted = min(best * (1 + step), ceiling * (1 - _LAST_STEP / 4))
-        threshold = max(wanted or least / 2, _SMALLEST)  # Any one site in reach meets the first.
+        threshold = max(wanted or least / 2, 1e-4)  # Any one site in reach meets the first.
         if threshold <= best:
             return
         # Refuting a threshold can take forever, so a bold one gets only a share of the time.

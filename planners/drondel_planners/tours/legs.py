@@ -176,7 +176,7 @@ class LegCache:
             sites=sites,
             drop_time=arrays.drop_time,
             too_far=too_far,
-            directed=bool(problem.instance.directed and problem.instance.edges),
+            directed=problem.directed,
             scale=scale,
             curvature=curvature,
             slot_bits=bits,
@@ -198,8 +198,9 @@ class LegCache:
 def _locate(problem: Problem, places: Records) -> tuple[float, float]:
     """Give the sites coordinates if those tell the legs. Returns the scale and the curvature."""
     network, sites = problem.instance.network, len(problem.arrays.chance)
-    if not isinstance(network, StraightNetwork) or problem.ruler.step != Fraction(1, MICROS):
+    if not problem.ruler.computed or problem.ruler.step != Fraction(1, MICROS):
         return 0.0, 0.0
+    assert isinstance(network, StraightNetwork)
     airspace, vertices = network.airspace, problem.vertices[:sites]
     points = airspace.points[:, vertices]
     if airspace.geodesic and np.linalg.norm(np.ptp(points, axis=1)) > _LONGEST_CHORD:

@@ -13,7 +13,7 @@ from drondel_dp.model.plan import Drop, Move, Plan, Route, Wait
 from drondel_dp.model.timetable import timetable
 from drondel_dp.travel.settings import Travel
 from drondel_translator.field.outputs.exporting import export_missions
-from drondel_translator.field.outputs.missions import plan_missions
+from drondel_translator.field.outputs.operation import plan_operation
 
 pyproj = pytest.importorskip("pyproj")
 shapely = pytest.importorskip("shapely")
@@ -42,13 +42,14 @@ PLAN = Plan(
         Route("blue", (Wait(Fraction(7)), Move("east"), Wait(Fraction(401, 2)), Drop())),
     )
 )
-WAYPOINT, RETURN, LAND, TAKEOFF, SPEED = 16, 20, 21, 22, 178
+WAYPOINT, LOITER, RETURN, LAND, TAKEOFF, SPEED = 16, 19, 20, 21, 22, 178
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     path = tmp_path_factory.mktemp("missions")
-    export_missions(INSTANCE, plan_missions(INSTANCE, PLAN), path)
+    with pytest.warns(InputWarning):
+        export_missions(plan_operation(INSTANCE, PLAN), path)
     return path
 
 
@@ -124,15 +125,20 @@ def test_the_files_fly_the_timetable(folder, read_back, team, last):
     )
     assert [length for _, length in holds] == [step.end - step.start for step in planned]
     assert duration == pytest.approx(float(steps[-1].end), abs=0.01)
-    assert [item[0] for item in items] == [TAKEOFF, SPEED, *[WAYPOINT] * (len(items) - 3), last]
+    commands = [item[0] for item in items]
+    assert (commands[0], commands[1], commands[3], commands[-1]) == (TAKEOFF, SPEED, SPEED, last)
+    assert [item[0] for item in items if item[0] != SPEED and item[2]] == [
+        WAYPOINT if isinstance(step.action, Drop) else LOITER for step in planned
+    ]
     assert {(item[1], item[5]) for item in items if item[0] in (TAKEOFF, WAYPOINT)} == {
         (3, 40 + 5 * team)
     }
     assert shapely.LineString(track).distance(shapely.Polygon(ZONE)) > 14 / 111_200
 
 
-def test_an_idle_team_gets_a_mission_that_stays_home(folder, read_back):
-    assert [item[0] for item in read_back(folder / "idle")] == [TAKEOFF, SPEED, RETURN]
+def test_each_drone_gets_files_and_an_idle_team_none(folder):
+    stems = ["blue", "blue-drone-1", "red", "red-drone-1"]
+    assert sorted(path.stem for path in folder.glob("*.plan")) == stems
 
 
 def test_zones_become_exclusion_fences(folder, mission_raw):
@@ -167,7 +173,7 @@ def test_a_long_leg_clears_a_zone_however_it_is_interpolated(side):
         (Agent("a", "a", 1, 9000),),
         travel=Travel("geodesic", 20, (zone,), clearance=5),
     )
-    [mission] = plan_missions(instance, Plan((Route("a", (Move("b"),)),)))
+    [mission] = plan_operation(instance, Plan((Route("a", (Move("b"),)),))).missions
     track = [mission.home, *(point.position for point in mission.waypoints)]
     arcs = [p for a, b in pairwise(track) for p in (a, *EARTH.npts(*a, *b, 20), b)]
     for line in (track, arcs):
@@ -175,30 +181,30 @@ def test_a_long_leg_clears_a_zone_however_it_is_interpolated(side):
     assert EARTH.line_length(*zip(*track, strict=True)) == pytest.approx(mission.metres, abs=0.01)
 
 
-def test_team_ids_give_safe_and_distinct_file_names(tmp_path):
+def test_team_ids_give_safe_and_distinct_file_names():
     teams = tuple(
         Agent(n, "base", 1, 9) for n in ["../up", "Équipe 1", "equipe 1", "NUL", "?", "救援"]
     )
     instance = Instance(VERTICES, teams, travel=Travel("geodesic"))
-    export_missions(instance, plan_missions(instance, Plan(())), tmp_path, ["qgc"])
+    missions = plan_operation(instance, Plan(())).missions
     stems = {"up", "equipe-1", "equipe-1-2", "team-nul", "team", "救援"}
-    assert {path.stem for path in tmp_path.iterdir()} == stems
+    assert {mission.name for mission in missions} == stems
 
 
 def test_warnings(tmp_path):
     (tmp_path / "old.plan").touch()
     together = Plan(tuple(Route(n, (Move("east"), Drop(), Move("base"))) for n in ("red", "blue")))
     with pytest.warns(InputWarning) as caught:
-        export_missions(INSTANCE, plan_missions(INSTANCE, together, 115), tmp_path, max_items=9)
+        export_missions(plan_operation(INSTANCE, together, 116), tmp_path, max_items=9)
     text = "\n".join(str(warning.message) for warning in caught)
-    for part in ("order may change", "'red' has 10 mission items", "flies 125 m", "old.plan"):
+    for part in ("order may change", "mission items with", "flies 121 m", "old.plan"):
+        assert part in text
+    for part in ("no battery reserve", "assumed flat", "assumes a constant speed"):
         assert part in text
 
 
 def test_an_input_is_not_overwritten(tmp_path):
     (tmp_path / "red.plan").write_text("mine")
     with pytest.raises(InputError, match="also an input"):
-        export_missions(
-            INSTANCE, plan_missions(INSTANCE, PLAN), tmp_path, inputs=[tmp_path / "red.plan"]
-        )
+        export_missions(plan_operation(INSTANCE, PLAN), tmp_path, inputs=[tmp_path / "red.plan"])
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]

@@ -1,18 +1,24 @@
-"""Coordinate systems, and shapes on the Earth."""
+"""Coordinate systems, georeferenced files, and shapes on the Earth."""
 
+import io
 import math
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from drondel_dp.errors import InputError, shown
 from drondel_dp.extras import import_extra
+from drondel_dp.io.files import PathLike
 from drondel_dp.jit.arrays import Floats
 from drondel_dp.travel.surface import Point, metres_from
 from drondel_translator.field.quantities import on_earth
 
 WGS84 = "EPSG:4326"
+_MAX_BLOCK_BYTES = 2**29
 
 Zone = tuple[Point, ...]
 
@@ -49,6 +55,32 @@ def transformer(source: str, target: str) -> Any:
         raise InputError(f"{name} is no coordinate system on Earth, such as EPSG:32633") from None
 
 
+@contextmanager
+def open_geotiff(path: PathLike) -> Iterator[Any]:
+    """A rasterio dataset. A fault in reading it is an InputError."""
+    rasterio = import_extra("rasterio", "geo", "a raster")
+    if not Path(path).is_file():
+        raise InputError("no such file")
+    try:
+        # rasterio prints a traceback, and goes on, when GDAL's remark on a bad tag is not UTF-8.
+        with warnings.catch_warnings(), redirect_stderr(io.StringIO()):
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            dataset = rasterio.open(Path(path).resolve(), driver="GTiff")
+        with dataset, rasterio.Env(GDAL_CACHEMAX=64):
+            pixel, placed = (
+                np.dtype(dataset.dtypes[0].replace("complex_", "")).itemsize,
+                dataset.transform,
+            )
+            if math.prod(dataset.block_shapes[0]) * pixel > _MAX_BLOCK_BYTES:
+                raise InputError(f"its blocks are over {_MAX_BLOCK_BYTES >> 20} MiB; save it tiled")
+            if placed.is_identity or not 1e-30 < abs(placed.determinant) < 1e30:
+                raise InputError("this TIFF is not georeferenced")
+            yield dataset
+    except (rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError) as error:
+        cause = error.__cause__ or error
+        raise InputError(f"not a readable GeoTIFF; is it cut short? ({cause})") from None
+
+
 def locator(crs: str | None) -> Locate:
     """How to read positions in a coordinate system; by default they are degrees on WGS 84."""
     if crs is None or crs.upper().endswith((":CRS84", ":4326")):
@@ -67,3 +99,25 @@ def locator(crs: str | None) -> Locate:
 def as_array(positions: Sequence[Point]) -> Floats:
     """A row of longitudes and a row of latitudes."""
     return np.array(positions, float).reshape(-1, 2).T
+
+
+def metres_a_degree(latitude: Any) -> tuple[Any, Any]:
+    """Eastward and northward, on WGS 84."""
+    angle = np.radians(latitude)
+    east = 111_412.84 * np.cos(angle) - 93.5 * np.cos(3 * angle)
+    return np.maximum(east, 1), 111_132.92 - 559.82 * np.cos(2 * angle)
+
+
+def shifted(position: Point, metres: complex) -> Point:
+    """A position some metres east (real) and north (imaginary) of another."""
+    if not metres:
+        return position
+    (lon, lat), (east, north) = position, metres_a_degree(position[1])
+    return float((lon + metres.real / east + 180) % 360 - 180), float(lat + metres.imag / north)
+
+
+def metres_around(origin: Point, degrees: Floats) -> Floats:
+    """Rows of metres east and north. What is straight in degrees stays straight."""
+    east, north = metres_a_degree(origin[1])
+    lon = (degrees[0] - origin[0] + 180) % 360 - 180
+    return np.array([lon * east, (degrees[1] - origin[1]) * north])

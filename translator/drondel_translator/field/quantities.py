@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from drondel_dp.base.numbers import parse_decimal, to_float, to_time
 from drondel_dp.errors import InputError, shown
+from drondel_dp.travel.settings import Wind
 from drondel_dp.travel.surface import Point
 
 Given = TypeVar("Given")
@@ -20,6 +21,10 @@ SECONDS = {
 }
 _METRES = {"": 1, "m": 1, "km": 1000, "ft": 0.3048}
 _SPEEDS = {"": 1, "m/s": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600, "kt": 1852 / 3600, "mph": 0.44704}
+_COMPASS = [
+    *("n", "nne", "ne", "ene", "e", "ese", "se", "sse"),
+    *("s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw"),
+]
 _TERM = re.compile(r"([-−+]?[\d.,]{1,40})\s{0,9}([a-z/]{0,9})\s{0,9}")
 _PART = r"(\d{1,3}(?:[.,]\d{1,20})?)"
 _ANGLE = re.compile(rf"""{_PART}(?:[°º](?:{_PART}['′’](?:{_PART}(?:"|″|”|'')?)?)?)?""")
@@ -65,6 +70,32 @@ def parse_speed(text: str) -> float:
     if not 0.01 <= speed <= 1000:
         raise InputError(f"a speed is from 0.01 to 1,000 m/s, but this is {shown(text)}")
     return speed
+
+
+def parse_wind(text: str) -> Wind:
+    """From ``5@270``, ``18km/h from NW`` or ``10kn,225``: a speed, and where it comes from."""
+    body = text.strip().lower()
+    parts = re.fullmatch(
+        r"(.{1,40}?)\s*(?:@|\bfrom\b|[;,/ ])\s*([nesw]{1,3}|[\d.]{1,9})\s*(?:°|deg)?", body
+    )
+    if not parts or (parts[2][0].isalpha() and parts[2] not in _COMPASS):
+        raise InputError(
+            f"{shown(text)} is no speed and direction, such as 5@270 or '18km/h from NW'"
+        )
+    direction = 22.5 * _COMPASS.index(parts[2]) if parts[2] in _COMPASS else parse_amount(parts[2])
+    if direction > 360:
+        raise InputError(f"a direction is from 0 to 360 degrees, but this is {parts[2]}")
+    return Wind(
+        _measure(parts[1].rstrip(","), _SPEEDS, "a speed such as 5 (m/s) or 10kn"), direction
+    )
+
+
+def show_wind(wind: Wind | None) -> str:
+    """As a forecast would."""
+    if not wind:
+        return "still air"
+    point = _COMPASS[round(wind.direction / 22.5) % 16].upper()
+    return f"wind {wind.speed:.3g} m/s from {wind.direction:g}° ({point})"
 
 
 def _measure(text: str, units: Mapping[str, float], expected: str) -> float:

@@ -113,9 +113,9 @@ def make_network(problem: Problem) -> Network:
         _spread(home),
         fleet,
         chart,
-        arrays.travel,
+        arrays.travel if problem.bounded_by_table else np.empty((0, 0), np.int64),
         _boxes(chart.points, home + drop_time),
-        problem.instance.directed,
+        problem.directed,
     )
 
 
@@ -126,7 +126,7 @@ def _spread(times: Floats) -> Floats:
 def _chart(problem: Problem) -> tuple[Chart, Ints]:
     """The chart of the sites in their new order, and that order."""
     sites = len(problem.arrays.chance)
-    if problem.tabulated:
+    if problem.bounded_by_table:
         table, marks = problem.arrays.travel[:sites, :sites], [0]
         for _ in range(_LANDMARKS):
             marks.append(int(table[marks].min(axis=0).argmax()))

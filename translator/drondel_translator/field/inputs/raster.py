@@ -1,10 +1,8 @@
 """Sites from the cells of a GeoTIFF. Only the windows within the teams' range are read."""
 
-import io
 import math
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import redirect_stderr
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,11 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drondel_dp.errors import InputError, InputWarning
-from drondel_dp.extras import import_extra
 from drondel_dp.io.files import PathLike
 from drondel_dp.jit.arrays import Floats
 from drondel_dp.travel.surface import metres_from
-from drondel_translator.field.geography import WGS84, Circle, transformer
+from drondel_translator.field.geography import WGS84, Circle, open_geotiff, transformer
 from drondel_translator.field.inputs.survey import MAX_PEOPLE, NOBODY, OUT_OF_RANGE, Site, Survey
 from drondel_translator.field.inputs.survivors import Survivors
 
@@ -24,7 +21,6 @@ MAX_PIXELS = 400_000_000
 MAX_CELLS = 200_000
 
 _PIXELS_AT_ONCE = 4_000_000
-_MAX_BLOCK_BYTES = 2**29
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
@@ -61,17 +57,8 @@ def load_raster(
     path: PathLike, ranges: Sequence[Circle], options: RasterOptions, crs: str | None = None
 ) -> Survey:
     """A site for each cell within `ranges` where somebody is expected."""
-    rasterio = import_extra("rasterio", "geo", "a raster")
-    try:
-        # rasterio prints a traceback, and goes on, when GDAL's remark on a bad tag is not UTF-8.
-        with warnings.catch_warnings(), redirect_stderr(io.StringIO()):
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            dataset = rasterio.open(Path(path).resolve(), driver="GTiff")
-        with dataset, rasterio.Env(GDAL_CACHEMAX=64):
-            return _Grid(dataset, ranges, options, crs).survey()
-    except (rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError) as error:
-        cause = error.__cause__ or error
-        raise InputError(f"not a readable GeoTIFF; is it cut short? ({cause})") from None
+    with open_geotiff(path) as dataset:
+        return _Grid(dataset, ranges, options, crs).survey()
 
 
 class _Grid:
@@ -103,11 +90,6 @@ class _Grid:
         kind = dataset.dtypes[self.band - 1]
         if kind.startswith("complex"):
             raise InputError("its values are complex numbers")
-        if math.prod(dataset.block_shapes[0]) * np.dtype(kind).itemsize > _MAX_BLOCK_BYTES:
-            raise InputError(f"its blocks are over {_MAX_BLOCK_BYTES >> 20} MiB; save it tiled")
-        placed = dataset.transform
-        if placed.is_identity or not 1e-30 < abs(placed.determinant) < 1e30:
-            raise InputError("this TIFF is not georeferenced")
         if not crs and not dataset.crs:
             raise InputError("it states no coordinate system; give one, such as --crs EPSG:32633")
 

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 
 from drondel_dp.errors import shown
 from drondel_dp.model.instance import Instance
+from drondel_translator.field.autopilots import AUTOPILOTS
 from drondel_translator.field.inputs.importing import Sortie
 from drondel_translator.field.inputs.survey import Survey
-from drondel_translator.field.quantities import counted, show_duration
+from drondel_translator.field.quantities import counted, show_duration, show_wind
 
 
 def describe_import(instance: Instance, survey: Survey, sortie: Sortie) -> str:
@@ -19,7 +20,7 @@ def describe_import(instance: Instance, survey: Survey, sortie: Sortie) -> str:
         "merged": [survey.merged] if survey.merged else [],
         "in range": [kept],
         "teams": list(_teams(sortie)),
-        "flight": [_flight(instance, sortie)],
+        "flight": [_flight(instance, sortie), *_vehicle(instance)],
     }
     return "\n".join(line for title, lines in sections.items() for line in _section(title, lines))
 
@@ -49,7 +50,7 @@ def _losses(survey: Survey) -> Iterator[str]:
 
 def _teams(sortie: Sortie) -> Iterator[str]:
     for team, number in Counter(team._replace(id="") for team in sortie.teams).items():
-        lon, lat = team.base
+        (lon, lat), under = team.base, "under " if sortie.flight else ""
         fuel = sortie.reserve.fuel(team)
         spare = team.endurance - fuel
         reserve = f"{show_duration(spare)} in reserve" if spare > 1e-3 else "no reserve"
@@ -57,7 +58,7 @@ def _teams(sortie: Sortie) -> Iterator[str]:
         yield (
             f"{number} at {abs(lat):.5f} {'NS'[lat < 0]} {abs(lon):.5f} {'EW'[lon < 0]}: "
             f"{counted(team.kits, 'kit')}, {show_duration(fuel)} and {reserve}, "
-            f"{reach:,.1f} km {'out and back' if team.returns else 'one way'}"
+            f"{under}{reach:,.1f} km {'out and back' if team.returns else 'one way'}"
         )
 
 
@@ -67,3 +68,18 @@ def _flight(instance: Instance, sortie: Sortie) -> str:
         zones = counted(len(instance.travel.no_fly), "no-fly polygon")
         line += f", {max(1, sortie.clearance):g} m clear of {zones}"
     return line
+
+
+def _vehicle(instance: Instance) -> Iterator[str]:
+    if not (flight := instance.travel and instance.travel.flight):
+        yield "constant speed, with no time to take off, stop or land"
+        return
+    rates = {"generic": "the slower of PX4's and ArduCopter's rates", "ideal": "constant speed"}
+    name = flight.vehicle.autopilot
+    changed = ", changed by flags" * (flight.vehicle != AUTOPILOTS[name])
+    yield f"{rates.get(name, f'the rates of {name}')}{changed}; {show_wind(flight.wind)}"
+    ground = f"terrain in cells of {flight.terrain.cell:g} m" if flight.terrain else "flat ground"
+    yield f"{flight.altitude:g} m over {ground}, each next team {flight.separation:g} m higher"
+    take_off = max(base.take_off for base in flight.bases)
+    landing = max(flight.landing_away, *(base.landing for base in flight.bases))
+    yield f"up to {take_off:.0f} s to take off and {landing:.0f} s to land"

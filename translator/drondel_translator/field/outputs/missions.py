@@ -1,47 +1,68 @@
-"""A plan as flights: each team's waypoints, with their holds, at its own height."""
+"""What is flown: a mission and its waypoints."""
 
-import math
-import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from drondel_dp.errors import InputError, InputWarning, shown
+from drondel_dp.errors import InputError
+from drondel_dp.jit.arrays import Floats
 from drondel_dp.model.instance import Agent, Instance, Vertex
-from drondel_dp.model.plan import Drop, Move, Plan
-from drondel_dp.model.timetable import Step, timetable
-from drondel_dp.travel.network import StraightNetwork
-from drondel_dp.travel.surface import MEAN_RADIUS, Point, beneath, earth_centred, metres_from
-from drondel_translator.field.quantities import counted
+from drondel_dp.travel.settings import Flight
+from drondel_dp.travel.surface import Point, earth_centred, lengths
+from drondel_translator.field.geography import as_array, shifted
 
-CLOSE_SECONDS = 15
-"""Real flights do not keep an order of arrival that rests on less than this."""
+DECIMALS = 7
+"""Of a degree, as MAVLink carries them."""
+
+Purpose = Literal["guide", "pass", "turn", "wait", "drop"]
+"""The vehicle flies straight through a guide, may stop at a pass, and must stop at a turn."""
 
 
 class Waypoint(NamedTuple):
-    """The team arrives at `time` and holds for `hold` seconds. `site` is empty between vertices."""
+    """The vehicle arrives at `time` and stays for `hold` s. `site` is empty between vertices."""
 
     position: Point
-    purpose: Literal["pass", "wait", "drop"]
-    site: str
-    time: float
+    height: float
+    """Metres above home."""
+    purpose: Purpose
+    site: str = ""
     hold: Fraction = Fraction(0)
+    time: float = 0.0
+    speed: float = 0.0
+    """Over the ground, on the way here."""
+    ramp: float = 0.0
+    """The seconds of that way that it takes to speed up, and again to stop."""
 
 
 @dataclass(frozen=True)
 class Mission:
-    """One team's flight. `altitude` is in metres above `home`."""
+    """One flight, from launch to touchdown. One with no waypoints need not be flown."""
 
     team: Agent
-    home: Point
+    name: str
+    """That of its files."""
+    flight: Flight
     altitude: float
+    """The least height over the ground."""
     speed: float
-    waypoints: list[Waypoint]
-    duration: Fraction
+    home: Point
+    ground: float
+    """The elevation of home."""
+    take_off: Waypoint
+    """The top of the climb."""
+    waypoints: Sequence[Waypoint] = ()
+    landing: Sequence[tuple[float, float]] = ()
+    """The times and heights of the descent."""
+    drones: Sequence["Mission"] = ()
+    """A team's mission has one for each of its drones, the first of which is amid the others."""
+
+    @property
+    def duration(self) -> float:
+        """In seconds."""
+        return self.landing[-1][0] if self.landing else 0.0
 
     @property
     def drops(self) -> list[Waypoint]:
@@ -54,9 +75,33 @@ class Mission:
         return self.waypoints[-1].position if self.waypoints else self.home
 
     @property
+    def line(self) -> Floats:
+        """The positions of home and each waypoint."""
+        return as_array([self.home, *(point.position for point in self.waypoints)])
+
+    @property
+    def distances(self) -> Floats:
+        """The metres flown over the ground up to each of those."""
+        points = earth_centred(self.line)
+        return np.append(0, lengths(points[:, :-1], points[:, 1:], geodesic=True).cumsum())
+
+    @property
     def metres(self) -> float:
         """The length of the flight."""
-        return float(self.duration - sum(point.hold for point in self.waypoints)) * self.speed
+        return float(self.distances[-1])
+
+    def moved(self, name: str, offset: complex) -> "Mission":
+        """The same flight, some metres east and north."""
+        first, *rest = (
+            point._replace(position=shifted(point.position, offset))
+            for point in (self.take_off, *self.waypoints)
+        )
+        return replace(self, name=name, home=first.position, take_off=first, waypoints=rest)
+
+
+def every_flight(missions: Sequence[Mission]) -> Iterator[Mission]:
+    """The missions that get files: each flying team's, and its drones'."""
+    return (own for team in missions if team.waypoints for own in (team, *team.drones))
 
 
 def check_geographic(instance: Instance) -> None:
@@ -73,90 +118,6 @@ def position_of(vertex: Vertex) -> Point:
     return vertex.lon, vertex.lat
 
 
-def plan_missions(
-    instance: Instance, plan: Plan, altitude: float = 40, separation: float = 5
-) -> list[Mission]:
-    """Validate a plan and lay out its flights, each `separation` metres above the one before."""
-    check_geographic(instance)
-    assert instance.travel
-    if altitude < 1 or separation < 0.5:
-        raise InputError("--altitude is at least 1 m, and --separation at least 0.5 m")
-    missions = []
-    for number, steps in enumerate(timetable(instance, plan)):
-        team = instance.agents[number]
-        start = instance.index[team.start]
-        mission = Mission(
-            team,
-            home=position_of(instance.vertices[start]),
-            altitude=round(altitude + number * separation, 2),
-            speed=instance.travel.speed,
-            waypoints=_waypoints(instance, start, steps),
-            duration=steps[-1].end if steps else Fraction(0),
-        )
-        missions.append(mission)
-    _warn_of_close_drops(missions)
-    return missions
-
-
-def _waypoints(instance: Instance, here: int, steps: list[Step]) -> list[Waypoint]:
-    waypoints: list[Waypoint] = []
-    for step in steps:
-        vertex = instance.vertices[step.vertex]
-        if isinstance(step.action, Move):
-            waypoints += _turns(instance, here, step)
-            waypoints.append(Waypoint(position_of(vertex), "pass", vertex.id, float(step.end)))
-        else:
-            if waypoints and waypoints[-1].purpose == "pass":
-                waypoints.pop()  # The hold is the arrival.
-            purpose: Literal["wait", "drop"] = "drop" if isinstance(step.action, Drop) else "wait"
-            hold = step.end - step.start
-            waypoints.append(
-                Waypoint(position_of(vertex), purpose, vertex.id, float(step.start), hold)
-            )
-        here = step.vertex
-    return waypoints
-
-
-def _turns(instance: Instance, source: int, move: Step) -> Iterator[Waypoint]:
-    """The waypoints inside a leg."""
-    network, travel = instance.network, instance.travel
-    assert isinstance(network, StraightNetwork) and travel
-    if not travel.no_fly:
-        return
-    start, end = (position_of(instance.vertices[number]) for number in (source, move.vertex))
-    line = [start]
-    for corner in [*network.airspace.bends(source, move.vertex), end]:
-        line += [*_guides(line[-1], corner, max(1, travel.clearance) / 4), corner]
-    time = float(move.start)
-    for before, point in pairwise(line[:-1]):
-        time += _metres(before, point) / travel.speed
-        yield Waypoint(point, "pass", "", time)
-
-
-def _guides(start: Point, end: Point, tolerance: float) -> list[Point]:
-    """Points along a long geodesic, so that lines straight in degrees stay within `tolerance`."""
-    slope = math.tan(math.radians(min(89, max(abs(start[1]), abs(end[1])))))
-    pieces = math.ceil(_metres(start, end) * math.sqrt(slope / (6 * MEAN_RADIUS * tolerance)))
-    first, last = earth_centred(np.array([start, end]).T).T
-    inner = np.linspace(first, last, pieces + 1)[1:-1]
-    return [(lon, lat) for lon, lat in beneath(inner.T).T.tolist()]
-
-
-def _metres(start: Point, end: Point) -> float:
-    return float(metres_from(start, np.array(end)))
-
-
-def _warn_of_close_drops(missions: list[Mission]) -> None:
-    drops = sorted((drop.site, drop.time) for mission in missions for drop in mission.drops)
-    close = {
-        site: None
-        for (site, time), (other, later) in pairwise(drops)
-        if site == other and later - time < CLOSE_SECONDS
-    }
-    if close:
-        warnings.warn(
-            f"at {counted(len(close), 'site')}, such as {shown(next(iter(close)))}, two teams "
-            f"start their drops within {CLOSE_SECONDS} s, so their order may change in flight",
-            InputWarning,
-            stacklevel=3,
-        )
+def rounded(position: Point) -> Point:
+    """A position as the files give it."""
+    return round(position[0], DECIMALS), round(position[1], DECIMALS)

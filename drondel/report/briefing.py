@@ -1,0 +1,101 @@
+"""What a team's sheet tells its crew of the flight: the settings, the files and the heights."""
+
+import datetime
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from drondel.report.style import INK, MUTED, RULE, new_figure
+from drondel_dp.errors import InputError, InputWarning
+from drondel_dp.io.files import PathLike
+from drondel_dp.model.instance import Instance
+from drondel_dp.model.plan import Plan
+from drondel_translator.field.outputs.exporting import SUFFIXES, usual_formats
+from drondel_translator.field.outputs.hazards import hazards, height_profile
+from drondel_translator.field.outputs.missions import Mission
+from drondel_translator.field.outputs.operation import Operation, plan_operation
+from drondel_translator.field.quantities import show_duration, show_wind
+
+MOST_TEAMS = 100
+
+
+class Briefing(NamedTuple):
+    """The flights of a plan on Earth. Other plans have no `operation`."""
+
+    date: datetime.date
+    operation: Operation | None = None
+    cautions: Sequence[str] = ()
+
+    def facts(self, number: int) -> list[tuple[str, str]]:
+        """Headings and texts for a team's sheet."""
+        facts = [("Date", self.date.isoformat())]
+        if not self.operation or not (mission := self.operation.missions[number]).waypoints:
+            return facts
+        flight, reserve = self.operation.flight, mission.team.reserve
+        over = "the terrain" if flight.terrain else "the base; ground assumed flat"
+        suffixes = " or ".join(SUFFIXES[n] for n in usual_formats(self.operation) if n in SUFFIXES)
+        drones = " to ".join(dict.fromkeys(mission.drones[n].name for n in (0, -1)))
+        return [
+            *facts,
+            ("Altitude", f"{mission.altitude:g} m over {over}"),
+            ("Speed", f"{mission.speed:g} m/s"),
+            ("Reserve", show_duration(reserve) if reserve else "none"),
+            ("Wind", show_wind(flight.wind).removeprefix("wind ")),
+            ("Autopilot", flight.vehicle.autopilot),
+            ("Files", f"{drones}, one for each drone; {mission.name} for a lone one ({suffixes})"),
+            ("Pads", "; ".join(map(_pad, enumerate(mission.drones, start=1)))),
+        ]
+
+    def profile(self, number: int, colour: str, width: float) -> Figure | None:
+        """A team's height and the ground, along its route."""
+        if not self.operation or not (mission := self.operation.missions[number]).metres:
+            return None
+        along, flown, ground = height_profile(self.operation, mission)
+        figure = new_figure(width, 95)
+        axes = figure.add_axes((0.075, 0.27, 0.915, 0.69))
+        floor = ground.min() - 0.1 * (flown.max() - ground.min())
+        axes.fill_between(along / 1000, floor, ground, color=RULE, lw=0)
+        axes.plot(
+            np.r_[0, along, along[-1]] / 1000, np.r_[ground[0], flown, ground[-1]], color=colour
+        )
+        drops = [n for n, point in enumerate(mission.waypoints, start=1) if point.purpose == "drop"]
+        at = mission.distances[drops]
+        axes.plot(at / 1000, np.interp(at, along, flown), "o", color=INK, ms=2.5)
+        axes.set_ylim(bottom=floor)
+        axes.margins(x=0.005)
+        axes.set_xlabel("km flown; dots are drops", size=6.5, color=MUTED, labelpad=1)
+        unit = "elevation (m)" if self.operation.flight.terrain else "m above base"
+        axes.set_ylabel(unit, size=6.5, color=MUTED, labelpad=2)
+        axes.tick_params(labelsize=6.5, length=2, colors=MUTED)
+        axes.spines[:].set_visible(False)
+        return figure
+
+
+def make_briefing(
+    instance: Instance,
+    plan: Plan,
+    date: datetime.date | None,
+    heights: tuple[float | None, float | None],
+    dem: PathLike | None,
+) -> Briefing:
+    """Lay out the flights as `export` does."""
+    briefing, given = Briefing(date or datetime.date.today()), dem or heights != (None, None)
+    on_earth = instance.travel and instance.travel.metric == "geodesic"
+    if not given and not (on_earth and len(instance.agents) <= MOST_TEAMS):
+        return briefing
+    try:
+        operation = plan_operation(instance, plan, *heights, dem=dem)
+    except InputError as error:
+        if given:
+            raise
+        warnings.warn(f"the plan cannot be exported: {error}", InputWarning, stacklevel=3)
+        return briefing._replace(cautions=[f"the plan cannot be exported: {error}"])
+    return briefing._replace(operation=operation, cautions=list(hazards(operation)))
+
+
+def _pad(numbered: tuple[int, Mission]) -> str:
+    number, drone = numbered
+    return f"{number}:\u00a0{drone.home[1]:.6f},\u00a0{drone.home[0]:.6f}"

@@ -1,0 +1,50 @@
+"""The terrain's grid: as an instance stores it, and the heights that a flight must keep."""
+
+import base64
+import math
+import zlib
+
+import numpy as np
+
+from drondel_dp.errors import InputError
+from drondel_dp.jit.arrays import Floats
+from drondel_dp.travel.settings import MAX_TERRAIN_SIDE, Terrain
+
+_UNKNOWN = -(2**15)
+
+
+def pack(heights: Floats) -> str:
+    """Round up to little-endian 16-bit integers, with -32768 for NaN; then zlib and Base64."""
+    whole = np.where(np.isfinite(heights), np.ceil(heights), _UNKNOWN).astype("<i2")
+    return base64.b64encode(zlib.compress(whole.tobytes())).decode()
+
+
+def unpack(terrain: Terrain) -> Floats:
+    """By row and column. Unknown ground is infinitely high."""
+    stream = zlib.decompressobj()
+    try:
+        packed = base64.b64decode(terrain.heights, validate=True)
+        data = stream.decompress(packed, 2 * terrain.columns * MAX_TERRAIN_SIDE + 1)
+        whole = np.frombuffer(data, "<i2").reshape(-1, terrain.columns)
+    except (ValueError, zlib.error):
+        whole = np.zeros((0, 0), np.int16)
+    if not whole.size or not stream.eof:
+        rule = f"expected 1 to {MAX_TERRAIN_SIDE:,} packed rows of {terrain.columns:,} heights"
+        raise InputError(f"{rule}; import the DEM again", "travel.flight.terrain.heights")
+    return np.where(whole == _UNKNOWN, np.inf, whole.astype(float))
+
+
+def widened(heights: Floats, cell: float, metres: float) -> Floats:
+    """For each cell, the highest ground within a distance of any of its points."""
+    from scipy.ndimage import maximum_filter
+
+    size = 2 * min(math.ceil(metres / cell), max(heights.shape)) + 1
+    return np.asarray(maximum_filter(heights, size, mode="constant", cval=np.inf))
+
+
+def heights_at(terrain: Terrain, heights: Floats, points: Floats) -> Floats:
+    """The cells of a grid like the terrain's that hold these points; infinite outside it."""
+    columns, rows = np.floor((points.T - (terrain.west, terrain.south)) / terrain.cell).T
+    inside = (rows >= 0) & (rows < len(heights)) & (columns >= 0) & (columns < terrain.columns)
+    found = heights[(rows * inside).astype(int), (columns * inside).astype(int)]
+    return np.where(inside, found, np.inf)

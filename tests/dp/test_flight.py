@@ -1,0 +1,206 @@
+"""A vehicle's times: against plain versions, and the bounds that rest on them."""
+
+import itertools
+import json
+import math
+import random
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import drondel
+from drondel import Agent, InputError, Instance, Outcome, Travel, Vertex
+from drondel_dp.space import ruler
+from drondel_dp.travel.flight.dynamics import Dynamics
+from drondel_dp.travel.flight.hops import hop_time, stop_to_stop
+from drondel_dp.travel.flight.terrain import pack
+from drondel_dp.travel.settings import Base, Flight, Terrain, Vehicle, Wind
+from drondel_planners.exact.prover import Prover
+from drondel_planners.search import Budget, Search
+from drondel_planners.warm_up import without_table
+from drondel_translator.coarsening import coarsen
+from drondel_translator.field.autopilots import AUTOPILOTS
+from tests import reference
+
+pytestmark = pytest.mark.bounds
+
+ZONE = ((8.001, 46.0012), (8.004, 46.0012), (8.004, 46.0016), (8.001, 46.0016))
+
+
+def ridges(seed):
+    heights = np.kron(
+        np.random.default_rng(seed).choice([0, 0, 0, 20, 300], (20, 20)), np.ones((5, 5))
+    )
+    return Terrain(46, 8, -1000, -1000, 20, 100, pack(heights))
+
+
+def sortie(seed, sites=5, agents=2):
+    draw = random.Random(seed)
+    wind = Wind(draw.uniform(1, 9), draw.uniform(0, 360)) if seed % 2 else None
+    vehicle = AUTOPILOTS[draw.choice(list(AUTOPILOTS))]
+    flight = Flight(vehicle, wind, ridges(seed) if seed % 3 else None, [Base("0", 20, 35)], 5)
+    vertices = [Vertex("0", lon=8, lat=46)] + [
+        Vertex(
+            str(n),
+            [Outcome(draw.randint(1, 5), draw.choice((0.5, 1)))],
+            lon=8 + draw.uniform(-0.009, 0.009),
+            lat=46 + draw.choice((draw.uniform(-0.006, 0.0005), draw.uniform(0.0025, 0.006))),
+        )
+        for n in range(1, sites + 1)
+    ]
+    teams = [
+        Agent(name, "0", draw.randint(1, 3), draw.randint(250, 700), draw.choice(("0", None)))
+        for name in "abc"[:agents]
+    ]
+    zones = [ZONE] if seed % 4 == 0 else []
+    return Instance(vertices, teams, travel=Travel("geodesic", 10, zones, 5, flight), drop_time=5)
+
+
+def listed(instance):
+    """The same map as edges."""
+    ids, moves = [v.id for v in instance.vertices], instance.network.moves
+    edges = [drondel.Edge(ids[u], ids[v], cost) for u in range(len(ids)) for v, cost in moves(u)]
+    return replace(instance, travel=None, edges=edges, directed=True)
+
+
+@pytest.mark.parametrize("length", [0.5, 10, 40, 80, 500])
+@pytest.mark.parametrize("limits", [(12, 2.5, 1), (12, 3, 4), (1.5, 3, 1)])
+def test_stop_to_stop_against_integration(length, limits):
+    top, acceleration, jerk = limits
+
+    def ramp(peak):
+        speed = push = time = 0.0
+        while speed < peak - 1e-5:
+            push = min(push + jerk * 1e-3, acceleration, math.sqrt(2 * jerk * (peak - speed)))
+            speed, time = speed + push * 1e-3, time + 1e-3
+        return time
+
+    low, high = 0.0, top
+    for _ in range(14):
+        middle = (low + high) / 2
+        low, high = (middle, high) if middle * ramp(middle) <= length else (low, middle)
+    assert stop_to_stop(float(length), *map(float, limits)) == pytest.approx(
+        length / low + ramp(low), rel=0.01
+    )
+
+
+@pytest.mark.parametrize("name", AUTOPILOTS)
+def test_no_two_hops_beat_one_and_no_slope_its_shadow(name):
+    draw = np.random.default_rng(0)
+    for _ in range(300):
+        wind = Wind(draw.uniform(0, 11.9), draw.uniform(0, 360))
+        rates = Dynamics(Flight(AUTOPILOTS[name], wind), 12.0, np.zeros((2, 1))).rates
+        for one, other in draw.normal(size=(20, 2, 2)) * 10 ** draw.uniform(-1, 3.5, (20, 2, 1)):
+            first, second, both = (hop_time(rates, *way, 0.0) for way in (one, other, one + other))
+            assert both <= (first + second) * (1 + 1e-9)
+            assert hop_time(rates, *one, other[0]) >= first * (1 - 1e-9)
+
+
+def test_the_wind_triangle():
+    places = [(8, 46), (8.01, 46), (8, 46.01)]
+    vertices = [Vertex(str(n), lon=lon, lat=lat) for n, (lon, lat) in enumerate(places)]
+    still, windy = (
+        Instance(vertices, [], travel=Travel("geodesic", 10, flight=flight)).network
+        for flight in (None, Flight(wind=Wind(6, 270)))
+    )
+    shares = [float(windy.cost(*leg) / still.cost(*leg)) for leg in ((0, 1), (1, 0), (0, 2))]
+    assert shares == pytest.approx([10 / 16, 10 / 4, 10 / 8], rel=1e-3)
+    with pytest.raises(InputError, match="no way against a wind of 10"):
+        Travel("geodesic", 10, flight=Flight(wind=Wind(10, 0)))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_line_clears_every_cell_that_it_crosses(seed):
+    draw = np.random.default_rng(seed)
+    heights = draw.normal(0, 8, (100, 100)).cumsum(0).cumsum(1) / 10
+    flight = Flight(terrain=Terrain(46, 8, -1000, -1000, 20, 100, pack(heights)))
+    dynamics = Dynamics(flight, 10.0, np.zeros((2, 1)))
+    for flat in draw.integers(-45, 45, (30, 2, 2)) * draw.choice([20, 20.0, 19.3], (30, 1, 1)):
+        start, end = dynamics.points(dynamics.projection.degrees(flat))
+        line = np.vstack([start, dynamics.stops(start, end), end])
+        x, y, z = np.linspace(line[:-1], line[1:], 3000)[1:-1].reshape(-1, 3).T
+        under = heights[((y + 1000) // 20).astype(int), ((x + 1000) // 20).astype(int)]
+        assert (z >= under - 1e-6).all() and len(line) <= 7
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_optimum_is_that_of_the_listed_map_and_of_brute_force(seed):
+    instance = sortie(seed, sites=4)
+    document = drondel.instance_to_dict(listed(instance))
+    optimum = float(reference.best_completion(document))
+    stored = drondel.instance_from_dict(json.loads(json.dumps(drondel.instance_to_dict(instance))))
+    assert stored == instance
+    for planner in "bnb", "bfs":
+        solution = drondel.solve(stored, planner, 60)
+        assert (solution.value, solution.status) == (pytest.approx(optimum), "optimal")
+
+
+@pytest.mark.parametrize("table", [True, False])
+@pytest.mark.parametrize("seed", range(24))
+def test_the_bounds_of_a_large_map_hold_though_stops_on_the_way_pay(monkeypatch, seed, table):
+    instance = sortie(seed, sites=9, agents=1 + seed % 2)
+    optimum = drondel.solve(listed(instance), "bnb", 60)
+    monkeypatch.setattr(ruler._FlightRuler, "_most_closed", 0)
+    monkeypatch.setattr(ruler, "_MOST_CLOSED_IN_TIME", 0)
+    problem = drondel.reduce(instance)
+    assert problem.ruler.shortest == (seed % 3 == 0 and seed % 4 != 0) == problem.complete
+    if not len(problem.arrays.chance):
+        assert not optimum.value
+        return
+    search = Search(problem if table else without_table(problem), Budget(math.inf))
+    search.value = 0.999 * optimum.value
+    prover = Prover(search.problem, search)
+    for _ in range(150):
+        prover.step()
+    assert search.upper_bound >= optimum.value * (1 - 1e-9) and not prover.obstacles
+
+
+def test_some_of_those_maps_have_a_much_quicker_way_than_the_leg():
+    network = sortie(1, sites=9).network
+    pairs = itertools.permutations(range(10), 2)
+    assert max(network.cost(*pair) - network.shortest_way(*pair).time for pair in pairs) > 10
+
+
+def test_rounding_keeps_the_two_directions_apart():
+    instance = sortie(1)
+    rounded = coarsen(instance, instance.drop_time).network
+    for pair in itertools.permutations(range(6), 2):
+        assert 0 <= rounded.cost(*pair) - instance.network.cost(*pair) < 5
+
+
+def test_unknown_ground_is_never_crossed():
+    heights = np.zeros((100, 100))
+    heights[40:60, 60] = np.nan
+    flight = Flight(Vehicle(), terrain=Terrain(46, 8, -1000, -1000, 20, 100, pack(heights)))
+    places = {"base": (8, 46), "behind": (8.006, 46), "aside": (8.003, 46.007)}
+    vertices = [
+        Vertex(n, [Outcome(int(n == "behind"), 1)], lon=x, lat=y) for n, (x, y) in places.items()
+    ]
+    instance = Instance(
+        vertices, [Agent("a", "base", 1, 999)], travel=Travel("geodesic", 9, flight=flight)
+    )
+    moves = [
+        a.to for a in drondel.solve(instance).plan.agents[0].actions if isinstance(a, drondel.Move)
+    ]
+    assert moves == ["aside", "behind"] and instance.network.cost(0, 1) is None
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"bases": [{"vertex": "nowhere"}]}, "unknown vertex 'nowhere'"),
+        ({"vehicle": {"jrek": 1}}, "did you mean 'jerk'"),
+        ({"vehicle": {"climb": 0}}, "climb"),
+        ({"terrain": {"heights": "AAAA"}}, "packed rows"),
+        ({"terrain": {"heights": pack(np.zeros((2049, 100)))}}, "packed rows"),
+        ({"terrain": {"west": 0}}, "no height at or near"),
+    ],
+)
+def test_a_bad_flight_is_refused(change, message):
+    document = drondel.instance_to_dict(sortie(1))
+    flight = document["travel"]["flight"]
+    for key, value in change.items():
+        flight[key] = flight[key] | value if key == "terrain" else value
+    with pytest.raises(InputError, match=message):
+        drondel.instance_from_dict(document)

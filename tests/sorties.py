@@ -1,0 +1,146 @@
+"""Random sorties over invented hills, and what simulating their mission files shows."""
+
+import json
+import math
+import random
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyproj
+import rasterio
+import typer
+
+import drondel
+from drondel.cli import export, import_sites
+from drondel_dp.model.timetable import timetable
+from tests.flight_simulator import fly
+
+EARTH = pyproj.Geod(ellps="WGS84")
+
+
+def call(module, *arguments):
+    """Run a command in this process. Gives its warnings as one text."""
+    application = typer.Typer()
+    application.command()(module.command)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        typer.main.get_command(application).main(list(map(str, arguments)), standalone_mode=False)
+    return "\n".join(str(warning.message) for warning in caught)
+
+
+def write_hills(path, centre, metres, seed=0, crs="EPSG:32632", pixel=30.0, relief=60.0, **profile):
+    """Rough hills, with slopes of up to about 40%, in a square around (lon, lat)."""
+    draw, inward = (
+        np.random.default_rng(seed),
+        pyproj.Transformer.from_crs(4326, crs, always_xy=True),
+    )
+    count = math.ceil(2 * metres / pixel)
+    x, y = inward.transform(*centre)
+    step = pixel / 111_000 if inward.target_crs.is_geographic else pixel
+    wide = step / math.cos(math.radians(centre[1])) if inward.target_crs.is_geographic else step
+    east, north = np.meshgrid(*[np.arange(count) * pixel] * 2)
+    heights = 800 + draw.normal(0, 1, east.shape)
+    for length in 3100, 1700, 900, 400:
+        angle, phase = draw.uniform(0, 2 * math.pi, 2)
+        way = east * math.cos(angle) + north * math.sin(angle)
+        heights += relief * length / 3100 * np.sin(2 * math.pi * way / length + phase)
+    placed = rasterio.Affine(wide, 0, x - wide * count / 2, 0, -step, y + step * count / 2)
+    shape = {"width": count, "height": count, "count": 1, "dtype": "float32", **profile}
+    with rasterio.open(path, "w", driver="GTiff", crs=crs, transform=placed, **shape) as dataset:
+        dataset.write(heights.astype("float32"), 1)
+    return path
+
+
+def elevations(path):
+    """The DEM's own pixel under each longitude and latitude."""
+    with rasterio.open(path) as dataset:
+        heights, inverse = dataset.read(1), ~dataset.transform
+        inward = pyproj.Transformer.from_crs(4326, dataset.crs.to_wkt(), always_xy=True)
+
+    def under(lon, lat):
+        (x, y), (a, b, c, d, e, f) = np.array(inward.transform(lon, lat)), inverse[:6]
+        return heights[(d * x + e * y + f).astype(int), (a * x + b * y + c).astype(int)]
+
+    return under
+
+
+def write_sites(path, centre, seed, count, metres):
+    draw, rows = random.Random(seed), ["lat,lon,probability,people"]
+    for _ in range(count):
+        lon, lat, _ = EARTH.fwd(
+            *centre, draw.uniform(0, 360), metres * draw.uniform(0.02, 1) ** 0.5
+        )
+        rows.append(f"{lat:.6f},{lon:.6f},{draw.uniform(0.05, 0.4):.2f},{draw.randint(1, 9)}")
+    Path(path).write_text("\n".join(rows))
+    return path
+
+
+def write_zones(path, centres, radius, corners=64):
+    angles = np.linspace(0, 360, corners + 1) % 360
+    rings = [[EARTH.fwd(*centre, angle, radius)[:2] for angle in angles] for centre in centres]
+    Path(path).write_text(json.dumps({"type": "MultiPolygon", "coordinates": [[r] for r in rings]}))
+    return path
+
+
+def plan_and_export(folder, sites, flags, export_flags=(), **limits):
+    """The instance, its plan and all warnings. The files are in ``folder / "missions"``."""
+    files = folder / "instance.json", folder / "plan.json"
+    told = call(import_sites, sites, *flags, "-o", files[0])
+    instance = drondel.load(files[0])
+    solution = drondel.solve(instance, "lns", **(limits or {"iterations": 3000}))
+    drondel.save_plan(solution, files[1])
+    told += call(export, *files, *export_flags, "-o", folder / "missions")
+    return instance, solution.plan, told
+
+
+class Flown(NamedTuple):
+    """Over all files: `spare` is of the endurance less the reserve, and the shares are of the
+    planned time over the simulated. `clearance` is over each team's altitude."""
+
+    files: int
+    spare: float
+    least_share: float
+    most_share: float
+    clearance: float
+    separation: float
+
+
+def simulate_files(folder, instance, plan, autopilot, dem=None, suffix=None):
+    flight, under = instance.travel.flight, elevations(dem) if dem else lambda lon, lat: 0 * lon
+    features = json.loads((folder / "missions" / "missions.geojson").read_text())["features"]
+    facts = [feature["properties"] for feature in features]
+    routes = {own["team"]: own for own in facts if own["kind"] == "route"}
+    wind = (flight.wind.speed, flight.wind.direction) if flight.wind else (0, 0)
+    suffix = suffix or (".kmz" if autopilot == "dji" else ".plan")
+    spares, shares, clearances, tracks = [], [], [], []
+    for team, steps in zip(instance.agents, timetable(instance, plan), strict=True):
+        landing, route = 0 if team.end else flight.landing_away, routes.get(team.id)
+        for path in sorted((folder / "missions").glob(f"{team.id}[.-]*")):
+            if path.suffix != suffix:
+                continue
+            options = {"wind": wind, "airspeed": instance.travel.speed + 0.05}
+            flown = fly(
+                path, autopilot, **options, landing_ground=None if team.end else lambda *_: -500
+            )
+            home = under(*np.array(flown.home))
+            if not team.end:
+                ground = under(*flown.track[-1, 1:3]) - home
+                flown = fly(
+                    path, autopilot, **options, landing_ground=lambda *_, g=ground: float(g)
+                )
+            time, lon, lat, height = flown.track.T
+            aloft = (time > flown.cruise[0] + 3) & (time < flown.cruise[1])
+            clearances.append((height + home - under(lon, lat))[aloft].min() - route["altitude_m"])
+            spares.append(float(team.fuel) + landing - flown.seconds)
+            shares.append(float(steps[-1].end if team.end else route["duration_s"]) / flown.seconds)
+            if "-drone-" in path.name:
+                north = (lat - instance.vertices[0].lat) * 111_200
+                east = (lon - instance.vertices[0].lon) * 111_300 * np.cos(np.radians(lat))
+                tracks.append((time, east, north, height + home))
+    times = np.arange(0, max(track[0][-1] for track in tracks), 0.2)
+    places = np.array([[np.interp(times, own[0], axis) for axis in own[1:]] for own in tracks])
+    apart = (np.linalg.norm(places[:n] - places[n], axis=1).min() for n in range(1, len(places)))
+    separation = min(apart, default=math.inf)
+    return Flown(len(spares), min(spares), min(shares), max(shares), min(clearances), separation)

@@ -1,0 +1,76 @@
+"""From the flags that describe the vehicle and the day to a sortie's flight."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from drondel_dp.errors import InputError, InputWarning
+from drondel_dp.travel.flight.dynamics import TURN_SECONDS
+from drondel_dp.travel.settings import Flight, Travel, Vehicle
+from drondel_translator.field.autopilots import parse_autopilot, with_rates
+from drondel_translator.field.inputs.importing import Sortie
+from drondel_translator.field.quantities import (
+    at,
+    parse_amount,
+    parse_flag,
+    parse_length,
+    parse_speed,
+    parse_whole,
+    parse_wind,
+)
+
+_HILL_SEPARATION = 10
+"""Over terrain, the teams' heights don't stay parallel."""
+
+_RATES = {
+    **dict.fromkeys(("top_speed", "climb", "descent", "landing_speed"), parse_speed),
+    **dict.fromkeys(("acceleration", "jerk"), parse_amount),
+}
+_SETTINGS = {
+    **dict.fromkeys(("altitude", "separation", "spacing"), parse_length),
+    "drones": parse_whole,
+    "wind": parse_wind,
+}
+
+
+def with_flight(sortie: Sortie, autopilot: str, flags: Mapping[str, str | None]) -> Sortie:
+    """The sortie at a speed and with a drop time that the vehicle will keep."""
+    vehicle = parse_flag("--autopilot", parse_autopilot, autopilot)
+    settings: dict[str, Any] = {}
+    for name, text in flags.items():
+        flag = f"--{name.replace('_', '-')}"
+        try:
+            if text is not None and name in _RATES:
+                vehicle = with_rates(vehicle, {name: _RATES[name](text)})
+            elif text is not None:
+                settings[name] = _SETTINGS[name](text)
+                Flight(**settings)
+        except InputError as error:
+            raise InputError(error.cause, flag) from None
+    if vehicle == Vehicle() and not settings and not sortie.dem:
+        return sortie
+    if sortie.dem:
+        settings.setdefault("separation", _HILL_SEPARATION)
+    flight, speed = Flight(vehicle, **settings), min(sortie.speed, vehicle.top_speed or math.inf)
+    if speed < sortie.speed:
+        owner = "PX4" if vehicle.autopilot == "generic" else "the autopilot"
+        _warn(
+            f"{owner} flies at most {speed:g} m/s, so that is the planned speed; "
+            "if yours flies faster, give --autopilot or --top-speed"
+        )
+    with at("--wind"):
+        Travel("geodesic", speed, flight=flight)
+    drop_time = max(sortie.drop_time, Fraction(2 * TURN_SECONDS * vehicle.stops))
+    if vehicle.autopilot in ("generic", "ardupilot"):
+        drop_time = Fraction(math.ceil(drop_time))
+    if drop_time != sortie.drop_time:
+        why = "a drone must stop for it" if sortie.drop_time <= 1 else "holds last whole seconds"
+        _warn(f"a drop takes {float(drop_time):g} s, since {why}; see --drop-time")
+    return replace(sortie, speed=speed, drop_time=drop_time, flight=flight)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
