@@ -1,13 +1,12 @@
 """From the flags that describe the vehicle and the day to a sortie's flight."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from drondel_dp.errors import InputError, InputWarning
+from drondel_dp.errors import InputError
 from drondel_dp.travel.flight.dynamics import TURN_SECONDS
 from drondel_dp.travel.settings import Flight, Travel, Vehicle
 from drondel_translator.field.autopilots import parse_autopilot, with_rates
@@ -55,9 +54,10 @@ def with_flight(sortie: Sortie, autopilot: str, flags: Mapping[str, str | None])
     if sortie.dem:
         settings.setdefault("separation", _HILL_SEPARATION)
     flight, speed = Flight(vehicle, **settings), min(sortie.speed, vehicle.top_speed or math.inf)
+    changes = []
     if speed < sortie.speed:
         owner = "PX4" if vehicle.autopilot == "generic" else "the autopilot"
-        _warn(
+        changes.append(
             f"{owner} flies at most {speed:g} m/s, so that is the planned speed; "
             "if yours flies faster, give --autopilot or --top-speed"
         )
@@ -68,9 +68,5 @@ def with_flight(sortie: Sortie, autopilot: str, flags: Mapping[str, str | None])
         drop_time = Fraction(math.ceil(drop_time))
     if drop_time != sortie.drop_time:
         why = "a drone must stop for it" if sortie.drop_time <= 1 else "holds last whole seconds"
-        _warn(f"a drop takes {float(drop_time):g} s, since {why}; see --drop-time")
-    return replace(sortie, speed=speed, drop_time=drop_time, flight=flight)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)
+        changes.append(f"a drop takes {float(drop_time):g} s, since {why}; see --drop-time")
+    return replace(sortie, speed=speed, drop_time=drop_time, flight=flight, changes=changes)

@@ -50,6 +50,8 @@ class Sortie:
     flight: Flight | None = None
     """Without one, the speed is constant and the ground flat."""
     dem: PathLike | None = None
+    changes: Sequence[str] = ()
+    """Where this differs from what was asked for. A successful import warns of each."""
 
     def agents(self, names: Mapping[Point, str], flight: Flight | None) -> list[Agent]:
         """The teams, given the ids of their bases."""
@@ -112,7 +114,10 @@ def import_sites(
         if len(survey.sites) > MAX_SITES:
             raise InputError(f"over {MAX_SITES:,} sites are in range; use --merge or --cell")
         title = writable(Path(path).stem if name is None else name)
-        return _assemble(survey, sortie, travel, title), survey
+        instance = _assemble(survey, sortie, travel, title)
+    for change in sortie.changes:
+        warnings.warn(change, InputWarning, stacklevel=2)
+    return instance, survey
 
 
 def _read(

@@ -193,7 +193,8 @@ class Pilot:
         ends = as_array([start.position, end.position])
         slope = math.tan(math.radians(min(89, np.abs(ends[1]).max())))
         pieces = math.ceil(_metres(start, end) * math.sqrt(slope / (6 * MEAN_RADIUS * tolerance)))
-        inner = np.linspace(*earth_centred(ends).T, pieces + 1)[1:-1]
+        first, last = earth_centred(ends).T
+        inner = np.linspace(first, last, pieces + 1)[1:-1]
         for step, (lon, lat) in enumerate(beneath(inner.T).T.tolist(), start=1):
             yield Waypoint(
                 (lon, lat), start.height + (end.height - start.height) * step / pieces, "guide"
