@@ -1,9 +1,11 @@
 """What can go wrong, told apart so that callers and exit codes can tell too."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from itertools import islice
+from typing import Any
 
 
 class DrondelError(Exception):
@@ -50,6 +52,22 @@ def reading(file: object) -> Iterator[None]:
         if error.file:
             raise
         raise InputError(error.cause, error.place, str(file)) from None
+
+
+@contextmanager
+def recording(messages: list[str]) -> Iterator[None]:
+    """Put each InputWarning in `messages`, in place of showing it."""
+    show = warnings.showwarning
+
+    def record(message: Warning | str, category: type[Warning], *details: Any, **more: Any) -> None:
+        if issubclass(category, InputWarning):
+            messages.append(str(message))
+        else:
+            show(message, category, *details, **more)
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = record
+        yield
 
 
 def shown(value: object) -> str:

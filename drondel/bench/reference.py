@@ -10,7 +10,8 @@ from drondel.bench.records import Figure
 from drondel_dp.base.numbers import parse_decimal, to_float
 from drondel_dp.errors import InputError, reading, shown
 from drondel_dp.io.files import read_text
-from drondel_translator.field.inputs.table import parse_csv
+from drondel_translator.field.formats.rows import Heading, parse_csv
+from drondel_translator.field.naming import fold
 
 REFERENCE = "reference"
 PUBLISHED = "published_"
@@ -45,21 +46,21 @@ def load_references(paths: Sequence[Path], instances: Collection[str]) -> list[F
 
 def parse_reference(text: str) -> Iterator[Figure]:
     """Each best-known value, in the column `reference`, and each ``published_*`` figure."""
-    table = parse_csv(text, _is_header)
-    if not _is_header(table.columns):
+    table = parse_csv(text, Heading({*map(fold, _NAME_COLUMNS + _VALUE_COLUMNS)}))
+    if not _is_header(list(table.cells)):
         cause = f"no header with the column instance and one of {', '.join(_VALUE_COLUMNS)}"
         raise InputError(cause, "line 1")
-    by_key = {_key(column): column for column in table.columns}
+    by_key = {_key(column): column for column in table.cells}
     names = next(by_key[key] for key in _NAME_COLUMNS if key in by_key)
     columns = {next(by_key[key] for key in _VALUE_COLUMNS if key in by_key): REFERENCE}
     columns |= {column: key for key, column in by_key.items() if key.startswith(PUBLISHED)}
     # 1,234 is ambiguous, unless a cell such as 0,5 shows that commas are decimal here.
-    cells = [(row, column) for row in table.rows for column in row.cells if column in columns]
-    commas = any(_DECIMAL_COMMA.fullmatch(row.text(column)) for row, column in cells)
-    for row, column in cells:
-        if row.text(column):
-            value = row.read(column, partial(_amount, decimal_comma=commas))
-            yield Figure(row.cells.get(names, ""), columns[column], value)
+    commas = any(_DECIMAL_COMMA.fullmatch(text) for own in columns for text in table.texts(own))
+    values = (table.read(column, partial(_amount, decimal_comma=commas)) for column in columns)
+    for name, *row in zip(table.cells[names], *values, strict=True):
+        for key, value in zip(columns.values(), row, strict=True):
+            if value is not None:
+                yield Figure(name or "", key, value)
 
 
 def _key(column: str) -> str:

@@ -21,7 +21,12 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Check that a plan is legal, and give its true value."""
-    from drondel.cli.summary import describe_routes, describe_simulation, describe_value
+    from drondel.cli.summary import (
+        describe_limits,
+        describe_routes,
+        describe_simulation,
+        describe_value,
+    )
     from drondel_dp.value.evaluation import evaluate
     from drondel_dp.value.simulation import simulate
     from drondel_translator.loading import load, load_plan
@@ -60,6 +65,6 @@ def command(
     print(f"The plan is legal.\nvalue    {describe_value(result.value, result.value_error)}")
     if abs(result.recurrence_value - result.value) > 1e-9 * result.value + result.value_error:
         print(f"         the paper's recurrence, inexact here, says {result.recurrence_value:.10g}")
-    print(f"\n{describe_routes(problem, routes)}")
+    print(*describe_limits(problem), "", describe_routes(problem, routes), sep="\n")
     if simulation:
         print(f"\n{describe_simulation(problem, simulation)}")

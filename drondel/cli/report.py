@@ -24,6 +24,9 @@ def command(
     altitude: Altitude = None,
     separation: Separation = None,
     dem: Dem = None,
+    basemap: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A GeoTIFF or MBTiles file to draw on.")
+    ] = None,
 ) -> None:
     """Draw a plan: a picture, or an offline page to print."""
     from drondel.report import report_format, write_report
@@ -31,7 +34,7 @@ def command(
     from drondel_translator.loading import load, load_plan_file
 
     report_format(output)
-    check_output(output, instance, plan)
+    check_output(output, instance, plan, basemap or plan, dem or plan)
     problem = load(instance)
     try:
         stored = load_plan_file(plan, problem)
@@ -46,6 +49,7 @@ def command(
             altitude=lowest,
             separation=step,
             dem=dem,
+            basemap=basemap,
         )
     except IllegalPlanError as error:
         raise DrondelError(f"{plan}: illegal plan: {error}") from None

@@ -1,10 +1,13 @@
 """Results as text for people."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
 from drondel_dp.base.numbers import show_share
+from drondel_dp.errors import shown
 from drondel_dp.model.instance import Instance
+from drondel_dp.model.left_out import tally
 from drondel_dp.model.plan import Drop, Plan, Wait
 from drondel_dp.model.solution import Solution
 from drondel_dp.model.timetable import timetable
@@ -20,6 +23,22 @@ def describe_value(value: float, error: float) -> str:
     return f"{value:.10g} expected survivors served (exact)"
 
 
+def describe_limits(instance: Instance) -> list[str]:
+    """Lines on the sites that the instance leaves out, and on what it assumes."""
+    lines = []
+    if (left := tally(instance.left_out)).sites:
+        whole = left.expected + math.fsum(vertex.expected for vertex in instance.vertices)
+        sites = f"{left.sites:,} site{'s' * (left.sites > 1)}"
+        lines.append(
+            f"left out {sites}, with {left.expected:.6g} of {whole:.6g} expected survivors"
+        )
+        for site in left.largest(3):
+            size = f"{site.expected:.3g} expected" if site.survivors else "unknown"
+            lines.append(f"         {shown(site.id)} ({size}), {site.reason}")
+    lines += [f"note     {warning}" for warning in instance.warnings]
+    return [line if line.isprintable() else ascii(line)[1:-1] for line in lines]
+
+
 def describe_solution(instance: Instance, solution: Solution, saved_to: Path | None) -> str:
     """The summary that ends a search. If the plan isn't saved, it lists every drop."""
     lines = [f"value    {describe_value(solution.value, solution.value_error)}"]
@@ -30,6 +49,7 @@ def describe_solution(instance: Instance, solution: Solution, saved_to: Path | N
         lines.append(f"status   feasible: no plan is worth more than {bound}")
     else:
         lines.append("status   feasible: this planner proves no bound")
+    lines += describe_limits(instance)
     lines.append(f"search   {solution.planner}, {solution.seconds:.2f} s: {solution.stopped}")
     lines += [f"         {key.replace('_', ' ')}: {v}" for key, v in solution.details.items()]
     if saved_to:

@@ -1,9 +1,10 @@
 """Pictures and printable pages of one plan."""
 
 import datetime
+import warnings
 from pathlib import Path
 
-from drondel_dp.errors import InputError
+from drondel_dp.errors import InputError, InputWarning
 from drondel_dp.io.files import PathLike, write_file
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Plan
@@ -34,12 +35,14 @@ def write_report(
     altitude: float | None = None,
     separation: float | None = None,
     dem: PathLike | None = None,
+    basemap: PathLike | None = None,
 ) -> None:
     """Write a page or a picture, as the suffix of `path` says. The plan is evaluated afresh.
 
-    The teams' sheets bear the `date`, by default today's. The last three override the instance's
-    flight, as they do in ``drondel export``.
+    The teams' sheets bear the `date`, by default today's. `altitude`, `separation` and `dem`
+    override the instance's flight, as in ``drondel export``. `basemap` is a GeoTIFF or MBTiles.
     """
+    from drondel.report.basemap import open_basemap
     from drondel.report.briefing import make_briefing
     from drondel.report.content import make_content
     from drondel.report.geometry import make_geometry
@@ -49,11 +52,15 @@ def write_report(
 
     kind = report_format(path)
     content = make_content(instance, result, title, seed)
-    geometry = make_geometry(instance)
     plan = result.plan if isinstance(result, Solution) else result
     briefing = kind == "html" and make_briefing(instance, plan, date, (altitude, separation), dem)
-    with report_style(warn_of_glyphs=kind == "png"):
-        if briefing:
-            write_file(path, render_page(content, geometry, briefing))
-        else:
-            write_file(path, render_picture(content, geometry, kind))
+    with open_basemap(basemap) as ground:
+        geometry = make_geometry(instance, ground)
+        with report_style(warn_of_glyphs=kind == "png"):
+            if briefing:
+                drawn: str | bytes = render_page(content, geometry, briefing)
+            else:
+                drawn = render_picture(content, geometry, kind)
+    if ground and not ground.drawn:
+        warnings.warn(f"{basemap} covers no part of the map", InputWarning, stacklevel=2)
+    write_file(path, drawn)

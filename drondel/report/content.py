@@ -4,12 +4,14 @@ import warnings
 from collections import defaultdict
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from drondel.report.palette import Pen, pens
 from drondel_dp.errors import InputWarning
 from drondel_dp.io.plan_json import PlanFile
 from drondel_dp.model.instance import Agent, Instance, Vertex
+from drondel_dp.model.left_out import LeftOutTally, tally
 from drondel_dp.model.plan import Drop, Move, Plan
 from drondel_dp.model.solution import Solution
 from drondel_dp.model.timetable import Step, Visit, timetable, visits_in_order
@@ -93,8 +95,13 @@ class Content:
 
     @property
     def expected(self) -> float:
-        """The expected number of survivors on the whole map."""
-        return self.evaluation.value + sum(site.left for site in self.unserved)
+        """The expected number of survivors on the whole map, with those left out."""
+        left = sum(site.left for site in self.unserved) + self.left_out.expected
+        return self.evaluation.value + left
+
+    @cached_property
+    def left_out(self) -> LeftOutTally:
+        return tally(self.instance.left_out)
 
 
 def make_content(

@@ -10,8 +10,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from drondel.report.basemap import Basemap
 from drondel.report.layout import Points, lay_out
-from drondel_dp.model.instance import Instance
+from drondel_dp.errors import InputError
+from drondel_dp.extras import import_extra
+from drondel_dp.model.instance import Instance, Vertex
 from drondel_dp.travel.network import EdgeNetwork, StraightNetwork
 
 _METRES_A_DEGREE = 111_195.0
@@ -26,14 +29,50 @@ class Geometry:
     points: Points
     edges: NDArray[np.int64]
     project: Callable[[ArrayLike], Points]
+    places: Sequence[Vertex]
+    """Those of the `points`: the vertices, and then the sites left out that have a position."""
+    basemap: Basemap | None = None
+
+    @cached_property
+    def is_left_out(self) -> NDArray[np.bool_]:
+        return np.arange(len(self.points)) >= len(self.instance.vertices)
+
+    @cached_property
+    def extent(self) -> Points:
+        """The vertices, and the sites left out that cost a map of them little of its scale."""
+        own, others = self.points[~self.is_left_out], self.points[self.is_left_out]
+        if not len(own):
+            return others
+        low, high = own.min(axis=0), own.max(axis=0)
+        margin = 0.15 * (high - low).max()
+        return np.vstack(
+            [own, others[((others > low - margin) & (others < high + margin)).all(axis=1)]]
+        )
+
+    def degrees(self, points: Points) -> Points:
+        """The inverse of a geographic `project`. Longitudes run on across the antimeridian."""
+        origin = np.array([self.places[0].lon or 0, self.places[0].lat or 0])
+        start, unit = self.project([origin, origin + 1])
+        return np.asarray(origin + (points - start) / (unit - start))
+
+    def zone_labels(self, corners: Points) -> list[tuple[str, Points]]:
+        """Each name once, with a point in the largest part of its zone between these corners."""
+        travel = self.instance.travel
+        if not travel or not travel.zone_names:
+            return []
+        shapely = import_extra("shapely", "geo", "a no-fly zone")
+        parts = shapely.clip_by_rect(list(map(shapely.Polygon, self.zones)), *corners.ravel())
+        named = sorted(zip(travel.zone_names, parts, strict=True), key=lambda own: own[1].area)
+        largest = {name: part for name, part in named if name and part.area}
+        return [(n, np.array(p.representative_point().coords[0])) for n, p in largest.items()]
 
     @cached_property
     def chances(self) -> NDArray[np.float64]:
-        return np.array([v.chance if v.survivors else 0.0 for v in self.instance.vertices])
+        return np.array([v.chance if v.survivors else 0.0 for v in self.places])
 
     @cached_property
     def expected(self) -> NDArray[np.float64]:
-        return np.array([v.expected if v.survivors else 0.0 for v in self.instance.vertices])
+        return np.array([v.expected if v.survivors else 0.0 for v in self.places])
 
     @cached_property
     def zones(self) -> list[Points]:
@@ -55,7 +94,7 @@ class Geometry:
         return np.concatenate(pieces)
 
 
-def make_geometry(instance: Instance) -> Geometry:
+def make_geometry(instance: Instance, basemap: Basemap | None = None) -> Geometry:
     """Use the coordinates that travel uses, else any that every vertex has, else a layout."""
     vertices, network = instance.vertices, instance.network
     arcs = network.arcs if isinstance(network, EdgeNetwork) else []
@@ -63,14 +102,18 @@ def make_geometry(instance: Instance) -> Geometry:
     edges = np.array(pairs, np.int64).reshape(-1, 2)
     euclidean = instance.travel is not None and instance.travel.metric == "euclidean"
     if vertices and not euclidean and all(vertex.lat is not None for vertex in vertices):
-        degrees = _pairs([(vertex.lon or 0, vertex.lat or 0) for vertex in vertices])
-        project = partial(_metres_from, degrees[0, 0], degrees[:, 1].mean())
-        return Geometry(instance, "geographic", project(degrees), edges, project)
+        places = [*vertices, *(site for site in instance.left_out if site.lat is not None)]
+        degrees = _pairs([(place.lon or 0, place.lat or 0) for place in places])
+        project = partial(_metres_from, degrees[0, 0], degrees[: len(vertices), 1].mean())
+        return Geometry(instance, "geographic", project(degrees), edges, project, places, basemap)
+    if basemap:
+        raise InputError("a basemap needs an instance with latitudes and longitudes")
     if all(vertex.x is not None for vertex in vertices):
         points = _pairs([(vertex.x or 0, vertex.y or 0) for vertex in vertices])
-        return Geometry(instance, "plane", points, edges, _pairs)
+        return Geometry(instance, "plane", points, edges, _pairs, vertices)
     costs = np.array([arcs[u][v] for u, v in pairs], float)
-    return Geometry(instance, "schematic", lay_out(len(vertices), edges, costs), edges, _pairs)
+    points = lay_out(len(vertices), edges, costs)
+    return Geometry(instance, "schematic", points, edges, _pairs, vertices)
 
 
 def _pairs(coordinates: ArrayLike) -> Points:

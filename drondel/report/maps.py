@@ -13,10 +13,11 @@ from scipy.spatial import KDTree
 
 from drondel.report.content import TeamFlight
 from drondel.report.geometry import Geometry
+from drondel.report.graticule import draw_graticule
 from drondel.report.labels import Room
 from drondel.report.layout import Points
-from drondel.report.style import ALERT, CHANCE, INK, MUTED, PAPER, RULE
-from drondel.report.views import View
+from drondel.report.style import ALERT, CHANCE, INK, LEFT_OUT, MUTED, PAPER, PHOTO, RULE
+from drondel.report.views import View, round_length
 from drondel.report.wording import plain
 
 _MOST_VECTORS = 200
@@ -26,6 +27,7 @@ _MOST_PINS = 400
 _ELBOW_ROOM, _MOST_RIVALS = 20, 6
 """Among several teams, a pin gets no number if more rivals than this lie so many points near."""
 _LONGEST_NAME = 26
+_PIXELS_A_POINT = 2
 
 
 class Pin(NamedTuple):
@@ -62,12 +64,14 @@ def draw_map(axes: Axes, scene: Scene, view: View, close_ups: Sequence[View] = (
     drawing = _Drawing(axes, scene, view)
     drawing.ground()
     drawing.sites()
+    drawing.left_out()
     drawing.routes()
     drawing.margin_notes()
     drawing.bases()
     for close_up in close_ups:
         drawing.frame(close_up)
     complete = drawing.pins(close_ups)
+    drawing.zone_names()
     drawing.names()
     return complete
 
@@ -79,7 +83,11 @@ class _Drawing:
         self.axes, self.scene, self.geometry, self.view = axes, scene, scene.geometry, view
         self.spots = view.to_paper(self.geometry.points)
         self.visible = view.holds(self.geometry.points)
-        self.radii = _radii(self.spots, self.visible, self.geometry.expected)
+        self.radii = np.empty(len(self.spots))
+        for kind in self.geometry.is_left_out, ~self.geometry.is_left_out:
+            self.radii[kind] = _radii(
+                self.spots[kind], self.visible[kind], self.geometry.expected[kind]
+            )
         self.room = Room(view.width, view.height)
         self.named: set[int] = set()
 
@@ -88,6 +96,9 @@ class _Drawing:
         self.axes.add_artist(Rectangle((0, 0), *size, fc=PAPER, lw=0, zorder=0))
         border = Rectangle((0.5, 0.5), size[0] - 1, size[1] - 1, fill=False, ec=RULE, zorder=9)
         self.axes.add_artist(border)
+        if self.geometry.kind == "geographic":
+            self._basemap()
+            draw_graticule(self.axes, self.geometry, self.view, self.room)
         for zone in self.geometry.zones:
             corners = self.view.to_paper(zone)
             self.axes.add_artist(Polygon(corners, fc=ALERT, alpha=0.06, lw=0))
@@ -102,12 +113,41 @@ class _Drawing:
             x, y = lines[first : first + 10_000].reshape(-1, 2).T
             self.axes.plot(x, y, color="#d9dde2", lw=0.8, zorder=1, rasterized=many)
 
+    def _basemap(self) -> None:
+        view, basemap = self.view, self.geometry.basemap
+        pixels = round(_PIXELS_A_POINT * view.width), round(_PIXELS_A_POINT * view.height)
+        image = basemap.picture(self.geometry.degrees(view.corners), *pixels) if basemap else None
+        if image is not None:
+            extent = 0, view.width, 0, view.height
+            self.axes.imshow(
+                image, extent=extent, aspect="auto", interpolation="none", gid=PHOTO, zorder=0.5
+            )
+
+    def left_out(self) -> None:
+        crosses = np.flatnonzero(self.visible & self.geometry.is_left_out)
+        many = len(crosses) > _MOST_VECTORS
+        if len(crosses) and not (many and self.scene.focused and len(self.scene.teams) == 1):
+            sizes, spots = np.maximum(1.6 * self.radii[crosses], 3) ** 2, self.spots[crosses]
+            marks = self.axes.scatter(spots[:, 0], spots[:, 1], sizes, LEFT_OUT, marker="x")
+            marks.set(linewidth=0.5 if many else 1.1, rasterized=many, zorder=2)
+
+    def zone_names(self) -> None:
+        for name, point in self.geometry.zone_labels(self.view.corners)[:_MOST_NAMES]:
+            text = plain(name, _LONGEST_NAME)
+            half = np.array([len(text) * 1.85 + 1.5, 4.5])
+            if (spot := self.room.claim(self.view.to_paper(point), -half[1], half, 25)) is not None:
+                box = Rectangle(
+                    tuple(spot - half), *2 * half, fc=PAPER, alpha=0.8, lw=0, zorder=3.5
+                )
+                self.axes.add_artist(box)
+                self._text(spot, text, size=6.5, colour=ALERT, weight="normal")
+
     def sites(self) -> None:
-        chances = self.geometry.chances
-        empty = np.flatnonzero(self.visible & (chances == 0))
+        chances, own = self.geometry.chances, self.visible & ~self.geometry.is_left_out
+        empty = np.flatnonzero(own & (chances == 0))
         if len(empty) <= 3 * _MOST_VECTORS:
             self.axes.plot(*self.spots[empty].T, "o", ms=2.2, mew=0, color="#aab2bb", zorder=2)
-        sites = np.flatnonzero(self.visible & (chances > 0))
+        sites = np.flatnonzero(own & (chances > 0))
         many = len(sites) > _MOST_VECTORS
         if self.scene.focused and (len(sites) > 1500 or (many and len(self.geometry.edges))):
             return  # A carpet of other sites would only hide the route.
@@ -147,7 +187,7 @@ class _Drawing:
             self.room.reserve(np.array([10, view.height - 10]), np.array([9, 9]))
         if self.geometry.kind == "schematic":
             return
-        length = _round_length(min(110, view.width / 4) / view.scale)
+        length = round_length(min(110, view.width / 4) / view.scale)
         text = f"{length:g}"
         if self.geometry.kind == "geographic":
             text = f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
@@ -183,12 +223,12 @@ class _Drawing:
         for close_up in close_ups:
             wanted &= ~close_up.holds(points)
         pins = [pin for pin, own in zip(self.scene.pins, wanted, strict=True) if own]
-        vertices = [pin.vertex for pin in pins]
-        radii, colours = self.radii[vertices], [pin.colour for pin in pins]
+        vertices = [pin.vertex for pin in pins if not self.geometry.is_left_out[pin.vertex]]
+        colours = [pin.colour for pin in pins if not self.geometry.is_left_out[pin.vertex]]
         self.axes.scatter(
             self.spots[vertices, 0],
             self.spots[vertices, 1],
-            s=(2 * radii) ** 2,
+            s=(2 * self.radii[vertices]) ** 2,
             c=CHANCE(self.geometry.chances[vertices]),
             edgecolors=colours,
             linewidths=0.9,
@@ -197,8 +237,9 @@ class _Drawing:
         )
         if len(pins) > _MOST_PINS:
             return False
+        vertices = [pin.vertex for pin in pins]
         spots = self.spots[vertices]
-        self.room.reserve(spots, 0.7 * radii[:, None])
+        self.room.reserve(spots, 0.7 * self.radii[vertices, None])
         rivals = KDTree(spots).query_ball_point(spots, _ELBOW_ROOM, return_length=True)
         most = _MOST_RIVALS if len(self.scene.teams) > 1 else len(pins)
         roomy = [pin for pin, near in zip(pins, rivals, strict=True) if near <= most]
@@ -237,7 +278,7 @@ class _Drawing:
 
     def _name(self, vertex: int, weight: str, reach: float) -> None:
         self.named.add(vertex)
-        name = plain(self.geometry.instance.vertices[vertex].id, _LONGEST_NAME)
+        name = plain(self.geometry.places[vertex].id, _LONGEST_NAME)
         half = np.array([len(name) * (2.15 if weight == "bold" else 1.85) + 1.5, 4.5])
         spot = self.room.claim(self.spots[vertex], self.radii[vertex] + 0.5, half, reach)
         if spot is not None:
@@ -278,8 +319,3 @@ def _arrowheads(track: Points) -> NDArray[np.float64]:
     ahead = legs[roomy] / lengths[roomy, None]
     aside = ahead[:, ::-1] * [-2.4, 2.4]
     return np.stack([tips + 3 * ahead, tips - 3 * ahead + aside, tips - 3 * ahead - aside], axis=1)
-
-
-def _round_length(most: float) -> float:
-    power = 10.0 ** math.floor(math.log10(most))
-    return max(step * power for step in (0.5, 1, 2, 5) if step * power <= most)

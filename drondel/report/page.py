@@ -20,11 +20,13 @@ from drondel.report.spread import draw_spread
 from drondel.report.style import (
     CHANCE,
     INK,
+    LEFT_OUT,
     add_panel,
     encode,
     new_figure,
 )
 from drondel.report.views import close_ups, crowds, fit
+from drondel_dp.model.instance import LeftOut
 
 MOST_TEAM_MAPS = 24
 MOST_UNSERVED = 15
@@ -58,12 +60,14 @@ def render_page(content: Content, geometry: Geometry, briefing: Briefing) -> str
         percent=wording.percent,
         counted=wording.counted,
         position=wording.position,
+        sentence=wording.sentence,
         clock=partial(wording.clock, instance),
     )
     flying = content.flying
     unserved = content.unserved[:MOST_UNSERVED]
     pins = [Pin(site.vertex, rank, INK) for rank, site in enumerate(unserved, start=1)]
-    extent = np.concatenate([geometry.points, *(geometry.track(team.path) for team in flying)])
+    largest = content.left_out.largest(MOST_UNSERVED)
+    extent = np.concatenate([geometry.extent, *(geometry.track(team.path) for team in flying)])
     return environment.get_template("page.html.jinja").render(
         content=content,
         geometry=geometry,
@@ -84,18 +88,33 @@ def render_page(content: Content, geometry: Geometry, briefing: Briefing) -> str
         unserved=unserved,
         visited={drop.vertex for team in flying for drop in team.drops},
         tied=sum(site.left == unserved[-1].left for site in content.unserved[MOST_UNSERVED:]),
-        unserved_maps=_maps(Scene(geometry, (), pins), geometry.points, 250, most=2)
+        unserved_maps=_maps(Scene(geometry, (), pins), geometry.extent, 250, most=2)
         if pins
         else [],
+        left_out=wording.left_out(content),
+        largest=largest,
+        left_out_maps=_left_out_maps(geometry, largest),
+        zone_names=[
+            *filter(None, dict.fromkeys(instance.travel.zone_names if instance.travel else ()))
+        ],
         ramp=[to_hex(CHANCE(step / 9)) for step in range(10)],
         runs=RUNS,
         version=__version__,
     )
 
 
+def _left_out_maps(geometry: Geometry, largest: list[LeftOut]) -> list[Image]:
+    if not geometry.is_left_out.any():
+        return []
+    ranks = {id(site): rank for rank, site in enumerate(largest, start=1)}
+    found = ((n, ranks.get(id(place))) for n, place in enumerate(geometry.places))
+    pins = [Pin(number, rank, LEFT_OUT) for number, rank in found if rank]
+    return _maps(Scene(geometry, (), pins, focused=True), geometry.points, 250, most=2)
+
+
 def _team_maps(geometry: Geometry, team: TeamFlight) -> list[Image]:
     track = geometry.track(team.path)
-    extent = track if np.ptp(track, axis=0).any() else geometry.points
+    extent = track if np.ptp(track, axis=0).any() else geometry.extent
     return _maps(flights(geometry, [team])._replace(focused=True), extent, height=260, most=4)
 
 

@@ -1,6 +1,7 @@
 """The report as one picture: headline figures, the map with its close-ups, and a key."""
 
 import math
+import textwrap
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,17 +17,19 @@ from drondel.report.style import (
     ALERT,
     CHANCE,
     INK,
+    LEFT_OUT,
     MUTED,
     add_panel,
     encode,
     new_figure,
 )
 from drondel.report.views import View, close_ups, crowds, fit
-from drondel.report.wording import amount, counted, headlines, overview, plain
+from drondel.report.wording import amount, counted, headlines, left_out, overview, plain, sentence
 
 _WIDTH, _MARGIN, _GUTTER = 760, 16, 8
 _INNER = _WIDTH - 2 * _MARGIN
 _HEADER, _MAP_HEIGHT, _ROW = 108, 440, 14
+_NOTE = 11
 _MOST_TEAMS = 40
 
 
@@ -34,11 +37,13 @@ def render_picture(content: Content, geometry: Geometry, kind: str) -> bytes:
     """The bytes of a PNG or an SVG."""
     scene = flights(geometry, content.teams)
     extent = np.concatenate(
-        [geometry.points, *(geometry.track(team.path) for team in content.teams)]
+        [geometry.extent, *(geometry.track(team.path) for team in content.teams)]
     )
     whole, closer = _arrange(extent, scene.pin_points)
     teams = _team_key(content)
-    key_height = 34 + _ROW * math.ceil(len(teams) / 3)
+    notes = [left_out(content), *map(sentence, content.instance.warnings)]
+    lines = [line for note in notes for line in textwrap.wrap(note, 170, max_lines=2)]
+    key_height = 34 + _ROW * math.ceil(len(teams) / 3) + _NOTE * len(lines)
     figure = new_figure(_WIDTH, _HEADER + whole.height + key_height + _MARGIN / 2)
     _draw_header(add_panel(figure, _MARGIN, 0, _INNER, _HEADER), content)
     draw_spread(add_panel(figure, _WIDTH - _MARGIN - 190, 18, 190, 82), content)
@@ -52,6 +57,8 @@ def render_picture(content: Content, geometry: Geometry, kind: str) -> bytes:
     key = add_panel(figure, _MARGIN, _HEADER + whole.height, _INNER, key_height)
     _draw_symbols(key, geometry, key_height - 18, complete)
     _draw_teams(key, teams, key_height - 38)
+    for number, line in enumerate(reversed(lines)):
+        key.text(0, 3 + _NOTE * number, line, size=7, color=ALERT)
     return encode(figure, kind)
 
 
@@ -101,6 +108,9 @@ def _draw_symbols(axes: Axes, geometry: Geometry, y: float, complete: bool) -> N
     if geometry.zones:
         axes.add_artist(Rectangle((500, y - 1), 14, 8, fill=False, ec=ALERT, hatch="////", lw=0.6))
         note(519, "no-fly zone")
+    if geometry.is_left_out.any():
+        axes.plot(585, y + 2.5, "x", ms=5, color=LEFT_OUT)
+        note(592, "left out")
     if geometry.kind == "schematic":
         note(500, "Schematic: the instance has no coordinates")
 

@@ -1,6 +1,8 @@
 """The colours and the matplotlib settings that all parts of a report share."""
 
+import base64
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,10 +12,14 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
+from PIL import Image
 
 from drondel_dp.errors import InputWarning
 
 INK, MUTED, RULE, PAPER, ALERT = "#1c2530", "#5b6673", "#c9cfd6", "#fbfbf9", "#b3261e"
+LEFT_OUT = "#6b4fa0"
+PHOTO = "photo"
+"""The id of an image that is stored as a JPEG."""
 CHANCE = LinearSegmentedColormap.from_list("chance", ["#fdf3cf", "#fbc65b", "#ee7d2b", "#a82a12"])
 
 
@@ -26,6 +32,7 @@ def report_style(warn_of_glyphs: bool) -> Iterator[None]:
         "font.size": 8,
         "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
         "svg.fonttype": "none",
+        "image.composite_image": False,
         "svg.hashsalt": "drondel",
     }
     with mpl.style.context(["default", settings]), warnings.catch_warnings(record=True) as caught:
@@ -56,4 +63,15 @@ def encode(figure: Figure, kind: str) -> bytes:
     stream = io.BytesIO()
     metadata = dict.fromkeys(["Date", "Creator", "Format", "Type"] if kind == "svg" else [])
     figure.savefig(stream, format=kind, dpi=180, metadata=metadata)
+    if kind == "svg":
+        return re.sub(
+            rb'png;base64,([^"]*)(?=" id="%b")' % PHOTO.encode(), _as_jpeg, stream.getvalue()
+        )
     return stream.getvalue()
+
+
+def _as_jpeg(found: re.Match[bytes]) -> bytes:
+    """matplotlib stores every image as a PNG, which for imagery is ten times as large."""
+    stream = io.BytesIO()
+    Image.open(io.BytesIO(base64.b64decode(found[1]))).convert("RGB").save(stream, "JPEG")
+    return b"jpeg;base64," + base64.b64encode(stream.getvalue())

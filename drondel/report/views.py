@@ -1,5 +1,6 @@
 """Which part of the plane each map shows: the whole, then close-ups of what is crowded."""
 
+import math
 import string
 from typing import NamedTuple
 
@@ -82,3 +83,9 @@ def close_ups(view: View, groups: list[Points], sizes: list[tuple[float, float]]
         if closer.scale >= _LEAST_ZOOM * view.scale and not shown:
             views.append(closer._replace(letter=string.ascii_uppercase[len(views)]))
     return views
+
+
+def round_length(most: float) -> float:
+    """The largest of 1, 2 or 5 times a power of ten."""
+    power = 10.0 ** math.floor(math.log10(most))
+    return max(step * power for step in (0.5, 1, 2, 5) if step * power <= most)

@@ -57,10 +57,26 @@ def overview(content: Content) -> str:
     teams = content.teams
     kits = sum(team.agent.kits for team in teams)
     drops = sum(len(team.drops) for team in teams)
+    sites = len(content.sites) + content.left_out.sites
     return (
         f"{counted(len(teams), 'team')} · {counted(kits, 'kit')} · {counted(drops, 'drop')} · "
-        f"{amount(content.expected)} survivors expected at {counted(len(content.sites), 'site')}"
+        f"{amount(content.expected)} survivors expected at {counted(sites, 'site')}"
     )
+
+
+def left_out(content: Content) -> str:
+    """What no plan can reach, in a sentence; or nothing."""
+    _, sites, expected, unknown = content.left_out
+    if not sites:
+        return ""
+    text = f"Left out of the planning: {counted(sites, 'site')}"
+    if expected:
+        text += f" with {amount(expected)} of the {amount(content.expected)} expected survivors"
+    return text + f". At {unknown:,} of them, it is not known who is there" * bool(unknown) + "."
+
+
+def sentence(text: str) -> str:
+    return plain(text[:1].upper() + text[1:]) + "."
 
 
 def headlines(content: Content) -> list[tuple[str, str, str]]:
@@ -68,7 +84,10 @@ def headlines(content: Content) -> list[tuple[str, str, str]]:
     value, error = content.evaluation.value, content.evaluation.value_error
     runs = content.simulation
     exactness = f"sampled: ± {error:.2g} (99%)" if error else "exact"
-    share = f"{percent(value / content.expected)} of all expected; " if content.expected else ""
+    if content.instance.warnings:
+        exactness += ", as assumed"
+    whole = f"all {amount(content.expected)}" if content.left_out.sites else "all"
+    share = f"{percent(value / content.expected)} of {whole} expected; " if content.expected else ""
     spread = " to ".join(dict.fromkeys(amount(runs.quantile(end)) for end in (0.05, 0.95)))
     return [
         ("Expected survivors served", amount(value), share + exactness),

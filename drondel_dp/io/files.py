@@ -9,11 +9,13 @@ import unicodedata
 import warnings
 from pathlib import Path
 
-from drondel_dp.errors import InputError, InputWarning
+from drondel_dp.errors import InputError, InputWarning, shown
 
 PathLike = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 64 * 2**20
+
+_CURE = "save it as UTF-8, or give import its --encoding"
 
 # Composing a run of accents takes time in the square of its length.
 _PILE_OF_ACCENTS = re.compile(r"(?<![^\w\0-\x7f])[^\w\0-\x7f]{250}")
@@ -27,26 +29,38 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's.
 )
 
 
-def read_text(path: PathLike) -> str:
-    """Read a text file as people save it. Lines end in ``\\n`` and accents are composed."""
+def read_bytes(path: PathLike, most: int = MAX_FILE_BYTES) -> bytes:
+    """Read a file of at most so many bytes."""
     try:
         with open(path, "rb") as stream:
-            data = stream.read(MAX_FILE_BYTES + 1)
+            data = None if os.fstat(stream.fileno()).st_size > most else stream.read(most + 1)
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}", file=str(path)) from None
+    if data is None or len(data) > most:
+        raise InputError(f"larger than the limit of {most >> 20} MiB", file=str(path))
+    return data
+
+
+def read_text(path: PathLike) -> str:
+    """Read a text file as people save it."""
+    return decode_text(read_bytes(path), str(path))
+
+
+def decode_text(data: bytes, path: str, encoding: str | None = None) -> str:
+    """Lines end in ``\\n`` and accents are composed. A byte-order mark overrides the `encoding`."""
     if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"larger than the limit of {MAX_FILE_BYTES >> 20} MiB", file=str(path))
-    text = _decode(data, str(path)).lstrip("\ufeff").rstrip("\x1a")
+        raise InputError(f"larger than the limit of {MAX_FILE_BYTES >> 20} MiB", file=path)
+    text = _decode(data, path, encoding).lstrip("\ufeff").rstrip("\x1a")
     if not text or text.isspace():
-        raise InputError("the file is empty", file=str(path))
+        raise InputError("the file is empty", file=path)
     if "\0" in text:
-        raise InputError("not a text file: it holds NUL bytes", file=str(path))
+        raise InputError("not a text file: it holds NUL bytes", file=path)
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if unicodedata.is_normalized("NFC", text):
         return text
     if pile := _PILE_OF_ACCENTS.search(text):
         line = text.count("\n", 0, pile.start()) + 1
-        raise InputError("250 or more accents or symbols in a row", f"line {line}", str(path))
+        raise InputError("250 or more accents or symbols in a row", f"line {line}", path)
     return unicodedata.normalize("NFC", text)
 
 
@@ -62,8 +76,16 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode(data: bytes, file: str) -> str:
+def _decode(data: bytes, file: str, stated: str | None) -> str:
     marked = _marked_encoding(data)
+    if stated and not marked:
+        try:
+            return data.decode(stated)
+        except LookupError:
+            raise InputError(f"unknown encoding {shown(stated)}", file=file) from None
+        except ValueError as error:
+            place = f"byte {getattr(error, 'start', 0)}"
+            raise InputError(f"not valid {stated}", place, file) from None
     try:
         return data.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
@@ -75,10 +97,10 @@ def _decode(data: bytes, file: str) -> str:
     try:
         text = data.decode("cp1252")
     except UnicodeDecodeError:
-        raise InputError("unknown text encoding; save the file as UTF-8", place, file) from None
+        raise InputError(f"unknown text encoding; {_CURE}", place, file) from None
     if "\0" not in text:
         warnings.warn(
-            f"{file}: not UTF-8, so read as Windows-1252; if names look wrong, save it as UTF-8",
+            f"{file}: not UTF-8, so read as Windows-1252; if names look wrong, {_CURE}",
             InputWarning,
             stacklevel=3,
         )

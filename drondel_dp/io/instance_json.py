@@ -10,7 +10,7 @@ from drondel_dp.base.validation import validate
 from drondel_dp.errors import InputError, shown
 from drondel_dp.io.files import PathLike, write_file
 from drondel_dp.io.json_text import bulk_allocation, format_json, parse_json
-from drondel_dp.model.instance import Agent, Instance, Outcome, Vertex
+from drondel_dp.model.instance import Agent, Instance, LeftOut, Outcome, Vertex
 from drondel_dp.travel.settings import Base, Flight, Terrain, Travel, Vehicle, Wind
 
 INSTANCE_FORMAT = "drondel-instance/1"
@@ -19,6 +19,7 @@ _ADAPTER = TypeAdapter(Instance)
 _RECORDS: dict[str, Any] = {
     "": Instance,
     "vertices": Vertex,
+    "left_out": LeftOut,
     "survivors": Outcome,
     "agents": Agent,
     "travel": Travel,

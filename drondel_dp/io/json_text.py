@@ -44,10 +44,10 @@ def bulk_allocation() -> Iterator[None]:
             gc.enable()
 
 
-def parse_json(text: str) -> Any:
+def parse_json(text: str, most_items: int = MAX_JSON_ITEMS) -> Any:
     """Parse JSON. Keys are trimmed and lower-cased, and long decimals stay exact."""
-    if text.count(",") + text.count("[") + text.count("{") > MAX_JSON_ITEMS:
-        raise InputError(f"more than the limit of {MAX_JSON_ITEMS:,} JSON items")
+    if text.count(",") + text.count("[") + text.count("{") > most_items:
+        raise InputError(f"more than the limit of {most_items:,} JSON items")
     _check_depth(text)
     try:
         return json.loads(text, object_pairs_hook=_object, parse_float=_float)

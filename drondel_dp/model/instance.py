@@ -24,6 +24,7 @@ from drondel_dp.base.fields import (
 from drondel_dp.base.numbers import common_divisor, show_time
 from drondel_dp.base.validation import checked
 from drondel_dp.errors import InputError, shown, suggestion
+from drondel_dp.travel.airspace import Located
 from drondel_dp.travel.network import EdgeNetwork, Network, StraightNetwork
 from drondel_dp.travel.settings import Travel
 
@@ -50,6 +51,8 @@ class Vertex:
     y: Number | None = None
     lat: Latitude | None = None
     lon: Longitude | None = None
+    members: Annotated[tuple[Id, ...], Field(fail_fast=True)] = ()
+    """The sites that were merged into this one."""
 
     def __post_init__(self) -> None:
         if len(self.survivors) > 1:
@@ -73,6 +76,16 @@ class Vertex:
     def reward(self) -> float:
         """The expected number of survivors given that anybody is here: the paper's r."""
         return self.expected / self.chance if self.chance else 0.0
+
+
+@checked
+@dataclass(frozen=True, slots=True, config=RECORD)
+class LeftOut(Vertex):
+    """A site that no plan can visit. With no `survivors`, it is not known who is there."""
+
+    reason: Name = ""
+    sites: Annotated[Count, Field(ge=1)] = 1
+    """More than one if it stands for many small ones."""
 
 
 @checked
@@ -112,6 +125,9 @@ class Instance:
     directed: bool = False
     drop_time: Time = Fraction(0)
     earliest_drop: Time = Fraction(0)
+    left_out: Annotated[tuple[LeftOut, ...], Field(fail_fast=True)] = ()
+    warnings: Annotated[tuple[Name, ...], Field(fail_fast=True)] = ()
+    """What was assumed in making it. Like `left_out`, this is for people, and changes no plan."""
 
     def __post_init__(self) -> None:
         _check_unique("vertices", self.vertices)
@@ -173,7 +189,7 @@ class Instance:
             )
 
 
-def straight_network(vertices: Sequence[Vertex], travel: Travel) -> StraightNetwork:
+def straight_network(vertices: Sequence[Located], travel: Travel) -> StraightNetwork:
     """The network of an instance with `travel`."""
     if not travel.flight or not vertices:
         return StraightNetwork(vertices, travel)

@@ -12,6 +12,7 @@ from drondel_dp.base.fields import (
     Id,
     Latitude,
     Longitude,
+    Name,
     Number,
     Positive,
     to_keyword,
@@ -133,8 +134,12 @@ class Travel:
     no_fly: Annotated[tuple[Zone, ...], Field(fail_fast=True)] = ()
     clearance: Amount = 0.0
     flight: Flight | None = None
+    zone_names: Annotated[tuple[Name, ...], Field(fail_fast=True)] = ()
+    """One for each polygon of `no_fly`, or none."""
 
     def __post_init__(self) -> None:
+        if self.zone_names and len(self.zone_names) != len(self.no_fly):
+            raise InputError("give one name for each polygon of no_fly", "travel.zone_names")
         if self.flight and self.metric != "geodesic":
             raise InputError("a flight needs geodesic travel")
         if self.flight and self.flight.wind and self.flight.wind.speed >= self.speed:

@@ -178,8 +178,7 @@ def test_every_drop_in_a_tight_cluster_gets_a_number_of_its_own(tmp_path):
     agent = Agent("red", "0", 9, 7200)
     instance = Instance(vertices, [agent], travel=Travel("geodesic", 15), drop_time=61)
     sheet = part(page_of(tmp_path, instance, Plan([tour("red", *map(str, range(60)))])), "team-0")
-    *maps, profile = drawings(sheet)
-    maps = [numbers(svg) for svg in maps]
+    maps = [numbers(svg) for svg in drawings(sheet)[:-1]]  # The last is the height profile.
     assert len(maps) == 3
     assert {number for own in maps for number, _ in own} == set(range(1, 61))
     assert all(abs(a - b) >= 10 for own in maps for (_, a), (_, b) in combinations(own, 2))

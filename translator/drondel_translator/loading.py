@@ -11,6 +11,7 @@ from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Plan
 from drondel_dp.model.timetable import routes_by_agent
 from drondel_translator.authors import is_authors_format, parse_authors
+from drondel_translator.field.signatures import OURS, kind_of_file
 from drondel_translator.orienteering import is_orienteering_format, parse_orienteering
 
 _JSON = re.compile(r"\s*[{\[]")
@@ -24,6 +25,9 @@ class UnknownFormatError(InputError):
 
 def load(path: PathLike) -> Instance:
     """Read an instance: our JSON, the paper authors' text, team orienteering, or our RDDL."""
+    if (kind := kind_of_file(path)) and kind != OURS:
+        cause = kind.refusal("drondel import makes an instance from it" * (not kind.cure))
+        raise UnknownFormatError(cause, file=str(path))
     text = read_text(path)
     with reading(path):
         if _JSON.match(text):

@@ -8,9 +8,12 @@ import pytest
 
 from drondel_dp.errors import InputError, InputWarning
 from drondel_dp.space.reduction import reduce
-from drondel_translator.field.inputs.importing import Sortie, import_sites
+from drondel_translator.field.formats.layers import Reading
+from drondel_translator.field.inputs.importing import import_sites
 from drondel_translator.field.inputs.raster import RasterOptions
+from drondel_translator.field.inputs.sortie import Sortie
 from drondel_translator.field.inputs.teams import Team, parse_reserve
+from drondel_translator.field.inputs.zones import ZoneFiles
 
 pyproj = pytest.importorskip("pyproj")
 rasterio = pytest.importorskip("rasterio")
@@ -45,7 +48,7 @@ def zoned(tmp_path):
             shape, lambda x, y: LOCAL(x, y, inverse=True)[::order], interleaved=False
         )
         (tmp_path / "zones.geojson").write_text(shapely.to_geojson(degrees))
-        return [tmp_path / "zones.geojson"]
+        return ZoneFiles([tmp_path / "zones.geojson"])
 
     return write
 
@@ -176,7 +179,9 @@ def test_a_raster_gives_exactly_its_cells_in_range(tmp_path, crs, base, step, tu
     assert [site.chance for site in sites] == pytest.approx(
         [1 - math.exp(-means[s.id]) for s in sites]
     )
-    assert survey.read < values.size / 2
+    assert sum(v.expected for v in (*sites, *instance.left_out)) == pytest.approx(
+        values[values > 0].sum() / 10
+    )
     assert survey.read == len(sites) + sum(loss.sites for loss in survey.dropped.values())
 
 
@@ -230,4 +235,4 @@ def test_broken_rasters(tmp_path):
     with pytest.raises(InputError, match="--crs"):
         import_sites(path, sortie())
     with pytest.raises(InputError, match="nodata"):
-        import_sites(path, sortie(), crs="EPSG:32633")
+        import_sites(path, sortie(), how=Reading(crs="EPSG:32633"))

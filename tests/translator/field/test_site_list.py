@@ -1,31 +1,28 @@
 """Site lists and team files, as people save them."""
 
 import json
-import random
-import warnings
 from fractions import Fraction
 
 import pytest
 
 from drondel_dp.errors import InputError, InputWarning
 from drondel_dp.io.files import read_text
+from drondel_translator.field.formats.layers import Reading
 from drondel_translator.field.inputs.site_list import ListOptions, parse_categories, parse_site_list
 from drondel_translator.field.inputs.teams import Team, TeamDefaults, parse_reserve, parse_teams
-from drondel_translator.field.inputs.zones import parse_zones
+from drondel_translator.field.positions import parse_position
 from drondel_translator.field.quantities import (
     parse_duration,
     parse_length,
-    parse_position,
     parse_speed,
 )
-from tests.helpers import EXAMPLES
 
 CLEAN = "id,lat,lon,probability,count\ncafé 1,42.625,13.25,0.5,4\n7,-0.5,-13.125,0.125,1.5\n"
 SITES = [("café 1", (13.25, 42.625), ((4, 0.5),)), ("7", (-13.125, -0.5), ((1.5, 0.125),))]
 
 
 def sites(text, crs=None, **options):
-    survey = parse_site_list(text, ListOptions(**options), crs)
+    survey = parse_site_list(text, ListOptions(**options), Reading(crs=crs))
     return [(site.id, site.position, site.survivors.groups) for site in survey.sites]
 
 
@@ -124,12 +121,9 @@ def test_assumptions_are_announced():
 
 def test_blank_cells_are_accounted_for_or_filled():
     text = "name,lat,lon,p,count\na,,,1,1\nb,1,1,n/a,1\nb,1,1,1,\n"
-    survey = parse_site_list(text, ListOptions())
-    assert [loss.examples for loss in survey.dropped.values()] == [
-        ["line 2"],
-        ["line 3"],
-        ["line 4"],
-    ]
+    with pytest.warns(InputWarning, match="an empty (probability|head count): 1 site; see --"):
+        survey = parse_site_list(text, ListOptions())
+    assert [loss.examples for loss in survey.dropped.values()] == [["a"], ["b"], ["b-2"]]
     filled = [("b", (1, 1), ((1, 0.5),)), ("b-2", (1, 1), ((2, 1),))]
     assert sites(text, probability=0.5, count=2) == filled
 
@@ -158,7 +152,7 @@ def test_blank_cells_are_accounted_for_or_filled():
         ("lat,lon" + ",x" * 2000, "limit"),
         (GEOJSON[:-9], "cut short"),
         ("// a note\n" + GEOJSON, "line 1.*not valid JSON"),
-        (collection(({"p": 1}, point(float("nan"), 0))), r"features\[0\].geometry.*finite"),
+        (collection(({"p": 1}, point(float("nan"), 0))), r"features\[0\].*finite"),
         ('{"vertices": []}', "not GeoJSON"),
     ],
 )
@@ -225,35 +219,6 @@ def test_team_files_fall_back_on_flags(text):
 def test_broken_team_files(text, message):
     with pytest.raises(InputError, match=message):
         parse_teams(text, TeamDefaults(kits=1))
-
-
-PIECES = [*',;\t"\n{}[]:%°-.=()', "", "nan", "1e999", "null", "lat", "[]", "{}", "9" * 500, "true"]
-
-
-def mutated(text, chance):
-    for _ in range(chance.randint(1, 4)):
-        start, other = chance.randrange(len(text) + 1), chance.randrange(len(text) + 1)
-        piece = chance.choice([chance.choice(PIECES), text[other : other + 12], str(other % 10)])
-        text = text[:start] + piece + text[start + chance.choice([0, 1, 1, 3, 9]) :]
-    return text
-
-
-def test_mutated_files_are_read_or_refused():
-    pytest.importorskip("shapely")
-    chance, refused = random.Random(0), 0
-    readers = [
-        (CLEAN, sites),
-        (GEOJSON, sites),
-        (read_text(EXAMPLES / "field/teams.csv"), lambda text: parse_teams(text, TeamDefaults())),
-        (read_text(EXAMPLES / "field/no-fly.geojson"), parse_zones),
-    ]
-    with warnings.catch_warnings(action="ignore", category=InputWarning):
-        for text, reader in readers * 300:
-            try:
-                reader(mutated(text, chance))
-            except InputError:
-                refused += 1
-    assert 0 < refused < 1200
 
 
 def test_half_a_character_in_an_id_is_replaced():

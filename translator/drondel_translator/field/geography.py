@@ -15,7 +15,8 @@ from drondel_dp.extras import import_extra
 from drondel_dp.io.files import PathLike
 from drondel_dp.jit.arrays import Floats
 from drondel_dp.travel.surface import Point, metres_from
-from drondel_translator.field.quantities import on_earth
+from drondel_translator.field.positions import on_earth
+from drondel_translator.field.signatures import MBTILES, TIFF, kind_of_file
 
 WGS84 = "EPSG:4326"
 _MAX_BLOCK_BYTES = 2**29
@@ -56,16 +57,22 @@ def transformer(source: str, target: str) -> Any:
 
 
 @contextmanager
-def open_geotiff(path: PathLike) -> Iterator[Any]:
-    """A rasterio dataset. A fault in reading it is an InputError."""
+def open_geotiff(path: PathLike, tiles: bool = False) -> Iterator[Any]:
+    """A rasterio dataset; with `tiles` it may be MBTiles. Any fault is an InputError."""
     rasterio = import_extra("rasterio", "geo", "a raster")
     if not Path(path).is_file():
         raise InputError("no such file")
+    if (kind := kind_of_file(path)) and kind not in (TIFF, MBTILES if tiles else TIFF):
+        raise InputError(kind.refusal("" if "GeoTIFF" in kind.cure else "give a GeoTIFF"))
+    if kind == MBTILES and Path(path).resolve().suffix.lower() != ".mbtiles":
+        raise InputError("the name of an MBTiles map must end in .mbtiles")
     try:
         # rasterio prints a traceback, and goes on, when GDAL's remark on a bad tag is not UTF-8.
         with warnings.catch_warnings(), redirect_stderr(io.StringIO()):
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            dataset = rasterio.open(Path(path).resolve(), driver="GTiff")
+            dataset = rasterio.open(
+                Path(path).resolve(), driver="MBTiles" if kind == MBTILES else "GTiff"
+            )
         with dataset, rasterio.Env(GDAL_CACHEMAX=64):
             pixel, placed = (
                 np.dtype(dataset.dtypes[0].replace("complex_", "")).itemsize,
@@ -75,10 +82,12 @@ def open_geotiff(path: PathLike) -> Iterator[Any]:
                 raise InputError(f"its blocks are over {_MAX_BLOCK_BYTES >> 20} MiB; save it tiled")
             if placed.is_identity or not 1e-30 < abs(placed.determinant) < 1e30:
                 raise InputError("this TIFF is not georeferenced")
+            if "OVERVIEW_FILE" in map(str.upper, dataset.tags(ns="OVERVIEWS")):
+                raise InputError("it refers to another file for its overviews; save it anew")
             yield dataset
     except (rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError) as error:
-        cause = error.__cause__ or error
-        raise InputError(f"not a readable GeoTIFF; is it cut short? ({cause})") from None
+        name, cause = "MBTiles map" if kind == MBTILES else "GeoTIFF", error.__cause__ or error
+        raise InputError(f"not a readable {name}; is it cut short? ({cause})") from None
 
 
 def locator(crs: str | None) -> Locate:

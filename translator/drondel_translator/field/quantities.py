@@ -1,4 +1,4 @@
-"""Durations, lengths, speeds, shares and positions, as people type them."""
+"""Durations, lengths, speeds and shares, as people type them."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -9,7 +9,6 @@ from typing import TypeVar
 from drondel_dp.base.numbers import parse_decimal, to_float, to_time
 from drondel_dp.errors import InputError, shown
 from drondel_dp.travel.settings import Wind
-from drondel_dp.travel.surface import Point
 
 Given = TypeVar("Given")
 Value = TypeVar("Value")
@@ -19,15 +18,14 @@ SECONDS = {
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
 }
-_METRES = {"": 1, "m": 1, "km": 1000, "ft": 0.3048}
+_METRES = {"": 1, "m": 1, "km": 1000, "ft": 0.3048, "nm": 1852}
 _SPEEDS = {"": 1, "m/s": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600, "kt": 1852 / 3600, "mph": 0.44704}
 _COMPASS = [
     *("n", "nne", "ne", "ene", "e", "ese", "se", "sse"),
     *("s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw"),
 ]
 _TERM = re.compile(r"([-−+]?[\d.,]{1,40})\s{0,9}([a-z/]{0,9})\s{0,9}")
-_PART = r"(\d{1,3}(?:[.,]\d{1,20})?)"
-_ANGLE = re.compile(rf"""{_PART}(?:[°º](?:{_PART}['′’](?:{_PART}(?:"|″|”|'')?)?)?)?""")
+_FRACTION = re.compile(r"0\.[0-9]{1,30}")
 
 
 @contextmanager
@@ -37,7 +35,7 @@ def at(place: str) -> Iterator[None]:
         yield
     except InputError as error:
         places = ", ".join(filter(None, (place, error.place)))
-        raise InputError(error.cause, places, error.file) from None
+        raise type(error)(error.cause, places, error.file) from None
 
 
 def parse_flag(flag: str, parse: Callable[[Given], Value], given: Given) -> Value:
@@ -123,6 +121,8 @@ def parse_whole(text: str) -> int:
 
 def parse_probability(text: str, *, percent: bool = False) -> float:
     """From ``0.25``, ``0,25`` or ``25%``. With `percent`, a bare ``25`` is 25% too."""
+    if not percent and _FRACTION.fullmatch(text):
+        return float(text)
     number = parse_decimal(text, decimal_comma=True)
     if percent and "%" not in text:
         number = number.scaleb(-2)
@@ -132,49 +132,6 @@ def parse_probability(text: str, *, percent: bool = False) -> float:
         )
         raise InputError(f"a probability is from 0 to 1, but this is {shown(text)}{hint}")
     return float(number)
-
-
-def parse_coordinate(text: str, hemispheres: str) -> float:
-    """From ``-25.5``, ``25,5 W`` or ``25°30'W``. `hemispheres` is ``"NS"`` or ``"EW"``."""
-    body = text.strip().upper().replace("−", "-")
-    letter = next((end for end in (body[:1], body[-1:]) if end and end in "NSEW"), "")
-    if letter or "°" in body or "º" in body:
-        sign = letter or ("-" if body.startswith("-") else "")
-        rest = body.removeprefix(sign) if body.startswith(sign) else body.removesuffix(sign)
-        if angle := _ANGLE.fullmatch(rest.replace(" ", "")):
-            if letter not in hemispheres:
-                raise InputError(f"{shown(text)} is on the other axis; are lat and lon swapped?")
-            degrees, minutes, seconds = (float(p.replace(",", ".")) for p in angle.groups("0"))
-            if max(minutes, seconds) <= 60:
-                size = degrees + minutes / 60 + seconds / 3600
-                return -size if sign in ("-", hemispheres[1]) else size
-    if "%" in body:
-        raise InputError(f"{shown(text)} is not a number")
-    return to_float(parse_decimal(text, decimal_comma=True))
-
-
-def parse_position(text: str) -> Point:
-    """(lon, lat) from ``LAT,LON``. With decimal commas, a semicolon or a space parts the two."""
-    body = text.strip().strip("()[]").strip()
-    for parts in (body.split(";"), body.split(", "), body.split(), body.split(",")):
-        if len(parts) == 2:
-            lat, lon = (part.strip(" ,") for part in parts)
-            return on_earth(parse_coordinate(lon, "EW"), parse_coordinate(lat, "NS"))
-    raise InputError(f"{shown(text)} is not a position; write LAT,LON such as 42.63,13.29")
-
-
-def on_earth(lon: float, lat: float) -> Point:
-    """Check a position in degrees. Longitudes from 180 to 360 count as west."""
-    if abs(lat) <= 90 and -180 <= lon <= 360:
-        return (lon - 360 if lon > 180 else lon), lat
-    if abs(lat) <= 180 and abs(lon) <= 90:
-        raise InputError(
-            f"a latitude of {lat:g} is impossible; are latitude and longitude swapped?"
-        )
-    raise InputError(
-        f"latitude {lat:.10g}, longitude {lon:.10g} is no position in degrees; "
-        "for a file in projected coordinates, give --crs"
-    )
 
 
 def show_duration(seconds: Fraction | float) -> str:

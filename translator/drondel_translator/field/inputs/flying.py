@@ -10,7 +10,7 @@ from drondel_dp.errors import InputError
 from drondel_dp.travel.flight.dynamics import TURN_SECONDS
 from drondel_dp.travel.settings import Flight, Travel, Vehicle
 from drondel_translator.field.autopilots import parse_autopilot, with_rates
-from drondel_translator.field.inputs.importing import Sortie
+from drondel_translator.field.inputs.sortie import Sortie
 from drondel_translator.field.quantities import (
     at,
     parse_amount,
@@ -54,7 +54,7 @@ def with_flight(sortie: Sortie, autopilot: str, flags: Mapping[str, str | None])
     if sortie.dem:
         settings.setdefault("separation", _HILL_SEPARATION)
     flight, speed = Flight(vehicle, **settings), min(sortie.speed, vehicle.top_speed or math.inf)
-    changes = []
+    changes = [*sortie.changes]
     if speed < sortie.speed:
         owner = "PX4" if vehicle.autopilot == "generic" else "the autopilot"
         changes.append(

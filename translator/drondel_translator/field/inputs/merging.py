@@ -40,5 +40,6 @@ def merge_sites(sites: Sequence[Site], radius: float) -> list[Site]:
         members = [member for member in covered if not taken[member]]
         taken[members], left[members] = True, 0
         survivors = combined(sites[member].survivors for member in members)
-        merged[centre] = sites[centre]._replace(survivors=survivors)
+        ids = tuple(sites[member].id for member in members) if members[1:] else ()
+        merged[centre] = sites[centre]._replace(survivors=survivors, members=ids)
     return [merged[centre] for centre in sorted(merged)]

@@ -1,27 +1,38 @@
-"""Sites from the cells of a GeoTIFF. Only the windows within the teams' range are read."""
+"""Sites from the cells of a GeoTIFF. Of a large one, only the windows in range are read."""
 
 import math
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drondel_dp.errors import InputError, InputWarning
 from drondel_dp.io.files import PathLike
 from drondel_dp.jit.arrays import Floats
 from drondel_dp.travel.surface import metres_from
 from drondel_translator.field.geography import WGS84, Circle, open_geotiff, transformer
-from drondel_translator.field.inputs.survey import MAX_PEOPLE, NOBODY, OUT_OF_RANGE, Site, Survey
+from drondel_translator.field.inputs.survey import (
+    MAX_PEOPLE,
+    NO_DATA,
+    NOBODY,
+    OUT_OF_RANGE,
+    LostSite,
+    Site,
+    Survey,
+)
 from drondel_translator.field.inputs.survivors import Survivors
 
 MAX_PIXELS = 400_000_000
 MAX_CELLS = 200_000
 
 _PIXELS_AT_ONCE = 4_000_000
-_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_MOST_READ_WHOLE = 25_000_000
+"""Pixels. Of a larger raster, what lies out of range is not even counted."""
+_MOST_LISTED = 10_000
+"""Of the cells out of range. The smaller ones are only counted."""
 
 
 @dataclass(frozen=True)
@@ -40,17 +51,6 @@ class _Window(NamedTuple):
 
     rows: range
     columns: range
-
-
-def is_tiff(path: PathLike) -> bool:
-    """Whether a file starts as TIFF does."""
-    try:
-        if not Path(path).is_file():  # A pipe can be read only once.
-            return False
-        with open(path, "rb") as stream:
-            return stream.read(4) in _SIGNATURES
-    except OSError:
-        return False
 
 
 def load_raster(
@@ -155,16 +155,30 @@ class _Grid:
         return f"nothing is in range of the base; the raster's middle is at {lat:.4f},{lon:.4f}"
 
     def survey(self) -> Survey:
-        """Read the windows."""
-        windows = self._windows(self.ranges)
-        survey = Survey(read=sum(len(w.rows) * len(w.columns) for w in windows), noun="cell")
+        """Read the whole raster, or the windows."""
+        windows, dataset = self._windows(self.ranges), self.dataset
+        whole = _Window(
+            range(-(-dataset.height // self.high)), range(-(-dataset.width // self.wide))
+        )
+        parts = [whole] if dataset.width * dataset.height <= _MOST_READ_WHOLE else windows
+        survey = Survey(read=sum(len(w.rows) * len(w.columns) for w in parts), noun="cell")
         if survey.read * self.high * self.wide > MAX_PIXELS:
             raise InputError(f"more than the limit of {MAX_PIXELS:,} pixels are in range")
         if self.high * self.wide > _PIXELS_AT_ONCE:
             raise InputError(f"a cell has at most {_PIXELS_AT_ONCE:,} pixels", "--cell")
-        for window in windows:
-            for tile in _tiles(window, _PIXELS_AT_ONCE // (self.high * self.wide)):
-                self._read(tile, survey)
+        if self._like_elevations(windows[0]):
+            _warn("the raster looks like elevations, not people; a DEM goes after --dem")
+        far = np.empty((3, 0))
+        for tile in (
+            t for own in parts for t in _tiles(own, _PIXELS_AT_ONCE // (self.high * self.wide))
+        ):
+            far = np.hstack([far, self._read(tile, windows, survey)])
+            order = np.argsort(-far[2], kind="stable")
+            rest, far = far[2, order[_MOST_LISTED:]], far[:, order[:_MOST_LISTED]]
+            survey.count(OUT_OF_RANGE, len(rest), float(rest.sum()))
+        survey.lose(OUT_OF_RANGE, list(self._distant_sites(far)))
+        if parts != [whole]:
+            _warn("only the raster around the bases was read, so those farther out are not counted")
         wide, high = self.pixel_size
         meaning = (
             "the probability of one survivor"
@@ -172,15 +186,39 @@ class _Grid:
             else "the expected survivors (Poisson)"
         )
         survey.notes += [
-            f"cells of {wide * self.wide:,.0f} m × {high * self.high:,.0f} m, around the bases",
+            f"cells of {wide * self.wide:,.0f} m × {high * self.high:,.0f} m",
             f"a pixel's value × {self.scale:g} is {meaning}",
         ]
         if self.options.scale is None and not self.options.as_probability:
-            message = "everybody in the raster counts as a survivor; give the share with --scale"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            _warn("everybody in the raster counts as a survivor; give the share with --scale")
         return survey
 
-    def _values(self, tile: _Window) -> Floats:
+    def _like_elevations(self, window: _Window) -> bool:
+        """Ground rises gently from pixel to pixel, and far above its steps. People don't."""
+        dataset, band = self.dataset, self.band
+        if (dataset.units[band - 1] or "").lower() in (
+            "m",
+            "metre",
+            "meter",
+            "metres",
+            "meters",
+            "ft",
+        ):
+            return True
+        row, column = (span[len(span) // 2] for span in window)
+        top, left = max(0, row * self.high - 150), max(0, column * self.wide - 150)
+        spans = (top, min(top + 300, dataset.height)), (left, min(left + 300, dataset.width))
+        values = dataset.read(band, window=spans, masked=True).astype(float).filled(np.nan)
+        with np.errstate(all="ignore"):
+            values = values * dataset.scales[band - 1] + dataset.offsets[band - 1]
+            values[~((values > 0) & (values < 30_000))] = np.nan
+            steps = np.abs(np.diff(values) / values[:, 1:])
+        steps = steps[np.isfinite(steps)]
+        if steps.size < max(20, values.size / 5) or np.nanmedian(values) < 10:
+            return False
+        return bool(np.mean(steps > 0) > 0.2 and np.quantile(steps, 0.75) < 0.12)
+
+    def _values(self, tile: _Window, wanted: NDArray[np.bool_]) -> Floats:
         """Scaled values by cell row, pixel row, cell column and pixel column; NaN is no data."""
         dataset, band = self.dataset, self.band
         top, left = tile.rows.start * self.high, tile.columns.start * self.wide
@@ -194,7 +232,11 @@ class _Grid:
             values[: bottom - top, : right - left] = stored.astype(float).filled(np.nan)
             values = (values * dataset.scales[band - 1] + dataset.offsets[band - 1]) * self.scale
         wrong = (values < 0) | (values > (1 + 1e-6 if self.options.as_probability else MAX_PEOPLE))
-        if wrong.any():
+        values[wrong] = np.nan
+        if (
+            wrong.any()
+            and (wrong := wrong & wanted.repeat(self.high, 0).repeat(self.wide, 1)).any()
+        ):
             row, column = np.argwhere(wrong)[0]
             meaning = "probability" if self.options.as_probability else "number of survivors"
             raise InputError(
@@ -204,29 +246,51 @@ class _Grid:
             )
         return np.reshape(values, (len(tile.rows), self.high, len(tile.columns), self.wide))
 
-    def _read(self, tile: _Window, survey: Survey) -> None:
-        values = self._values(tile)
+    def _read(self, tile: _Window, windows: Sequence[_Window], survey: Survey) -> Floats:
+        """Add the cells in range. Gives the row, the column and the mean of the others."""
+        wanted = np.zeros((len(tile.rows), len(tile.columns)), bool)
+        for window in windows:
+            wanted |= np.outer(*(np.isin(a, b) for a, b in zip(tile, window, strict=True)))
+        values = self._values(tile, wanted)
         empty = np.isnan(values).all(axis=(1, 3))
         means = np.nansum(values, axis=(1, 3))
-        survey.lose("without data", int(empty.sum()))
-        survey.lose(NOBODY, int(((means == 0) & ~empty).sum()))
-        rows, columns = np.nonzero(means)
-        positions = self._degrees(
-            _middles(columns + tile.columns.start, self.wide, self.dataset.width),
-            _middles(rows + tile.rows.start, self.high, self.dataset.height),
-        )
+        survey.count(NO_DATA, int(empty.sum()))
+        survey.count(NOBODY, int(((means == 0) & ~empty).sum()))
+        rows, columns = np.nonzero(means * wanted)
+        positions = self._middles(rows + tile.rows.start, columns + tile.columns.start)
         near = np.any([metres_from(c.centre, positions) <= c.radius for c in self.ranges], axis=0)
-        survey.lose(
-            OUT_OF_RANGE, int((~near).sum()), float(means[rows[~near], columns[~near]].sum())
-        )
         if len(survey.sites) + near.sum() > MAX_CELLS:
             raise InputError(f"over {MAX_CELLS:,} cells are in range; make them larger with --cell")
-        for row, column, (lon, lat) in zip(
-            rows[near], columns[near], positions.T[near], strict=True
-        ):
+        rows, columns = rows[near], columns[near]
+        for row, column, (lon, lat) in zip(rows, columns, positions.T[near].tolist(), strict=True):
             name = f"r{tile.rows[row]}c{tile.columns[column]}"
             survivors = self._survivors(values[row, :, column], float(means[row, column]))
-            survey.sites.append(Site(name, (round(float(lon), 8), round(float(lat), 8)), survivors))
+            survey.sites.append(Site(name, (round(lon, 8), round(lat, 8)), survivors))
+        means[rows, columns] = 0
+        rows, columns = np.nonzero(means)
+        return np.array(
+            [rows + tile.rows.start, columns + tile.columns.start, means[rows, columns]]
+        )
+
+    def _middles(self, rows: Any, columns: Any) -> Floats:
+        """Of cells, the last of which may be cut short."""
+        x, y = (
+            (cells * step + np.minimum((cells + 1) * step, size)) / 2
+            for cells, step, size in (
+                (columns, self.wide, self.dataset.width),
+                (rows, self.high, self.dataset.height),
+            )
+        )
+        return self._degrees(x, y)
+
+    def _distant_sites(self, cells: Floats) -> Iterator[LostSite]:
+        """Of probabilities, a joined cell keeps only the sum."""
+        lone = self.options.as_probability and self.high * self.wide == 1
+        positions = self._middles(cells[0], cells[1]).round(8).T.tolist()
+        for (row, column, mean), (lon, lat) in zip(cells.T.tolist(), positions, strict=True):
+            survivors = Survivors(((1, min(mean, 1)),)) if lone else Survivors(poisson_mean=mean)
+            position = (lon, lat) if math.isfinite(lon + lat) else None
+            yield LostSite(f"r{row:.0f}c{column:.0f}", position, survivors)
 
     def _survivors(self, pixels: Floats, mean: float) -> Survivors:
         if not self.options.as_probability:
@@ -246,8 +310,8 @@ def _span(pixels: Floats, step: int, size: int) -> range:
     return range(int(max(pixels.min(), 0) // step), math.ceil(min(pixels.max(), size) / step))
 
 
-def _middles(cells: Any, step: int, size: int) -> Any:
-    return (cells * step + np.minimum((cells + 1) * step, size)) / 2
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def _overlap(first: _Window, second: _Window) -> bool:

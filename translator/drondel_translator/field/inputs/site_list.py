@@ -2,43 +2,55 @@
 
 import re
 import warnings
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 
 from drondel_dp.base.numbers import parse_decimal, to_float
 from drondel_dp.errors import InputError, InputWarning, shown, suggestion
-from drondel_translator.field.inputs.places import Places, check_unique, parse_places
-from drondel_translator.field.inputs.survey import MAX_PEOPLE, Site, Survey
+from drondel_dp.jit.arrays import Floats
+from drondel_dp.travel.surface import Point
+from drondel_translator.field.formats.layers import AS_IT_IS, Content, Reading
+from drondel_translator.field.formats.table import Table, bare_name
+from drondel_translator.field.geography import as_array
+from drondel_translator.field.inputs import unused
+from drondel_translator.field.inputs.places import Locating, Places, parse_places
+from drondel_translator.field.inputs.survey import MAX_PEOPLE, NOBODY, LostSite, Site, Survey
 from drondel_translator.field.inputs.survivors import Survivors
-from drondel_translator.field.inputs.table import Row, Table
 from drondel_translator.field.naming import Names, fold
-from drondel_translator.field.quantities import parse_probability
+from drondel_translator.field.positions import without_grouping
+from drondel_translator.field.quantities import counted, parse_probability
 
-_IDS = ("id", "site id", "building id", "fid", "objectid", "osm id")
-_NAMES = ("name", "site", "label", "building", "site name")
+_SERIALS = ("fid", "objectid", "osm id")
+_IDS = ("id", "site id", "building id", *_SERIALS)
+_NAMES = ("name", "site", "label", "building", "site name", "title")
 _PROBABILITIES = ("probability", "prob", "p", "chance", "likelihood", "probabilita", "probabilite")
 _COUNTS = (
     *("count", "people", "persons", "survivors", "occupants", "occupancy", "residents"),
     *("inhabitants", "population", "pop", "head count", "headcount"),
 )
 _CATEGORIES = ("grading", "grade", "damage", "damage grade", "damage gra", "category")
+_GRADES = ("main dmg", "main damag", "main damage site class")
 
 DAMAGE_GRADES = {
     "completely destroyed": 0.5,
     "destroyed": 0.5,
     "highly damaged": 0.25,
+    "severe damage": 0.25,
     "damaged": 0.15,
     "moderately damaged": 0.1,
+    "moderate damage": 0.1,
     "possibly damaged": 0.05,
+    "possible damage": 0.05,
     "negligible to slight damage": 0.02,
     "no visible damage": 0.0,
     "not affected": 0.0,
 }
-"""Copernicus EMS grades. The probabilities only rank them; they are not casualty statistics."""
+"""Copernicus EMS's and UNOSAT's. The probabilities rank them, and are no casualty statistics."""
 
 _OTHERS = "*"
-_SPACER = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+_UUID = re.compile(r"\{?[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}\}?", re.IGNORECASE)
 _GROUPED = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 
 
@@ -58,6 +70,7 @@ class ListOptions:
     """For sites that have none."""
     count: float | None = None
     """For sites that have none."""
+    position_column: str | None = None
 
 
 def parse_categories(settings: Sequence[str]) -> dict[str, float]:
@@ -76,92 +89,166 @@ def parse_categories(settings: Sequence[str]) -> dict[str, float]:
     return categories
 
 
-def parse_site_list(text: str, options: ListOptions, crs: str | None = None) -> Survey:
-    """Read CSV or GeoJSON."""
+def parse_site_list(
+    content: Content,
+    options: ListOptions,
+    how: Reading = AS_IT_IS,
+    check: Callable[[Floats], None] | None = None,
+) -> Survey:
+    """Read a list or a layer. `check` sees the occupied positions early, and may refuse them."""
     words = (*_IDS, *_NAMES, *_PROBABILITIES, *_COUNTS, *_CATEGORIES)
-    places = parse_places(text, options.lat_column, options.lon_column, crs, words)
+    where = Locating(options.lat_column, options.lon_column, options.position_column, how.crs)
+    places = parse_places(content, where, words, how.lenient)
     table = places.table
     if places.position_columns is None:
-        cause = f"no latitude and longitude among the columns {table.listing()}"
-        raise InputError(f"{cause}; name them with --lat-column and --lon-column", "header")
-    if not table.rows:
+        raise InputError(
+            f"no latitude and longitude among the columns {table.listing()}; name them with "
+            "--lat-column and --lon-column, or --position-column, by number if there is no header",
+            "header",
+        )
+    if not len(table):
         raise InputError("the file lists no sites")
-    survey = Survey(read=len(table.rows))
-    survey.notes.append(
-        f"position from {' and '.join(map(shown, places.position_columns)) or 'the geometry'}"
-    )
-    ids = _ids(table, options.id_column)
+    positions = places.positions()
+    table.excused = {row for row, own in enumerate(positions) if own is None}
+    source = " and ".join(map(shown, places.position_columns)) or "the geometry"
+    survey = Survey(read=len(table), notes=[*table.notes, f"position from {source}"])
+    id_column = _id_column(places, options.id_column)
     count_column = table.find(_COUNTS, options.count_column, "--count-column")
-    chance_of = _chance_reader(table, options, count_column, survey)
-    count_of = _count_reader(places, count_column, options.count, survey)
-    for row, name, position in zip(table.rows, ids, places.positions, strict=True):
-        if position is None:
-            survey.lose("without a position", example=row.place)
-        elif (chance := chance_of(row)) is None:
-            survey.lose("without a probability (see --probability)", example=row.place)
-        elif (count := count_of(row)) is None and chance:
-            survey.lose("without a head count (see --count)", example=row.place)
-        else:
-            survey.sites.append(Site(name, position, Survivors(((count or 0, chance),))))
+    table.used |= {id_column or "", count_column or ""}
+    chances = _chances(places, options, count_column, survey)
+    counts = _counts(places, count_column, options.count, survey)
+    if check:
+        rows = zip(positions, chances, counts, strict=True)
+        check(as_array([own for own, chance, count in rows if own and chance and count]))
+    if id_column and (options.id_column or bare_name(id_column) in _IDS):
+        table.check_unique(id_column)
+    _name_unused(table, survey, has_counts=bool(count_column) or options.count is not None)
+    _list_sites(survey, table, id_column, list(zip(positions, chances, counts, strict=True)))
     return survey
 
 
-def _ids(table: Table, chosen: str | None) -> list[str]:
-    """Ids must differ. Names need not, and are numbered where they repeat."""
+def _list_sites(
+    survey: Survey,
+    table: Table,
+    id_column: str | None,
+    rows: Sequence[tuple[Point | None, float | None, float | None]],
+) -> None:
+    """Names need not differ, and are numbered where they repeat."""
+    names, titles = Names(), table.cells[id_column] if id_column else [""] * len(table)
+    people = cache(lambda count, chance: Survivors(((count or 0, chance),)))
+    for row, (title, (position, chance, count)) in enumerate(zip(titles, rows, strict=True)):
+        known = None if chance is None or (count is None and chance) else people(count, chance)
+        if position and known and row not in table.faults:
+            survey.sites.append(Site(names.fresh(title or f"site-{row + 1}"), position, known))
+            continue
+        if fault := table.faults.get(row):
+            reason = f"in a bad row ({fault})"
+        elif known:
+            reason = "with no position" if known.expected else NOBODY
+        else:
+            lacking = (
+                "position" if not position else "probability" if chance is None else "head count"
+            )
+            reason = f"with no {lacking}"
+        survey.lose(reason, [LostSite(names.fresh(title or table.places[row]), position, known)])
+    if table.faults and not survey.sites:
+        fault = table.faults[min(table.faults)]
+        raise InputError(f"{fault.cause}; no row can be used", fault.place)
+    if table.faults:
+        _warn(f"{counted(len(table.faults), 'bad row')} could not be used, and may hold survivors")
+    for lacking, flag in ("probability", "--probability"), ("head count", "--count"):
+        if loss := survey.dropped.get(f"with no {lacking}"):
+            _warn(f"left out for an empty {lacking}: {counted(loss.sites, 'site')}; see {flag}")
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def _id_column(places: Places, chosen: str | None) -> str | None:
+    """An id that a program made up gives way to names, if most of those differ."""
+    table = places.table
     if chosen:
-        column = table.find((), chosen, "--id-column")
-    else:
-        column = next(
-            filter(None, (table.find([name], None, "--id-column") for name in _IDS)), None
-        )
-    if column:
-        check_unique(table.rows, column)
-    column = column or next(filter(None, (table.find([name]) for name in _NAMES)), "")
-    names = Names()
-    return [
-        names.fresh(row.cells.get(column) or f"site-{number}")
-        for number, row in enumerate(table.rows, start=1)
-    ]
+        return table.find((), chosen, "--id-column")
+    ids, names = table.first(_IDS, "--id-column"), None
+    serial = ids and places.serial and bare_name(ids) in _SERIALS
+    if not ids or serial or _UUID.fullmatch(table.cells[ids][0] or ""):
+        names = table.first(_NAMES)
+    return (
+        names if not ids or (names and 2 * len({*table.texts(names)} - {""}) > len(table)) else ids
+    )
 
 
-def _cell_reader(
-    column: str | None, parse: Callable[[str], float], default: float | None
-) -> Callable[[Row], float | None]:
-    def read(row: Row) -> float | None:
-        if column and column not in row.cells and default is None:
-            raise InputError(f"the line ends before {shown(column)}; is it cut short?", row.place)
-        return row.read(column, parse) if column and row.text(column) else default
+def _name_unused(table: Table, survey: Survey, has_counts: bool) -> None:
+    idle = list(unused.unused_columns(table))
+    survey.unused = list(map(str, idle))
+    if not has_counts and (numbers := [own for own in idle if own.flag == unused.COUNT]):
+        more = f", as are {len(numbers) - 1} more with numbers" * (len(numbers) > 1)
+        hints = (*_COUNTS, "trapped", "missing", "affected", "victims", "casualties")
+        likely = max(numbers, key=lambda own: any(word in fold(own.column) for word in hints))
+        _warn(f"each site counts as one person, and a column is unused{more}: {likely}")
 
-    return read
+
+def _cells(
+    table: Table, column: str | None, parse: Callable[[str], float], default: float | None
+) -> list[float | None]:
+    if column and default is None and None in (cells := table.cells[column]):
+        for row in (row for row, cell in enumerate(cells) if cell is None):
+            table.fail(row, f"the line ends before {shown(column)}; is it cut short?")
+    return table.read(column, parse, default)
 
 
-def _chance_reader(
-    table: Table, options: ListOptions, count_column: str | None, survey: Survey
-) -> Callable[[Row], float | None]:
+def _chances(
+    places: Places, options: ListOptions, count_column: str | None, survey: Survey
+) -> list[float | None]:
+    table = places.table
     by_category = options.category_column or options.categories
     if by_category and options.probability_column:
         raise InputError("give a probability column or categories, not both", "--category")
     if not by_category and (
         column := table.find(_PROBABILITIES, options.probability_column, "--probability-column")
     ):
-        percent = bool(re.search(r"%|\b(percent|percentage|pct)\b", fold(column)))
         survey.notes.append(f"probability from {shown(column)}")
-        parse = cache(lambda text: parse_probability(text, percent=percent))
-        return _cell_reader(column, parse, options.probability)
+        parse = partial(parse_probability, percent=_in_percent(table, column))
+        return _cells(table, column, parse, options.probability)
     if by_category or options.probability is None:
         if column := _category_column(table, options):
-            return _category_reader(table, column, options, survey)
-        if options.categories or not count_column:
+            return _by_category(table, column, options, survey)
+        idle = [own for own in unused.unused_columns(table) if own.flag != unused.ID]
+        others = [own for own in idle if own.flag == unused.PROBABILITY]
+        # A layer has columns of its program's own, but those of a list were meant to count.
+        doubt = others or (idle and places.position_columns)
+        if options.categories or (doubt and not count_column):
             raise InputError(
                 f"no probability among the columns {table.listing()}; give --probability-column, "
                 "--category-column with --category, or one --probability for all sites",
                 "header",
             )
-        message = "the file has no probability column, so every head count is taken as certain"
-        warnings.warn(f"{message}; see --probability-column", InputWarning, stacklevel=2)
+        certain = (
+            "every head count is taken as certain"
+            if count_column
+            else "somebody is taken to be at every site"
+        )
+        cure = f"{others[0]}" if others else "see --probability and --probability-column"
+        _warn(f"the file has no probability column, so {certain}; {cure}")
     chance = 1.0 if options.probability is None else options.probability
     survey.notes.append(f"probability {chance:g} at every site")
-    return lambda _: chance
+    return [chance] * len(table)
+
+
+def _in_percent(table: Table, column: str) -> bool:
+    """A workbook stores a cell that shows 50% as 0.5, whatever its header says."""
+    if not re.search(r"%|\b(percent|percentage|pct)\b", fold(column)):
+        return False
+    numbers = [text for text in table.texts(column) if re.fullmatch(r"[\d.e-]+", text)]
+    if (
+        table.percent_formats
+        and numbers
+        and all(re.fullmatch(r"[01]|0\..*|.*e-.*", n) for n in numbers)
+    ):
+        _warn(f"no cell of {shown(column)} is over 1, so 0.5 there was read as 50%")
+        return False
+    return True
 
 
 def _category_column(table: Table, options: ListOptions) -> str | None:
@@ -169,65 +256,71 @@ def _category_column(table: Table, options: ListOptions) -> str | None:
         wanted = {fold(name) for name in options.categories}
         holding = [
             column
-            for column in (table.columns if wanted else ())
-            if wanted & set(map(fold, {row.cells.get(column, "") for row in table.rows}))
+            for column in (table.cells if wanted else ())
+            if wanted & set(map(fold, set(table.texts(column))))
         ]
         if len(holding) == 1:
             return holding[0]
-    return table.find(_CATEGORIES, options.category_column, "--category-column")
+    usual = table.find(_CATEGORIES, options.category_column, "--category-column")
+    return usual or table.first(_GRADES)
 
 
-def _category_reader(
+def _by_category(
     table: Table, column: str, options: ListOptions, survey: Survey
-) -> Callable[[Row], float | None]:
-    present = {fold(text): text for text in dict.fromkeys(row.text(column) for row in table.rows)}
-    present.pop("", None)
+) -> list[float | None]:
+    tally = Counter(
+        text for row, text in enumerate(table.texts(column)) if row not in table.excused
+    )
+    present = {fold(text): text for text in tally if text}
     given = {fold(name): chance for name, chance in options.categories.items()}
     for name in sorted(given.keys() - present.keys() - {_OTHERS}):
-        hint = suggestion(name, present.values())
-        warnings.warn(f"--category: no site is {shown(name)}{hint}", InputWarning, stacklevel=2)
-    chances = {
-        name: given.get(name, given.get(_OTHERS, DAMAGE_GRADES.get(name))) for name in present
-    }
-    unknown = ", ".join([shown(present[name]) for name in present if chances[name] is None][:10])
+        _warn(f"--category: no site is {shown(name)}{suggestion(name, present.values())}")
+
+    @cache
+    def chance_of(text: str) -> float | None:
+        return given.get(fold(text), given.get(_OTHERS, DAMAGE_GRADES.get(fold(text))))
+
+    unknown = ", ".join([shown(text) for text in present.values() if chance_of(text) is None][:10])
     if _OTHERS not in given and (present.keys() - given.keys()) & DAMAGE_GRADES.keys():
-        message = "the built-in probabilities of damage grades are only illustrative"
-        warnings.warn(f"{message}; set yours with --category", InputWarning, stacklevel=2)
+        _warn(
+            "the built-in probabilities of damage grades are only illustrative; "
+            "set yours with --category"
+        )
     survey.notes.append(f"probability from the categories in {shown(column)}")
+    for text, sites in tally.items():
+        if text and (chance := chance_of(text)) is not None:
+            survey.categories[present[fold(text)], chance] += sites
 
     def parse(text: str) -> float:
-        name = folded(text)
-        if (chance := chances.get(name)) is None:
+        if (chance := chance_of(text)) is None:
             raise InputError(
                 f"no probability is set for {unknown or shown(text)}; give --category "
                 "NAME=PROBABILITY for each, or --category '*=0' for all the rest"
             )
-        survey.categories[present[name], chance] += 1
         return chance
 
-    folded = cache(fold)
-    return _cell_reader(column, parse, given.get(_OTHERS, options.probability))
+    return _cells(table, column, parse, given.get(_OTHERS, options.probability))
 
 
-def _count_reader(
+def _counts(
     places: Places, column: str | None, default: float | None, survey: Survey
-) -> Callable[[Row], float | None]:
+) -> list[float | None]:
     if column is None:
         default = 1.0 if default is None else default
         survey.notes.append(f"head count {default:g} at every site")
-    else:
-        survey.notes.append(f"head count from {shown(column)}")
+        return [default] * len(places.table)
+    survey.notes.append(f"head count from {shown(column)}")
     columns = places.position_columns or []
-    commas = len(columns) == 2 and any("," in r.text(columns[0]) for r in places.table.rows)
+    commas = len(columns) == 2 and "," in "".join(filter(None, places.table.cells[columns[0]]))
 
     @cache
     def parse(text: str) -> float:
         if commas and _GROUPED.fullmatch(text):
             choices = f"{text.replace('.', '')} or {text.replace('.', ',')}"
             raise InputError(f"{shown(text)} is ambiguous beside decimal commas; write {choices}")
-        count = to_float(parse_decimal(_SPACER.sub("", text), decimal_comma=commas))
+        count = to_float(parse_decimal(without_grouping(text), decimal_comma=commas))
         if "%" in text or not 0 <= count <= MAX_PEOPLE:
             raise InputError(f"a head count is from 0 to {MAX_PEOPLE:,}, not {shown(text)}")
         return count
 
-    return _cell_reader(column, parse, default)
+    return _cells(places.table, column, parse, default)

@@ -6,17 +6,21 @@ from collections.abc import Iterator, Sequence
 from drondel_dp.errors import shown
 from drondel_dp.model.instance import Instance
 from drondel_translator.field.autopilots import AUTOPILOTS
-from drondel_translator.field.inputs.importing import Sortie
+from drondel_translator.field.inputs.sortie import Sortie
 from drondel_translator.field.inputs.survey import Survey
 from drondel_translator.field.quantities import counted, show_duration, show_wind
 
 
 def describe_import(instance: Instance, survey: Survey, sortie: Sortie) -> str:
     """The sites read, dropped and kept, and the teams."""
-    kept = f"{counted(len(survey.sites), 'site')} with {survey.expected:,.2f} expected survivors"
+    expected, lost = survey.expected, sum(loss.expected for loss in survey.dropped.values())
+    share = f"{expected:,.2f}" + f" of the {expected + lost:,.2f}" * bool(lost)
+    kept = f"{counted(len(survey.sites), 'site')} with {share} expected survivors"
     sections = {
         "read": [counted(survey.read, survey.noun), *survey.notes, *_categories(survey)],
-        "dropped": list(_losses(survey)) or ["none"],
+        "unused": _at_most(survey.unused, "columns"),
+        "zones": survey.zones,
+        "left out": _at_most(list(_losses(survey)), "reasons; the instance has all") or ["none"],
         "merged": [survey.merged] if survey.merged else [],
         "in range": [kept],
         "teams": list(_teams(sortie)),
@@ -27,6 +31,10 @@ def describe_import(instance: Instance, survey: Survey, sortie: Sortie) -> str:
 
 def _section(title: str, lines: Sequence[str]) -> Iterator[str]:
     return (f"{'' if number else title:<10}{line}" for number, line in enumerate(lines))
+
+
+def _at_most(lines: Sequence[str], noun: str) -> list[str]:
+    return [*lines[:30], *[f"and {len(lines) - 30:,} more {noun}"] * (len(lines) > 30)]
 
 
 def _categories(survey: Survey) -> Iterator[str]:

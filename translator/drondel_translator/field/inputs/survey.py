@@ -1,8 +1,9 @@
-"""Sites on their way into an instance, with a record of what was understood and dropped."""
+"""Sites on their way into an instance, with a record of what was understood and left out."""
 
+import heapq
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,8 +15,8 @@ from drondel_translator.field.inputs.survivors import Survivors
 MAX_PEOPLE = 10**8
 """At one site."""
 
-NOBODY = "with nobody expected"
-OUT_OF_RANGE = "out of every team's range"
+NOBODY, NO_DATA = "with nobody expected", "with no data"
+OUT_OF_RANGE = "out of range"
 
 
 class Site(NamedTuple):
@@ -24,15 +25,44 @@ class Site(NamedTuple):
     id: str
     position: Point
     survivors: Survivors
+    members: tuple[str, ...] = ()
+    """The sites that were merged into it."""
+
+
+class LostSite(NamedTuple):
+    """A site that is left out. What is not known of it is None."""
+
+    id: str
+    position: Point | None
+    survivors: Survivors | None
+    members: tuple[str, ...] = ()
 
 
 @dataclass
 class Loss:
-    """What was dropped for one reason."""
+    """What was left out for one reason: the sites `listed`, and more that are only counted."""
 
-    sites: int = 0
-    expected: float = 0.0
-    examples: list[str] = field(default_factory=list)
+    listed: list[Site | LostSite] = field(default_factory=list)
+    more: int = 0
+    more_expected: float = 0.0
+
+    @property
+    def sites(self) -> int:
+        return len(self.listed) + self.more
+
+    @property
+    def expected(self) -> float:
+        return self.more_expected + math.fsum(map(worth, self.listed))
+
+    @property
+    def examples(self) -> list[str]:
+        """The largest."""
+        return [site.id for site in heapq.nlargest(3, self.listed, key=worth)]
+
+
+def worth(site: Site | LostSite) -> float:
+    """Its expected survivors, or 0 if they are not known."""
+    return site.survivors.expected if site.survivors else 0.0
 
 
 @dataclass
@@ -44,6 +74,10 @@ class Survey:
     sites: list[Site] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """How the file was read."""
+    unused: Sequence[str] = ()
+    """A line for each column that was not used."""
+    zones: Sequence[str] = ()
+    """How the files of zones were read."""
     merged: str = ""
     dropped: dict[str, Loss] = field(default_factory=dict)
     categories: Counter[tuple[str, float]] = field(default_factory=Counter)
@@ -59,18 +93,19 @@ class Survey:
         """The expected number of survivors at the remaining sites."""
         return math.fsum(site.survivors.expected for site in self.sites)
 
-    def lose(self, reason: str, sites: int = 1, expected: float = 0, example: str = "") -> None:
+    def lose(self, reason: str, sites: Sequence[Site | LostSite]) -> None:
         """Record sites that are left out."""
         if sites:
+            self.dropped.setdefault(reason, Loss()).listed += sites
+
+    def count(self, reason: str, sites: int, expected: float = 0) -> None:
+        """Record only their number."""
+        if sites:
             loss = self.dropped.setdefault(reason, Loss())
-            loss.sites += sites
-            loss.expected += expected
-            if example and len(loss.examples) < 3:
-                loss.examples.append(example)
+            loss.more, loss.more_expected = loss.more + sites, loss.more_expected + expected
 
     def drop(self, unwanted: Iterable[bool], reason: str) -> None:
         """Remove the sites that are marked in `unwanted`."""
-        marked = list(zip(self.sites, unwanted, strict=True))
-        self.sites = [site for site, mark in marked if not mark]
-        for site in (site for site, mark in marked if mark):
-            self.lose(reason, 1, site.survivors.expected, site.id)
+        marks = list(unwanted)
+        self.lose(reason, [site for site, mark in zip(self.sites, marks, strict=True) if mark])
+        self.sites = [site for site, mark in zip(self.sites, marks, strict=True) if not mark]

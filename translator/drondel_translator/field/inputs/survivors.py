@@ -38,6 +38,10 @@ class Survivors:
         """The distribution in at most `limit` outcomes, leaving out that of nobody."""
         if len(self.groups) == 1 and not self.poisson_mean:
             return (Outcome(*self.groups[0]),)
+        if limit == 1:
+            chances = (math.log1p(-min(p, 1 - 1e-16)) for count, p in self.groups if count)
+            anybody = -math.expm1(math.fsum(chances) - self.poisson_mean)
+            return (Outcome(self.expected / anybody, anybody),) if anybody else ()
         total = _poisson(self.poisson_mean)
         for count, chance in self.groups:
             counts, shares = total

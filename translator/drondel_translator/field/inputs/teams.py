@@ -1,16 +1,20 @@
 """Teams: equal ones at one base, or each with its own base, kits and endurance from a file."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import shlex
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
 
-from drondel_dp.errors import InputError, reading, shown, suggestion
-from drondel_dp.io.files import PathLike, read_text
+from drondel_dp.errors import InputError, InputWarning, reading, shown, suggestion
+from drondel_dp.io.files import PathLike
 from drondel_dp.model.instance import MAX_AGENTS
 from drondel_dp.travel.surface import Point
-from drondel_translator.field.inputs.places import Places, check_unique, parse_places
-from drondel_translator.field.inputs.table import Row, bare_name, unit_of
+from drondel_translator.field.formats.layers import AS_IT_IS, Content, Reading
+from drondel_translator.field.formats.opening import open_layers
+from drondel_translator.field.formats.table import Table, bare_name, unit_of
+from drondel_translator.field.inputs.places import Locating, Places, joined, parse_places
 from drondel_translator.field.naming import Names
 from drondel_translator.field.quantities import (
     SECONDS,
@@ -26,6 +30,15 @@ _COLUMNS = {
     "endurance": ("endurance", "fuel", "flight time"),
     "return": ("return", "returns"),
 }
+_FIELDS = (*_COLUMNS, "lat", "lon", "position")
+_HINTS = {
+    **dict.fromkeys(("batter", "endur", "time", "minut", "fuel"), "endurance"),
+    **dict.fromkeys(("kit", "drone", "payload"), "kits"),
+    **dict.fromkeys(("return", "rtl", "rth"), "return"),
+    **{"lat": "lat", "lon": "lon", "base": "position", "launch": "position", "call": "id"},
+}
+"""A part of a column's name, and the field that it suggests."""
+_SHARED = ("speed", "drop time", "reserve", "altitude")
 _ANSWERS = {"yes": True, "y": True, "true": True, "1": True}
 _ANSWERS |= {"no": False, "n": False, "false": False, "0": False}
 
@@ -62,6 +75,17 @@ class TeamDefaults:
     kits: int | None = None
     endurance: Fraction | None = None
     returns: bool = True
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """A team file's column for each field, where it has an unusual name."""
+
+
+def parse_team_columns(settings: Sequence[str]) -> dict[str, str]:
+    """Read ``FIELD=COLUMN`` settings."""
+    parts = [setting.partition("=") for setting in settings]
+    for name, _, column in parts:
+        if name.strip().lower() not in _FIELDS or not column:
+            raise InputError(f"write FIELD=COLUMN, where the field is one of {', '.join(_FIELDS)}")
+    return {name.strip().lower(): column.strip() for name, _, column in parts}
 
 
 def parse_reserve(text: str) -> Reserve:
@@ -95,64 +119,92 @@ def equal_teams(number: int, defaults: TeamDefaults) -> list[Team]:
     return [Team(f"team-{n + 1}", base, kits, endurance, defaults.returns) for n in range(number)]
 
 
-def load_teams(path: PathLike, defaults: TeamDefaults) -> list[Team]:
+def load_teams(path: PathLike, defaults: TeamDefaults, how: Reading = AS_IT_IS) -> list[Team]:
     """Read a team file."""
-    text = read_text(path)
     with reading(path):
-        return parse_teams(text, defaults)
+        return parse_teams(
+            joined(open_layers(path, how._replace(flag="--team-layer", lenient=False))), defaults
+        )
 
 
-def parse_teams(text: str, defaults: TeamDefaults) -> list[Team]:
-    """Read CSV, GeoJSON or a JSON list, with one team a row."""
-    places = parse_places(text, header_words=[name for own in _COLUMNS.values() for name in own])
-    rows = places.table.rows
-    if not 1 <= len(rows) <= MAX_AGENTS:
-        raise InputError(f"expected 1 to {MAX_AGENTS:,} teams, but the file lists {len(rows):,}")
-    columns = _find_columns(places)
-    check_unique(rows, columns["id"])
-    unit = unit_of(columns["endurance"])
+def parse_teams(content: Content, defaults: TeamDefaults) -> list[Team]:
+    """Read a list or a layer, with one team a row."""
+    chosen = defaults.columns
+    words = [*(name for own in _COLUMNS.values() for name in own), *map(bare_name, chosen.values())]
+    where = Locating(*map(chosen.get, ("lat", "lon", "position")))
+    places = parse_places(content, where, words)
+    table = places.table
+    if not 1 <= len(table) <= MAX_AGENTS:
+        raise InputError(f"expected 1 to {MAX_AGENTS:,} teams, but the file lists {len(table):,}")
+    columns = _find_columns(places, chosen)
+    table.check_unique(columns["id"])
+    unit = unit_of(columns["endurance"] or "")
     if unit and unit not in SECONDS:
         raise InputError(f"{shown(unit)} is no unit of time; write s, min or h", "header")
+    for row, cells in enumerate(zip(*table.cells.values(), strict=True)):
+        if len(cells) - cells.count(None) == 1 < len(cells):
+            table.fail(row, "only one cell; complete the line, or remove it if a note")
 
-    def cell(row: Row, key: str, parse: Callable[[str], Value], default: Value | None) -> Value:
-        if row.text(columns[key]):
-            return row.read(columns[key], parse)
-        if default is None:
-            raise InputError(f"no {key}; fill in the column {key!r}, or give --{key}", row.place)
-        return default
+    def filled(values: Sequence[Value | None], cause: str) -> list[Value]:
+        if None in values:
+            table.fail(values.index(None), cause)
+        return [value for value in values if value is not None]
 
-    teams, names = [], Names()
-    for number, (row, position) in enumerate(zip(rows, places.positions, strict=True), start=1):
-        if len(row.cells) == 1 < len(places.table.columns):
-            raise InputError("only one cell; complete the line, or remove it if a note", row.place)
-        base = position or defaults.base
-        if base is None:
-            raise InputError("no base; fill in the columns lat and lon, or give --base", row.place)
-        kits = cell(row, "kits", parse_whole, defaults.kits)
-        endurance = cell(row, "endurance", lambda t: parse_endurance(t, unit), defaults.endurance)
-        returns = cell(row, "return", _parse_answer, defaults.returns)
-        name = names.fresh(row.cells.get(columns["id"]) or f"team-{number}")
-        teams.append(Team(name, base, kits, endurance, returns))
-    return teams
+    def read(key: str, parse: Callable[[str], Value], default: Value | None) -> list[Value]:
+        cause = f"no {key}; fill in the column {key!r}, or give --{key} or --team-column"
+        return filled(table.read(columns[key], parse, default), cause)
+
+    bases = [position or defaults.base for position in places.positions()]
+    names, titles = Names(), table.read(columns["id"], str)
+    fields = (
+        [names.fresh(title or f"team-{number}") for number, title in enumerate(titles, start=1)],
+        filled(bases, "no base; fill in the columns lat and lon, or give --base"),
+        read("kits", parse_whole, defaults.kits),
+        read("endurance", lambda text: parse_endurance(text, unit), defaults.endurance),
+        read("return", _parse_answer, defaults.returns),
+    )
+    _warn_of_unused(table)
+    return list(map(Team, *fields))
 
 
-def _find_columns(places: Places) -> dict[str, str]:
-    """Each field's column, or nothing. A misspelt one would silently give way to a flag."""
+def _find_columns(places: Places, chosen: Mapping[str, str]) -> dict[str, str | None]:
+    """Each field's column, if any. A misspelt one would silently give way to a flag."""
     table = places.table
-    columns = {key: table.find(usual) or "" for key, usual in _COLUMNS.items() if key != "id"}
-    columns["id"] = next(filter(None, (table.find([name]) for name in _COLUMNS["id"])), "")
+    columns = {
+        key: table.first(usual)
+        if key == "id" and key not in chosen
+        else table.find(usual, chosen.get(key), f"--team-column {key}=NAME")
+        for key, usual in _COLUMNS.items()
+    }
+    columns["return"] = columns["return"] or table.first(("return to base", "return home", "rtl"))
+    batteries = (own for own in table.cells if bare_name(own) in ("battery", "battery life"))
+    timed = (column for column in batteries if unit_of(column) in SECONDS)
+    columns["endurance"] = columns["endurance"] or next(timed, None)
     absent = [key for key, column in columns.items() if not column]
     absent += ["latitude", "longitude", "base"] if places.position_columns is None else []
-    for column in table.columns:
+    for column in table.cells:
         name = bare_name(column)
         if column in (*columns.values(), *(places.position_columns or ())):
             continue
-        if name in ("speed", "drop time", "reserve"):
+        if name in _SHARED[:3]:
             cause = f"all teams share one {name}: give --{name.replace(' ', '-')}"
             raise InputError(f"{cause} and remove the column", "header")
         if hint := suggestion(name, [key for key in absent if abs(len(key) - len(name)) < 2]):
             raise InputError(f"unknown column {shown(column)}{hint}", "header")
     return columns
+
+
+def _warn_of_unused(table: Table) -> None:
+    for column in [own for own in table.cells if own not in table.used and any(table.texts(own))][
+        :20
+    ]:
+        name = bare_name(column)
+        key = next((key for part, key in _HINTS.items() if part in name), "FIELD")
+        cure = f"to use it, give --team-column {shlex.quote(f'{key}={column[:100]}')}"
+        if shared := next((own for own in _SHARED if own in name), None):
+            cure = f"one {shared} is set for all teams, with --{shared.replace(' ', '-')}"
+        message = f"the team file's column {shown(column)} was not used; {cure}"
+        warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def _parse_answer(text: str) -> bool:

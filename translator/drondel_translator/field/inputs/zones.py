@@ -1,16 +1,19 @@
-"""No-fly zones, from a GeoJSON file to the plain polygons of an instance."""
+"""No-fly zones, from files of any format to the plain polygons of an instance."""
 
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from drondel_dp.errors import InputError, InputWarning, reading
-from drondel_dp.extras import import_extra
-from drondel_dp.io.files import PathLike, read_text
-from drondel_dp.io.json_text import parse_json
+from drondel_dp.errors import InputError, InputWarning, reading, shown, suggestion
+from drondel_dp.io.files import PathLike
+from drondel_translator.field.formats.airspace import Area, Floor
+from drondel_translator.field.formats.layers import AS_IT_IS, Reading
+from drondel_translator.field.formats.shapes import areas_of, parts_of, shapely_module, unwrapped
 from drondel_translator.field.geography import Circle, Zone
-from drondel_translator.field.inputs.geojson import features_of, polygons_of
-from drondel_translator.field.quantities import at
+from drondel_translator.field.inputs.zone_files import load_areas
+from drondel_translator.field.naming import fold
+from drondel_translator.field.quantities import at, counted
 
 _DETAIL = 1000
 """Corners in all, past which outlines are simplified."""
@@ -18,36 +21,70 @@ _DEGREE = 111_700
 """Metres, at most."""
 
 
-def parse_zones(text: str) -> list[Any]:
-    """The shapely polygons in GeoJSON text. Whatever is no area is refused, never skipped."""
-    features, locate = features_of(parse_json(text))
-    polygons = []
-    for feature in features:
-        with at(feature.place):
-            own = polygons_of(feature, locate)
-            if not own or any(kind != "polygon" for kind, _ in feature.parts):
-                raise InputError("a no-fly zone must be a polygon with an area")
-            if any(polygon.bounds[2] - polygon.bounds[0] > 180 for polygon in own):
-                raise InputError("a zone spans over 180° of longitude; cut it at the antimeridian")
-        polygons += own
-    return polygons
+class ZoneFiles(NamedTuple):
+    """The files of zones, and what the user said of them."""
+
+    paths: Sequence[PathLike] = ()
+    reading: Reading = AS_IT_IS
+    waived: Sequence[str] = ()
+    """The names of zones that the teams may enter."""
 
 
-def load_zones(paths: Sequence[PathLike], ranges: Sequence[Circle]) -> tuple[Zone, ...]:
-    """The parts of the files' zones that a team could come near."""
-    if not paths:
-        return ()
-    shapely = import_extra("shapely", "geo", "a no-fly zone")
-    area = _surroundings(shapely, ranges)
-    polygons = []
-    for path in paths:
-        text = read_text(path)
+class Zones(NamedTuple):
+    """Outlines with a name each, and the `areas` in reach that they stand for."""
+
+    outlines: tuple[Zone, ...] = ()
+    names: tuple[str, ...] = ()
+    areas: Sequence[Area] = ()
+    overhead: Sequence[Area] = ()
+    """Those that are left out, since they start above the flights."""
+    notes: Sequence[str] = ()
+
+
+def load_zones(files: ZoneFiles, ranges: Sequence[Circle], above: Callable[[Floor], bool]) -> Zones:
+    """The parts of the zones that a team could come near. Nothing beyond them can be an error."""
+    if not files.paths:
+        return Zones()
+    shapely, waived = shapely_module(), {fold(name): name for name in files.waived}
+    reach, areas, overhead, notes, names = _surroundings(shapely, ranges), [], [], [], set[str]()
+    for path in files.paths:
         with reading(path):
-            polygons += _within(shapely, parse_zones(text), area, path)
-    pieces = [
-        piece for polygon in _simplified(shapely, polygons) for piece in _solid(shapely, polygon)
-    ]
-    return tuple(tuple(piece.exterior.coords[:-1]) for piece in pieces)
+            listed = load_areas(path, files.reading)
+            names |= {area.name for area in listed}
+            near = _near(shapely, listed, reach, path, files.reading.lenient)
+            binding = _without(near, lambda a: a.free, "which the file calls unrestricted")
+            binding = _without(binding, lambda a: fold(a.name) in waived, "as --ignore-zone allows")
+            overhead += [area for area in binding if above(area.floor)]
+            binding = [area for area in binding if not above(area.floor)]
+            areas += [area._replace(shape=_forbidden(shapely, area, reach)) for area in binding]
+        total, inside = (len({area.place for area in own}) for own in (listed, near))
+        notes.append(f"{counted(total, 'zone')} in {Path(path).name}, {inside:,} within range")
+    for name in sorted(waived.keys() - map(fold, names)):
+        cause = f"no zone is named {shown(waived[name])}{suggestion(name, names)}"
+        raise InputError(cause, "--ignore-zone")
+    areas = [area for area in areas if area.shape.area]
+    if timed := [area for area in areas if area.timed]:
+        notes.append(f"taken as always active: {listing(timed)}")
+    polygons = _simplified(shapely, [part for area in areas for part in parts_of(area.shape)])
+    pieces = [piece for polygon in polygons for piece in _solid(shapely, polygon)]
+    outlines = tuple(tuple(piece.exterior.coords[:-1]) for piece in pieces)
+    return Zones(outlines, tuple(_name(piece, areas) for piece in pieces), areas, overhead, notes)
+
+
+def listing(areas: Sequence[Area]) -> str:
+    """Their names, for a message."""
+    names = list(dict.fromkeys(shown(area.name) if area.name else area.place for area in areas))
+    return ", ".join(names[:5]) + f" and {len(names) - 5:,} more" * (len(names) > 5)
+
+
+def _without(areas: Sequence[Area], unwanted: Callable[[Area], bool], why: str) -> list[Area]:
+    if gone := [area for area in areas if unwanted(area)]:
+        _warn(f"routes may cross {listing(gone)}, {why}")
+    return [area for area in areas if not unwanted(area)]
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def _surroundings(shapely: Any, ranges: Sequence[Circle]) -> Any:
@@ -56,20 +93,68 @@ def _surroundings(shapely: Any, ranges: Sequence[Circle]) -> Any:
         outline = circle.outline()
         (west, south), (east, north) = outline.min(axis=1), outline.max(axis=1)
         boxes += [shapely.box(west + turn, south, east + turn, north) for turn in (-360, 0, 360)]
-    return shapely.union_all(boxes)
+    reach = shapely.union_all(boxes)
+    shapely.prepare(reach)
+    return reach
 
 
-def _within(shapely: Any, polygons: list[Any], area: Any, path: PathLike) -> list[Any]:
-    near = [polygon for polygon in polygons if area.intersects(polygon)]
+def _near(shapely: Any, areas: list[Area], reach: Any, path: PathLike, lenient: bool) -> list[Area]:
+    def meets(shape: Any) -> bool:
+        parts = map(unwrapped, parts_of(shape))
+        return any(
+            reach.intersects(own.envelope) and (not own.is_valid or reach.intersects(own))
+            for own in parts
+        )
+
+    nowhere = [area for area in areas if area.shape is None]
+    if lost := [area for area in nowhere if area.fault and not lenient]:
+        cure = "it is not known where this zone lies, and --skip-bad-rows would leave it out"
+        raise InputError(f"{lost[0].fault}; {cure}", lost[0].place)
+    if len(nowhere) == len(areas):
+        raise InputError("it holds no zones")
+    if nowhere:
+        _warn(f"{path}: left out, since they have no outline that can be read: {listing(nowhere)}")
+    near = [a for a in areas if a.shape is not None and (a.outside or meets(a.shape))]
     if not near:
-        if any(area.intersects(shapely.transform(p, lambda xy: xy[:, ::-1])) for p in polygons):
+        shapes = (part for area in areas for part in parts_of(area.shape))
+        if any(meets(shapely.transform(own, lambda xy: xy[:, ::-1])) for own in shapes):
             raise InputError("latitude and longitude seem swapped: GeoJSON has [lon, lat]")
-        warnings.warn(f"{path}: no zone lies within the teams' range", InputWarning, stacklevel=2)
-    return _areas(shapely, [p if area.covers(p) else p.intersection(area) for p in near])
+        _warn(f"{path}: no zone lies within the teams' range")
+    return near
 
 
-def _areas(shapely: Any, shapes: list[Any]) -> list[Any]:
-    return [part for shape in shapes for part in shapely.get_parts(shape) if part.area]
+def _forbidden(shapely: Any, area: Area, reach: Any) -> Any:
+    """Within reach, and cut at the antimeridian. What is no area is refused, never skipped."""
+    with at(area.place + f" ({shown(area.name)})" * bool(area.name)):
+        if area.fault:
+            raise InputError(area.fault)
+        parts = parts_of(area.shape)
+        own = [piece for part in parts if part.geom_type == "Polygon" for piece in areas_of(part)]
+        whole = shapely.union_all(own)
+        marks = (part for part in parts if part.geom_type != "Polygon")
+        if not own or not all(whole.envelope.covers(mark) for mark in marks):
+            raise InputError("a no-fly zone must be a polygon with an area, or have a radius")
+    world = shapely.box(-180, -90, 180, 90)
+    if not world.covers(whole):
+        turned = (shapely.transform(whole, lambda xy, t=t: xy + [t, 0]) for t in (-360, 0, 360))  # noqa: RUF005
+        whole = shapely.union_all([world.intersection(own) for own in turned])
+    if area.outside:
+        whole = world.difference(whole)
+    inside = whole if reach.covers(whole) else whole.intersection(reach)
+    return shapely.MultiPolygon([part for part in parts_of(inside) if part.area])
+
+
+def _name(piece: Any, areas: Sequence[Area]) -> str:
+    """That of the zone that it is part of, or those of the zones that were joined in it."""
+    point = piece.representative_point()
+    owners = [a for a in areas if a.shape.intersects(point) and a.shape.covers(piece)]
+    owners = sorted(owners, key=lambda area: area.shape.area)[:1]
+    owners = owners or [area for area in areas if area.shape.intersects(piece)]
+    return ", ".join(dict.fromkeys(area.name for area in owners if area.name))[:200]
+
+
+def _areas(shapes: list[Any]) -> list[Any]:
+    return [part for shape in shapes for part in parts_of(shape) if part.area]
 
 
 def _simplified(shapely: Any, polygons: list[Any]) -> list[Any]:
@@ -84,7 +169,7 @@ def _simplified(shapely: Any, polygons: list[Any]) -> list[Any]:
             shapely.simplify(polygons, step), 2 * step, join_style="mitre", mitre_limit=1.5
         )
         smooth = shapely.simplify(shapely.union_all(grown), step / 2)
-        simple = _areas(shapely, [shapely.union_all([smooth, *polygons])])
+        simple = _areas([shapely.union_all([smooth, *polygons])])
     if metres:
         message = f"the no-fly zones were simplified, and grew by up to {6 * metres} m"
         warnings.warn(message, InputWarning, stacklevel=2)
@@ -99,4 +184,4 @@ def _solid(shapely: Any, polygon: Any) -> list[Any]:
     cuts = sorted({(hole.bounds[0] + hole.bounds[2]) / 2 for hole in polygon.interiors})
     sides = zip([west - 1, *cuts], [*cuts, east + 1], strict=True)
     strips = [shapely.box(left, south - 1, right, north + 1) for left, right in sides]
-    return _areas(shapely, [polygon.intersection(strip) for strip in strips])
+    return _areas([polygon.intersection(strip) for strip in strips])

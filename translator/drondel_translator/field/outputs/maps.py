@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, zip_longest
 from typing import Any, NamedTuple
 
 from drondel_dp.io.json_text import format_json
@@ -100,10 +100,12 @@ def _features(operation: Operation) -> Iterator[_Feature]:
     instance = operation.instance
     for mission in operation.missions:
         yield from _team_features(instance, mission)
-    for zone in instance.travel.no_fly if instance.travel else ():
+    travel = instance.travel
+    for zone, name in zip_longest(travel.no_fly, travel.zone_names) if travel else ():
         ring = [*zone, zone[0]]
         area = sum(a[0] * b[1] - a[1] * b[0] for a, b in pairwise(ring))
-        yield _Feature("Polygon", [ring if area > 0 else ring[::-1]], "no-fly", {"kind": "no-fly"})
+        facts = {"kind": "no-fly"} | ({"name": name} if name else {})
+        yield _Feature("Polygon", [ring if area > 0 else ring[::-1]], name or "no-fly", facts)
 
 
 def _team_features(instance: Instance, mission: Mission) -> Iterator[_Feature]:
