@@ -17,7 +17,7 @@ from drondel_translator.field.formats.native import check_database
 from drondel_translator.field.geography import WGS84, open_geotiff, transformer
 from drondel_translator.field.signatures import MBTILES, kind_of_file
 
-_STRENGTH = 0.7
+_STRENGTH = 0.55
 """The rest is white, so that routes and names stand out."""
 
 

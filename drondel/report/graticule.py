@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from drondel.report.geometry import Geometry
 from drondel.report.labels import Room
-from drondel.report.style import MUTED
+from drondel.report.style import BACKING, MUTED
 from drondel.report.views import View, round_length
 
 _MOST_APART = 170, 130
@@ -29,7 +29,17 @@ def draw_graticule(axes: Axes, geometry: Geometry, view: View, room: Room) -> No
             spot = np.array([corner[0], at + 4] if axis else [at + half[0] + 1, corner[1]])
             if at > 24 and spot[axis] < corner[axis] - (10 if axis else 0):
                 x, y = spot
-                axes.text(x, y, text, size=5.5, color=MUTED, ha="center", va="center", zorder=8)
+                axes.text(
+                    x,
+                    y,
+                    text,
+                    size=5.5,
+                    color=MUTED,
+                    ha="center",
+                    va="center",
+                    zorder=8,
+                    bbox=BACKING,
+                )
                 room.reserve(spot, half)
 
 

@@ -46,3 +46,15 @@ class Room:
         spot: Points = nearest[covered.argmin()]
         self.reserve(spot, half)
         return spot
+
+    def claim_around(self, anchor: Points, half: Points) -> Points | None:
+        """Take the box around `anchor` if it is free, and else one near it."""
+        overlaps = np.abs(anchor - self._taken[:, :2]) < self._taken[:, 2:] + half
+        if (
+            overlaps.all(axis=1).any()
+            or (anchor < half).any()
+            or (anchor > self._size - half).any()
+        ):
+            return self.claim(anchor, 0, half, 20)
+        self.reserve(anchor, half)
+        return anchor

@@ -16,7 +16,7 @@ from drondel.report.geometry import Geometry
 from drondel.report.graticule import draw_graticule
 from drondel.report.labels import Room
 from drondel.report.layout import Points
-from drondel.report.style import ALERT, CHANCE, INK, LEFT_OUT, MUTED, PAPER, PHOTO, RULE
+from drondel.report.style import ALERT, BACKING, CHANCE, INK, LEFT_OUT, MUTED, PAPER, PHOTO, RULE
 from drondel.report.views import View, round_length
 from drondel.report.wording import plain
 
@@ -135,7 +135,7 @@ class _Drawing:
         for name, point in self.geometry.zone_labels(self.view.corners)[:_MOST_NAMES]:
             text = plain(name, _LONGEST_NAME)
             half = np.array([len(text) * 1.85 + 1.5, 4.5])
-            if (spot := self.room.claim(self.view.to_paper(point), -half[1], half, 25)) is not None:
+            if (spot := self.room.claim_around(self.view.to_paper(point), half)) is not None:
                 box = Rectangle(
                     tuple(spot - half), *2 * half, fc=PAPER, alpha=0.8, lw=0, zorder=3.5
                 )
@@ -194,7 +194,7 @@ class _Drawing:
             text += "   ↑ N"
         end = 8 + length * view.scale
         self.axes.plot([8, 8, end, end], [10, 7, 7, 10], color=MUTED, lw=0.8, zorder=8)
-        self.axes.text(end + 4, 6, text, size=6.5, color=MUTED, zorder=8)
+        self.axes.text(end + 4, 6, text, size=6.5, color=MUTED, zorder=8, bbox=BACKING)
         self.room.reserve(np.array([0, 0]), np.array([end + 4 + 4 * len(text), 13]))
 
     def frame(self, close_up: View) -> None:

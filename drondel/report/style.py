@@ -18,6 +18,8 @@ from drondel_dp.errors import InputWarning
 
 INK, MUTED, RULE, PAPER, ALERT = "#1c2530", "#5b6673", "#c9cfd6", "#fbfbf9", "#b3261e"
 LEFT_OUT = "#6b4fa0"
+BACKING = {"fc": PAPER, "alpha": 0.75, "lw": 0, "pad": 0.8}
+"""Behind small text, which a basemap would swallow."""
 PHOTO = "photo"
 """The id of an image that is stored as a JPEG."""
 CHANCE = LinearSegmentedColormap.from_list("chance", ["#fdf3cf", "#fbc65b", "#ee7d2b", "#a82a12"])

@@ -10,6 +10,7 @@ import pytest
 
 from drondel import InputError, InputWarning
 from drondel_translator.field.formats.layers import Reading
+from drondel_translator.field.inputs import importing
 from drondel_translator.field.inputs.site_list import ListOptions, parse_site_list
 from drondel_translator.field.inputs.teams import Team, TeamDefaults, parse_teams
 from drondel_translator.field.positions import parse_coordinate, parse_position
@@ -170,3 +171,15 @@ def test_a_team_file_with_other_names():
         with pytest.warns(InputWarning, match="--speed"):
             teams = parse_teams(own, TeamDefaults(**defaults, columns=columns))
         assert teams == [Team("red", (2, 1), 2, 720, False)]
+
+
+@pytest.mark.parametrize("near", [5_000, 20_000])
+def test_a_sample_refuses_only_a_list_that_is_past_the_limit(tmp_path, monkeypatch, near):
+    monkeypatch.setattr(importing, "MAX_SITES", 6000)
+    rows = ["46.2,8.01,0.5"] * near + ["47,9,0.5"] * 3000 + ["46.2,8.01,0"] * 3000
+    path = written(tmp_path / "a.csv", "\n".join(["lat,lon,p", *rows, "x,y,z" * (near > 6000)]))
+    if near > 6000:  # The broken last line is never reached.
+        with pytest.raises(InputError, match="sites are in range; use --merge"):
+            imported(path)
+    else:
+        assert len(imported(path)[0].vertices) == near + 1

@@ -78,7 +78,7 @@ def layers(path: str, reading: Reading) -> Iterator[tuple[str, Any, Any, Any]]:
 
 def _text(value: object) -> str:
     if isinstance(value, float):
-        return cell_text(float(f"{value:.15g}")) if math.isfinite(value) else ""
+        return f"{value:.15g}" if math.isfinite(value) else ""
     if isinstance(value, datetime.time):
         value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
     if isinstance(value, datetime.timedelta):

@@ -76,7 +76,7 @@ def parse_csv(text: str, heading: Heading, lenient: bool = False) -> Table:
     }
     separator = min(guesses, key=guesses.__getitem__)
     start, faults = guesses[separator], dict[int, str]()
-    records = list(_records(lines, start.line, separator, faults))
+    records = list(islice(_records(lines, start.line, separator, faults), MAX_ROWS + 4))
     table = _table(records, start, lenient, faults, f"; quote any cell that holds {separator!r}")
     return _with_title(table, sum(n < start.line and line[:4] != "sep=" for n, line in head))
 

@@ -4,17 +4,18 @@ import heapq
 import math
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from drondel_dp.errors import InputError, InputWarning, reading, recording, shown
 from drondel_dp.io.files import PathLike
 from drondel_dp.io.json_text import bulk_allocation
-from drondel_dp.jit.arrays import Floats
 from drondel_dp.model.instance import Instance, LeftOut, Outcome, Vertex
 from drondel_dp.travel.settings import Travel
-from drondel_translator.field.formats.layers import AS_IT_IS, Reading
+from drondel_translator.field.formats.layers import AS_IT_IS, Content, Reading
 from drondel_translator.field.formats.opening import open_layers
+from drondel_translator.field.formats.sampling import sample_of
 from drondel_translator.field.formats.table import RowError, writable
 from drondel_translator.field.geography import Circle
 from drondel_translator.field.inputs import reach
@@ -50,6 +51,8 @@ def import_sites(
         with recording(told), reading(path), bulk_allocation():
             survey = _read(path, sortie, options, how)
             reach.drop_distant(survey, ranges)
+            if len(survey.sites) > MAX_SITES and not (sortie.merge or sortie.no_fly.paths):
+                raise InputError(_TOO_MANY)
             zones = reach.zones_in_reach(sortie)
             clearance = sortie.clearance if zones.outlines else 0
             names = zones.names if any(zones.names) else ()
@@ -71,11 +74,6 @@ def import_sites(
 def _read(
     path: PathLike, sortie: Sortie, options: ListOptions | RasterOptions | None, how: Reading
 ) -> Survey:
-    def check(positions: Floats) -> None:
-        """Zones and flight times could not save a list that is this far past the limit."""
-        if not sortie.merge and reach.in_range(positions, sortie.ranges()).sum() > 2 * MAX_SITES:
-            raise InputError(_TOO_MANY)
-
     if kind_of_file(path) == TIFF:
         if isinstance(options, ListOptions) or how.layer:
             raise InputError(
@@ -86,7 +84,10 @@ def _read(
         layers = open_layers(path, how)
         if isinstance(options, RasterOptions):
             raise InputError("--scale, --as-probability, --cell and --band are for a GeoTIFF")
-        survey = parse_site_list(joined(layers), options or ListOptions(), how, check)
+        content, options = joined(layers), options or ListOptions()
+        if not sortie.merge and _surely_too_many(content, options, how, sortie):
+            raise InputError(_TOO_MANY)
+        survey = parse_site_list(content, options, how)
     except RowError as error:
         raise InputError(
             f"{error.cause}; or pass over such rows with --skip-bad-rows", error.place
@@ -94,6 +95,17 @@ def _read(
     if named := [shown(layer.name) for layer in layers if layer.name]:
         survey.notes.insert(0, f"from {', '.join(named[:10])}")
     return survey
+
+
+def _surely_too_many(content: Content, options: ListOptions, how: Reading, sortie: Sortie) -> bool:
+    """By a sample, with six standard deviations to spare. Zones may rule out half."""
+    limit = MAX_SITES * (2 if sortie.no_fly.paths else 1)
+    if sample := sample_of(content, limit):
+        with recording([]), suppress(InputError):
+            survey = parse_site_list(sample[0], options, how._replace(lenient=True))
+            reach.drop_distant(survey, sortie.ranges())
+            return (len(survey.sites) - 6 * math.sqrt(len(survey.sites))) * sample[1] > limit
+    return False
 
 
 def _in_reach(survey: Survey, sortie: Sortie, travel: Travel, ranges: Sequence[Circle]) -> Travel:

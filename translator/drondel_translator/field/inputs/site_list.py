@@ -9,11 +9,9 @@ from functools import cache, partial
 
 from drondel_dp.base.numbers import parse_decimal, to_float
 from drondel_dp.errors import InputError, InputWarning, shown, suggestion
-from drondel_dp.jit.arrays import Floats
 from drondel_dp.travel.surface import Point
 from drondel_translator.field.formats.layers import AS_IT_IS, Content, Reading
 from drondel_translator.field.formats.table import Table, bare_name
-from drondel_translator.field.geography import as_array
 from drondel_translator.field.inputs import unused
 from drondel_translator.field.inputs.places import Locating, Places, parse_places
 from drondel_translator.field.inputs.survey import MAX_PEOPLE, NOBODY, LostSite, Site, Survey
@@ -89,13 +87,8 @@ def parse_categories(settings: Sequence[str]) -> dict[str, float]:
     return categories
 
 
-def parse_site_list(
-    content: Content,
-    options: ListOptions,
-    how: Reading = AS_IT_IS,
-    check: Callable[[Floats], None] | None = None,
-) -> Survey:
-    """Read a list or a layer. `check` sees the occupied positions early, and may refuse them."""
+def parse_site_list(content: Content, options: ListOptions, how: Reading = AS_IT_IS) -> Survey:
+    """Read a list or a layer."""
     words = (*_IDS, *_NAMES, *_PROBABILITIES, *_COUNTS, *_CATEGORIES)
     where = Locating(options.lat_column, options.lon_column, options.position_column, how.crs)
     places = parse_places(content, where, words, how.lenient)
@@ -117,9 +110,6 @@ def parse_site_list(
     table.used |= {id_column or "", count_column or ""}
     chances = _chances(places, options, count_column, survey)
     counts = _counts(places, count_column, options.count, survey)
-    if check:
-        rows = zip(positions, chances, counts, strict=True)
-        check(as_array([own for own, chance, count in rows if own and chance and count]))
     if id_column and (options.id_column or bare_name(id_column) in _IDS):
         table.check_unique(id_column)
     _name_unused(table, survey, has_counts=bool(count_column) or options.count is not None)
