@@ -202,10 +202,14 @@ class _StraightRuler(Ruler):
         return self._in_steps(self._network.micros(source, targets))
 
     def _in_steps(self, micros: Ints) -> Ints:
+        """A leg that can't be flown stays FAR."""
         ratio = self.step * MICROS
-        if ratio.denominator < 2**8 and ratio.numerator < FAR:
-            return np.minimum(-(-micros * ratio.denominator // ratio.numerator), FAR)
-        return np.array([self.steps(Fraction(cost, MICROS)) for cost in micros.tolist()], np.int64)
+        quick = ratio.denominator < 2**8 and ratio.numerator < FAR
+        if quick:
+            steps = np.minimum(-(-micros * ratio.denominator // ratio.numerator), FAR)
+        else:
+            steps = np.array([self.steps(Fraction(own, MICROS)) for own in micros.tolist()], int)
+        return np.where(micros >= FAR // (ratio.denominator if quick else 1), FAR, steps)
 
     @cached_property
     def _closed(self) -> Ints:

@@ -184,6 +184,8 @@ def test_unknown_ground_is_never_crossed():
         a.to for a in drondel.solve(instance).plan.agents[0].actions if isinstance(a, drondel.Move)
     ]
     assert moves == ["aside", "behind"] and instance.network.cost(0, 1) is None
+    short = replace(instance, agents=[Agent("a", "base", 1, 100)], drop_time=5.0000001)
+    assert drondel.solve(short).value == 0
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ that the vehicle can hold form a convex set V: a disc around the wind, cut by th
 speed. A hop with peak velocity v takes A + h(|v|) and covers A·v, where h is the time to reach a
 speed, which grows with it, and A ≥ h(|v|). Two hops cover (A₁ + A₂)·w, where w lies between v₁ and
 v₂. So w is in V, h(|w|) ≤ h₁ + h₂ ≤ A₁ + A₂, and one hop with peak velocity w is as quick.
+Since h is concave, no peak velocity gives a quicker hop than the highest that fits.
 
 **A hop that climbs or descends is no quicker than its shadow on flat ground,** since the shadow of
 its motion keeps within the vehicle's limits.
@@ -81,7 +82,8 @@ def cruise_time(rates: Rates, east: float, north: float, up: float) -> float:
     squares = east * east + north * north
     tail = east * rates.wind_east + north * rates.wind_north
     spare = rates.speed**2 - rates.wind_east**2 - rates.wind_north**2
-    in_wind = (math.sqrt(tail * tail + spare * squares) - tail) / spare
+    root = math.sqrt(tail * tail + spare * squares)
+    in_wind = squares / (root + tail) if tail > 0 else (root - tail) / spare
     return max(in_wind, math.sqrt(squares) / rates.top_speed, up / rates.climb, -up / rates.descent)
 
 

@@ -273,3 +273,22 @@ def test_no_reference_in_a_file_is_followed(tmp_path):
         database.execute("insert into sqlite_master values ('table', 'b', 'b', 0, ?)", [table])
     with pytest.raises(InputError, match="virtual table"):
         imported(package)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        gpx(
+            '<wpt lat="46.2051" lon="8.0162"/>\n<wpt lat="46,2" lon="8,01"/>'
+            '<wpt lat=""><name>a</name></wpt>'
+        ),
+        kml(placemark("a", MILL) + placemark("b", ("8,01", "46,2")) + placemark("c", ("8 46", ""))),
+    ],
+    ids=["gpx", "kml"],
+)
+def test_a_broken_position_is_neither_dropped_nor_guessed(tmp_path, content):
+    path = written(tmp_path / "a", content)
+    with pytest.raises(InputError, match=r"line 2: .*broken position"):
+        imported(path)
+    instance, _ = imported(path, "--skip-bad-rows")
+    assert [site.reason for site in instance.left_out] == ["with no position"] * 2

@@ -39,6 +39,7 @@ def sites(text, **options):
         "4612.306N 00800.972E",
         "461218.36N0080058.32E",
         "E8.0162 N46.2051",
+        "46.2051 8.0162 1520.0 4.5",
         f"32T {EAST} {NORTH}",
         f"32 t 0{EAST}E {NORTH}N",
         f"32N {EAST}mE, {NORTH}mN",
@@ -183,3 +184,27 @@ def test_a_sample_refuses_only_a_list_that_is_past_the_limit(tmp_path, monkeypat
             imported(path)
     else:
         assert len(imported(path)[0].vertices) == near + 1
+
+
+@pytest.mark.parametrize("first", ["32T 424100mE 5117300mN", "32tms2410017300", ""])
+def test_a_list_with_no_header_keeps_its_first_row(first):
+    options = ListOptions(position_column="2", count_column="3", probability=1)
+    survey = parse_site_list(f"School,{first},40\nShed,32TMS2410017300,1", options)
+    assert survey.expected + sum(loss.expected for loss in survey.dropped.values()) == 41
+
+
+def test_a_unit_in_the_header_is_honoured_or_refused():
+    assert sites("Lat (°S),Long (°W),p\n51.5,0.02,1\n-1,2 E,1") == [
+        ("site-1", (-0.02, -51.5), 1),
+        ("site-2", (2, -1), 1),
+    ]
+    for header in "lat (DD.MMmmm),lon,p,people", "lat,lon,p,population (thousands)":
+        with pytest.raises(InputError, match="header: write"):
+            sites(f"{header}\n46.12,8,1,1")
+
+
+def test_a_note_holds_nobody_whatever_the_flags_assume():
+    survey = parse_site_list(
+        "name,lat,lon\na,1,1\nSource: own survey", ListOptions(probability=0.5)
+    )
+    assert [(loss.sites, loss.expected) for loss in survey.dropped.values()] == [(1, 0)]

@@ -1,5 +1,7 @@
 """No-fly zones from every format, and national files of which little is in reach."""
 
+import json
+
 import numpy as np
 import pyproj
 import pytest
@@ -240,3 +242,28 @@ def test_a_circle_on_the_antimeridian(tmp_path):
     zone = written(tmp_path / "zone", feature(ROUND_318 | {"coordinates": [179.9999, -17]}))
     instance, _ = imported(sites, "--base=-17,179.99", "--no-fly", zone)
     assert [own.id for own in instance.left_out] == ["in"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (openair("Pit", "V X=46:12:00 N 008:14:00 E\nDC twelve"), "how far 'Pit' may reach"),
+        ("name;lon;lat;radius\nPit;8,01;46,2;1.200", "ambiguous"),
+        (openair("Pit", ROUND) + openair("Pit", ROUND, "FL150")[5:], "is an AC line missing"),
+    ],
+)
+def test_a_zone_of_doubtful_size_is_refused(zoned, content, message):
+    with pytest.raises(InputError, match=message):
+        zoned(content)
+
+
+def test_what_a_list_of_zones_does_not_use_is_named(zoned):
+    told = zoned("name,lon,lat,radius,unit\nPit,8.01,46.2,0.3,NM")[1]
+    assert "not used: 'unit'" in told and "only a few metres wide" in told
+
+
+def test_every_file_of_zones_in_an_archive_counts(zoned):
+    members = {f"a.{suffix}": feature(ROUND_318, name=suffix) for suffix in ("json", "geojson")}
+    members = {name: json.dumps(own) for name, own in members.items()}
+    members |= {"b.txt": openair("Pit", "V X=461200N 0080036E\nDC 0,2 NM"), "README.txt": "Notes"}
+    assert len(zoned(zipped(members))[0].travel.no_fly) == 3

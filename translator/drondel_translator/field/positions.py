@@ -33,6 +33,8 @@ _UTM = re.compile(
     r"(?:UTM ?)?([0-9]{1,2}) ?([C-HJ-NP-X])[ ,;]*(?:E:? ?)?([0-9]{6,7}(?:[.,][0-9]+)?) ?M? ?E?"
     r"[ ,;]+(?:N:? ?)?([0-9]{1,8}(?:[.,][0-9]+)?) ?M? ?N?"
 )
+_FIX = re.compile(r"(-?\d+\.\d+ -?\d+\.\d+) -?[\d.]+ [\d.]+")
+"""As ODK and Kobo save a position: with its altitude and accuracy."""
 _BANDS = "CDEFGHJKLMNPQRSTUVWX"
 """Each is 8° of latitude, from 80° S; the last is 12°."""
 _GROUPED = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
@@ -74,6 +76,8 @@ def parse_position(text: str) -> Point:
         return _from_mgrs(text, *square.groups())
     if grid := _UTM.fullmatch(body):
         return _from_utm(text, *grid.groups())
+    if fix := _FIX.fullmatch(body):
+        body = fix[1]
     words = body.split()
     halves = [" ".join(words[: len(words) // 2]), " ".join(words[len(words) // 2 :])]
     lettered = [pair.groups() for pattern in _LETTERED if (pair := pattern.fullmatch(body))]

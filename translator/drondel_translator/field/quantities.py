@@ -18,7 +18,8 @@ SECONDS = {
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
 }
-_METRES = {"": 1, "m": 1, "km": 1000, "ft": 0.3048, "nm": 1852}
+_METRES = {"km": 1000, "ft": 0.3048, "feet": 0.3048, "nm": 1852}
+_METRES |= dict.fromkeys(("", "m", "metre", "metres", "meter", "meters"), 1)
 _SPEEDS = {"": 1, "m/s": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600, "kt": 1852 / 3600, "mph": 0.44704}
 _COMPASS = [
     *("n", "nne", "ne", "ene", "e", "ese", "se", "sse"),

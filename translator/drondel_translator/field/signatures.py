@@ -37,7 +37,7 @@ MBTILES = Kind("an MBTiles map", "it holds pictures, for report --basemap")
 
 _BINARY = {
     rb"II[*+]\0|MM\0[*+]": TIFF,
-    rb"PK\x03\x04|PK\x05\x06": ZIP,
+    rb"(<.{0,1000})?PK\x03\x04|PK\x05\x06": ZIP,
     rb"\0\0\x27\x0a\0{20}": SHAPEFILE,
     rb"SQLite format 3\0.{52}GP": GEOPACKAGE,
     rb"SQLite format 3\0(.{52}MPBX|.*\b(tiles|zoom_level)\b)": MBTILES,

@@ -16,13 +16,20 @@ from drondel_dp.extras import import_extra
 from drondel_dp.jit.arrays import Floats
 from drondel_dp.travel.surface import Point
 from drondel_translator.field.formats import geojson, shapes
-from drondel_translator.field.formats.table import cell_text
+from drondel_translator.field.formats.table import bare_name, cell_text, unit_of
 from drondel_translator.field.geography import Locate
-from drondel_translator.field.positions import on_earth
+from drondel_translator.field.naming import fold
+from drondel_translator.field.positions import on_earth, parse_position, without_grouping
+from drondel_translator.field.quantities import parse_length
 
 FOOT, NAUTICAL_MILE = 0.3048, 1852
 
-_NAMES = ("name", "title", "zone name", "identifier", "ident", "label", "id")
+RADII = [
+    f"{word}{unit}" for word in ("radius", "buffer") for unit in ("", " m", " km", " nm", " ft")
+]
+NAMES = ("name", "title", "zone name", "identifier", "ident", "label", "id")
+_VAST = 0.3
+"""Square degrees: about 2,500 km²."""
 _OPENAIR = re.compile(r"^[ \t]*AC[ \t]+\S", re.MULTILINE | re.IGNORECASE)
 _HEIGHT = re.compile(r"(FL)? ?(\d{1,6}(?:\.\d+)?) ?(FT|F|M(?!SL))? ?(AGL|GND|SFC|ASFC|A?MSL|ALT)?")
 
@@ -47,6 +54,15 @@ class Area(NamedTuple):
     """Whether the file says that it restricts nobody."""
     timed: bool = False
     fault: str = ""
+
+
+def parse_radius(text: str, column: str) -> float:
+    """Metres. The unit may stand in the column's name, as in ``radius_km``."""
+    unit = unit_of(column) or fold(column).partition(" ")[2]
+    text = without_grouping(text) + unit * text[-1].isdigit()
+    if re.fullmatch(r"[1-9]\d{0,2}\.\d{3} ?(m\w*)?", text):
+        raise InputError(f"{shown(text)} is ambiguous; write it without a mark for thousands")
+    return parse_length(text)
 
 
 def parse_json_zones(document: Any) -> Iterator[Area]:
@@ -74,7 +90,7 @@ def _get(record: Any, key: str) -> Any:
 
 def _described(place: str, facts: Any) -> Area:
     """A name may be a list of translations."""
-    names = (_get(facts, key) for key in _NAMES)
+    names = (_get(facts, key) for key in NAMES)
     texts = (_get(own[0], "text") if isinstance(own, list) and own else own for own in names)
     name = next((cell_text(text) for text in texts if text and isinstance(text, str | int)), "")
     free = "no_restriction" in (to_keyword(_get(facts, key)) for key in ("restriction", "type"))
@@ -92,7 +108,7 @@ def _with_shape(area: Area, make: Callable[[], Any], source: Any, locate: Locate
 
 
 def _broken(area: Area, cause: str, known: list[Point]) -> Area:
-    rough = shapes.shapely_module().MultiPoint(known).envelope if known else None
+    rough = shapes.shapely_module().MultiPoint(known).convex_hull if known else None
     return area._replace(shape=rough, fault=cause)
 
 
@@ -115,8 +131,11 @@ def _feature(item: Any, place: str, locate: Locate) -> Iterator[Area]:
 
     def shape(own: Any) -> Any:
         geojson.geometry_of(item)
-        found, radius = geojson.shape_of(own, locate), _get(facts, "radius")
-        return shapes.circle(found, to_float(radius)) if type(found) is tuple and radius else found
+        found = geojson.shape_of(own, locate)
+        for key in facts if type(found) is tuple and isinstance(facts, dict) else ():
+            if bare_name(key) in RADII and (text := cell_text(facts[key])):
+                return shapes.circle(found, parse_radius(text, key))
+        return found
 
     for own in members if layered else [geometry]:
         limits = (_get(_get(own, "layer"), key) for key in ("lower", "uom", "lowerreference"))
@@ -176,21 +195,41 @@ def parse_openair(text: str) -> Iterator[Area]:
     for first, end in pairwise([*firsts, len(lines)]):
         if lines[first][:2].upper() != "AC":
             continue
-        facts = {line[:2].upper(): line[3:] for line in lines[first:end] if line[:1] in "Aa"}
-        free = facts["AC"].upper() == "G" or facts.get("AY", "").upper() in ("FIR", "FIS")
-        area = Area(f"line {first + 1}", facts.get("AN", ""), None, _openair_floor(facts.get("AL")))
-        area, steps, fault = area._replace(free=free, timed="AA" in facts), [], ""
+        heads = [(line[:2].upper(), line[3:]) for line in lines[first:end] if line[:1] in "Aa"]
+        facts, steps, fault = dict(heads), [], ""
+        area = Area(f"line {first + 1}", facts.get("AN", ""), None, timed="AA" in facts)
+        if max(sum(key == own for key, _ in heads) for own in ("AN", "AL")) > 1:
+            fault = "it has two names or floors; is an AC line missing?"
         for number in range(first, end):
             if (line := lines[number].upper()) and line[0] not in "AS":
                 try:
-                    steps.append(reader.parse_line(line.replace(" =", "=")[:200]))
+                    steps.append(_step(reader, line[:200]))
                 except (ValueError, TypeError, AttributeError):
                     fault = fault or f"line {number + 1}, {shown(line)}, is not valid OpenAir"
         try:
-            yield area._replace(shape=_outline(steps, fault))
+            shape = _outline(steps, fault)
         except InputError as error:
             known = [step["value"] for step in steps if isinstance(step.get("value"), list)]
             yield _broken(area, error.cause, [(lon, lat) for lat, lon in known])
+            continue
+        # Class G is uncontrolled airspace, but also what some files call a small restricted one.
+        vast = facts["AC"].upper() == "G" and "AY" not in facts and shape.area > _VAST
+        free = vast or facts.get("AY", "").upper() in ("FIR", "FIS")
+        yield area._replace(shape=shape, floor=_openair_floor(facts.get("AL")), free=free)
+
+
+def _step(reader: Any, line: str) -> Any:
+    """Files stray from the format in their radii and positions."""
+    line = line.replace(" =", "=")
+    if line.startswith("DC "):
+        line = line.removesuffix("NM").replace(",", ".")
+    try:
+        return reader.parse_line(line)
+    except ValueError:
+        if not (point := re.fullmatch(r"(DP|V X=) ?(.*[NS].*[EW])", line)):
+            raise
+        kind = {"type": "DP"} if point[1] == "DP" else {"type": "V", "name": "X"}
+        return kind | {"value": [*parse_position(point[2])[::-1]]}
 
 
 def _openair_floor(text: str | None) -> Floor:

@@ -40,6 +40,8 @@ class Reading(NamedTuple):
     lenient: bool = False
     flag: str = "--layer"
     """The one that chooses a layer."""
+    zones: bool = False
+    """Whether areas are wanted. A bad row is then recorded, since it may lie out of range."""
     fallback: str | None = None
     """The encoding of text that is not UTF-8."""
 
@@ -68,7 +70,7 @@ def parse_encoding(name: str) -> str:
 def choose(names: Sequence[str], reading: Reading, noun: str = "layer") -> list[int]:
     """The numbers of the chosen names. A part of one will do, if no other has it."""
     wanted = reading.layer
-    listing = ", ".join(repr(name[:100]) for name in names[:40]) + ", ..." * (len(names) > 40)
+    listing = ", ".join(repr(name[:200]) for name in names[:40]) + ", ..." * (len(names) > 40)
     if wanted == EVERY or (wanted is None and len(names) == 1):
         return list(range(len(names)))
     if wanted is None:

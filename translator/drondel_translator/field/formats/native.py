@@ -59,7 +59,7 @@ def read_features(files: Mapping[str, bytes], main: str, reading: Reading) -> li
             columns = _kml_columns(columns)
         places = [f"feature {number}" for number in range(1, len(shapes) + 1)]
         cells = {title: own for title, own in columns.items() if any(own)}
-        table = Table(cells, places, reading.lenient)
+        table = Table(cells, places, reading.lenient or reading.zones)
         layers.append(Layer(name, Features(table, _in_degrees(shapes, crs, reading, table), True)))
     return layers
 
@@ -130,6 +130,8 @@ def _in_degrees(encoded: Any, crs: str | None, reading: Reading, table: Table) -
                 table.fail(row, "its geometry cannot be read")
     shapes = shapely.force_2d(shapes)
     shapes[shapely.is_empty(shapes)] = None
+    unknown = (shapely.get_x(shapes) == 0) & (shapely.get_y(shapes) == 0)
+    shapes[unknown] = None
     system = reading.crs or ("" if "undefined" in (crs or "").lower()[:40] else crs)
     if system and system != WGS84:
         transform = transformer(system, WGS84).transform

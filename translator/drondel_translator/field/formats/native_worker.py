@@ -60,6 +60,8 @@ def layers(path: str, reading: Reading) -> Iterator[tuple[str, Any, Any, Any]]:
         reading = reading._replace(layer=names[0])
         warnings.warn(f"its {' and '.join(names[1:])} were not used; see --layer", stacklevel=1)
     chosen = [names[number] for number in choose(names, reading)]
+    if path.endswith(".kml") and (others := [repr(name) for name in names if name not in chosen]):
+        warnings.warn(f"these folders were not used: {', '.join(others[:8])}", stacklevel=1)
     check_size(sum(sizes[name] for name in chosen), 0)
     for name in chosen:
         meta, _, shapes, fields = pyogrio.raw.read(
@@ -82,7 +84,8 @@ def _text(value: object) -> str:
     if isinstance(value, datetime.time):
         value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
     if isinstance(value, datetime.timedelta):
-        return f"{value.total_seconds():g}s"
+        # A spreadsheet takes 12:30 for hours, where minutes may have been meant.
+        return f"{value.total_seconds():g}s" if value.total_seconds() < 3 * 3600 else str(value)
     text = "" if isinstance(value, bytes) else cell_text(value)
     return text if text.isascii() else unicodedata.normalize("NFC", text[:10_000])
 

@@ -9,6 +9,7 @@ from drondel_dp.errors import InputError, InputWarning, shown
 from drondel_dp.io.files import PathLike, decode_text, read_bytes
 from drondel_translator.field import signatures as known
 from drondel_translator.field.formats import native
+from drondel_translator.field.formats.airspace import is_openair
 from drondel_translator.field.formats.containers import MAX_UNPACKED, Archive, check_xml
 from drondel_translator.field.formats.layers import EVERY, Layer, Reading, choose, is_utf8
 from drondel_translator.field.formats.table import MAX_CELLS, MAX_ROWS, check_size
@@ -21,6 +22,9 @@ _SUFFIXES = [
 ]
 """Of the members that may be layers. Where several share a name, the earliest counts."""
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,60}encoding\s*=\s*["']([\w.-]{1,40})""")
+_NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
+_TUPLES = re.compile(rf"\s*+(?:{_NUMBER}(?:\s*+,\s*+{_NUMBER}){{1,2}},?(?:\s++|$))++")
+_POSITION = re.compile(r"<(?P<tag>wpt|rtept|trkpt)\b[^<>]*|<coordinates>(?P<tuples>[^<]*)(?=</)")
 _PERCENT = re.compile(rb'<xf [^>]*numFmtId="(9|10)"|formatCode="[^"]*%')
 
 Beside = Callable[[str], bytes | None]
@@ -99,6 +103,7 @@ def _checked_xml(name: str, data: bytes, reading: Reading) -> bytes:
     )
     text = re.sub(r"\A\s*(<\?xml[^>]*>)?", "", decode_text(data, name, encoding))
     elements = check_xml(text)
+    text = _with_sound_positions(text, reading.lenient and not reading.zones)
     if "NetworkLink" in elements:
         cause = "its links to other files are not followed; download those and give them instead"
         if "Placemark" not in elements:
@@ -107,13 +112,35 @@ def _checked_xml(name: str, data: bytes, reading: Reading) -> bytes:
     return f'<?xml version="1.0" encoding="UTF-8"?>{text}'.encode(errors="replace")
 
 
+def _with_sound_positions(text: str, lenient: bool) -> str:
+    """GDAL would drop a broken position, or read a part of it. 0,0 stands for none."""
+
+    def checked(found: re.Match[str]) -> str:
+        if found["tag"]:
+            sound = all(
+                re.search(rf"""\b{own}\s*=\s*(["'])\s*{_NUMBER}\s*\1""", found[0])
+                for own in ("lat", "lon")
+            )
+            blank = f'<{found["tag"]} lat="0" lon="0"' + "/" * found[0].endswith("/")
+        else:
+            sound, blank = bool(_TUPLES.fullmatch(found["tuples"])), "<coordinates>0,0"
+        if not sound and not lenient and (found["tag"] or found["tuples"].strip()):
+            line = text.count("\n", 0, found.start()) + 1
+            raise InputError(
+                f"{shown(' '.join(found[0].split()))} holds a broken position", f"line {line}"
+            )
+        return found[0] if sound else blank
+
+    return _POSITION.sub(checked, text)
+
+
 def _open_archive(data: bytes, reading: Reading, depth: int) -> list[Layer]:
     archive = Archive(data, depth)
     if any(name.startswith(("word/", "ppt/")) for name in archive.members):
         raise InputError("this is a Word or PowerPoint file; copy its table into a spreadsheet")
     if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & archive.members.keys():
         return native.read_workbook(data, reading, _checked_workbook(archive))
-    members = _candidates(archive)
+    members = _candidates(archive, reading.zones)
     titles, inner = list(members), reading
     if len(members) > 1 and reading.layer != EVERY:
         outer, _, rest = (reading.layer or "").partition(":")
@@ -151,12 +178,19 @@ def _open_member(archive: Archive, name: str, reading: Reading, depth: int) -> l
         raise InputError(error.cause, error.place) from None
 
 
-def _candidates(archive: Archive) -> Mapping[str, str]:
-    """The members that may be layers, by the shortest names that tell them apart."""
+def _candidates(archive: Archive, zones: bool) -> Mapping[str, str]:
+    """The members that may be layers, by the shortest names that tell them apart.
+
+    Two files of one name are taken to hold the same sites, but perhaps not the same zones.
+    """
     names = [re.sub(r"(?i)(\.gdb)/[^/]*$", r"\1", name) for name in archive.members]
     paths = [PurePosixPath(name) for name in dict.fromkeys(names)]
     usable = [path for path in paths if path.suffix.lower() in _SUFFIXES]
-    usable = usable or [path for path in paths if path.suffix.lower() == ".txt"]
+    texts = [path for path in paths if path.suffix.lower() == ".txt"]
+    spelled = {PurePosixPath(name): name for name in names}
+    if zones:
+        usable += [own for own in texts if is_openair(archive.read(spelled[own]).decode("latin-1"))]
+    usable = usable or texts
     if not usable:
         suffixes = ", ".join(sorted({path.suffix[:10] for path in paths if path.suffix})[:10])
         raise InputError(
@@ -165,9 +199,8 @@ def _candidates(archive: Archive) -> Mapping[str, str]:
         )
     by_stem: dict[str, PurePosixPath] = {}
     for path in sorted(usable, key=lambda own: [*_SUFFIXES, ".txt"].index(own.suffix.lower())):
-        by_stem.setdefault(str(path.with_suffix("")), path)
+        by_stem.setdefault(str(path if zones else path.with_suffix("")), path)
     short = len({path.stem for path in by_stem.values()}) == len(by_stem)
-    spelled = {PurePosixPath(name): name for name in names}
     return {path.stem if short else stem: spelled[path] for stem, path in sorted(by_stem.items())}
 
 

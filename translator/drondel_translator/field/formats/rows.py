@@ -27,15 +27,19 @@ _TOTALS = {"total", "totals", "totale", "grand total", "sum", "summe"}
 _TAG = re.compile(r"#[a-z]\w*(\s*\+\s*\w+)*", re.IGNORECASE)
 _MEANINGS = {
     **{("geo", word): word for word in ("lat", "lon")},
+    **{(word, word): "people" for word in ("affected", "population", "inneed")},
     **{("geo", "coord"): "position", ("loc", "name"): "name", ("loc", "code"): "id"},
 }
 _UNITS = {
     *SECONDS,
     *("", "-", "%", "°", "deg", "degree", "degrees", "dd", "decimal", "wgs84", "wgs", "n", "e"),
+    *("w", "west", "south", "nm", "metres", "meters"),
     *("north", "east", "km", "ft", "percent", "pct", "people", "persons", "pers", "count", "pcs"),
     *("number", "text", "none", "unitless", "fraction", "0-1", "yes/no", "m/s", "km/h", "#"),
 }
-_NUMERIC = re.compile(r"[-+−(]?[NSEW]? ?\d[^a-z]*", re.DOTALL)
+_NUMERIC = re.compile(
+    r"[-+−(]?[NSEW]? ?\d(?:[^a-z]|[a-z]{1,3}(?![a-z]))*", re.DOTALL | re.IGNORECASE
+)
 
 
 class Sheet(NamedTuple):
@@ -104,6 +108,12 @@ def _start(head: Sequence[tuple[int, list[str]]], heading: Heading) -> _Start:
         guesses.append(_Start(2, -width, line, 0))
         wanted = [cells[n - 1] if 1 <= n <= len(cells) else "" for n in heading.numbers]
         if wanted and all(map(_NUMERIC.fullmatch, wanted)):
+            while (
+                at
+                and sum(map(bool, rows[at - 1])) > 1
+                and any(map(_NUMERIC.fullmatch, rows[at - 1]))
+            ):
+                at -= 1  # A row with no position of its own.
             above = at - 1 - (at > 1 and (_are_tags(rows[at - 1]) or _are_units(rows[at - 1])))
             named = above >= 0 and sum(map(bool, rows[above])) >= max(2, width - 1)
             named = named and not any(map(_NUMERIC.fullmatch, rows[above]))
@@ -118,7 +128,7 @@ def _start(head: Sequence[tuple[int, list[str]]], heading: Heading) -> _Start:
 
 def _are_tags(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells if cell]
-    return len(filled) > 1 and all(map(_TAG.fullmatch, filled))
+    return sum(bool(_TAG.fullmatch(cell)) for cell in filled) > max(1, len(filled) / 2)
 
 
 def _are_units(cells: Sequence[str]) -> bool:
@@ -180,11 +190,12 @@ def _table(
     if start.has_header:
         header, records = _header(records, table, word)
     else:
-        header = [str(number) for number in range(1, len(first) + 1)]
+        width = max(len(cells) for _, cells in records[:3])
+        header = [str(number) for number in range(1, width + 1)]
         table.notes.append("no header: the columns go by number")
     check_size(len(records), len(header))
     records = [record for record in records if record[1] != first or not start.has_header]
-    if len(records) > 2 and fold(records[-1][1][0]).strip(":") in _TOTALS:
+    if len(records) > 2 and _TOTALS & {fold(cell).strip(":") for cell in records[-1][1][:3]}:
         message = f"{word} {records.pop()[0] + 1} was skipped as a total"
         warnings.warn(message, InputWarning, stacklevel=2)
     table.places, width = [f"{word} {number + 1}" for number, _ in records], len(header)

@@ -1,7 +1,7 @@
 """A list of places, from any format: sites, teams and zones are all read as one."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,7 +20,13 @@ from drondel_translator.field.formats.shapes import (
     parse_wkt,
     shapely_module,
 )
-from drondel_translator.field.formats.table import Table, check_size, column_number, table_of
+from drondel_translator.field.formats.table import (
+    Table,
+    check_size,
+    column_number,
+    table_of,
+    unit_of,
+)
 from drondel_translator.field.geography import Locate, locator
 from drondel_translator.field.naming import fold
 from drondel_translator.field.positions import parse_coordinate, parse_position, without_grouping
@@ -40,7 +46,7 @@ _EASTING = ("x", "easting", "point x", "xcoord", "x coord", "utm easting", "utm 
 _BOTH = ("base", "position", "coordinates", "latlon", "lat lon", "latlng", "gps")
 _GRIDS = ("mgrs", "usng", "utm", "grid ref", "grid reference", "grid", "lat/lon", "lat/long")
 _SHAPES = ("wkt", "geometry", "geom", "the geom")
-_JSON = re.compile(r'\s*(\{|\[\s*[{\]])|(?s:.{0,500})"FeatureCollection"')
+_JSON = re.compile(r'\s*(\{|\[\s*[{\]]|/[/*](?s:.{0,500})\{\s*")|(?s:.{0,500})"FeatureCollection"')
 
 
 class Locating(NamedTuple):
@@ -169,9 +175,8 @@ def _one_cell(locate: Locate, text: str) -> Any:
 
 
 def _paired(table: Table, lat: str, lon: str, where: Locating, locate: Locate) -> list[Any]:
-    projected = bool(where.crs)
-    north = table.read(lat, lambda text: parse_coordinate(text, "NS", projected))
-    east = table.read(lon, lambda text: parse_coordinate(text, "EW", projected))
+    north = table.read(lat, _coordinate_reader(lat, "NS", bool(where.crs)))
+    east = table.read(lon, _coordinate_reader(lon, "EW", bool(where.crs)))
     points: list[Point | None] = []
     for x, y in zip(east, north, strict=True):
         try:
@@ -182,6 +187,24 @@ def _paired(table: Table, lat: str, lon: str, where: Locating, locate: Locate) -
             table.fail(len(points), error.cause)
             points.append(None)
     return points
+
+
+def _coordinate_reader(column: str, hemispheres: str, projected: bool) -> Callable[[str], float]:
+    """The header may name the hemisphere."""
+    unit = unit_of(column)
+    if re.search(r"dd?\.?mm", unit):
+        raise InputError(
+            f"write the cells of {shown(column)} as 46 12.306, and drop the unit", "header"
+        )
+    words = {"NS": {"s", "south"}, "EW": {"w", "west"}}
+    if {*re.findall("[a-z]+", unit)} - {"deg", "degrees"} in (
+        {word} for word in words[hemispheres]
+    ):
+        return lambda text: parse_coordinate(
+            text + hemispheres[1] * text[0].isdigit() * (text[-1].upper() not in hemispheres),
+            hemispheres,
+        )
+    return lambda text: parse_coordinate(text, hemispheres, projected)
 
 
 def _utm_zones(table: Table, easting: str) -> str | None:

@@ -11,7 +11,7 @@ from drondel_dp.base.numbers import parse_decimal, to_float
 from drondel_dp.errors import InputError, InputWarning, shown, suggestion
 from drondel_dp.travel.surface import Point
 from drondel_translator.field.formats.layers import AS_IT_IS, Content, Reading
-from drondel_translator.field.formats.table import Table, bare_name
+from drondel_translator.field.formats.table import Table, bare_name, unit_of
 from drondel_translator.field.inputs import unused
 from drondel_translator.field.inputs.places import Locating, Places, parse_places
 from drondel_translator.field.inputs.survey import MAX_PEOPLE, NOBODY, LostSite, Site, Survey
@@ -29,7 +29,7 @@ _COUNTS = (
     *("inhabitants", "population", "pop", "head count", "headcount"),
 )
 _CATEGORIES = ("grading", "grade", "damage", "damage grade", "damage gra", "category")
-_GRADES = ("main dmg", "main damag", "main damage site class")
+_GRADES = ("main dmg", "main damag", "main damage site class", "damage grading")
 
 DAMAGE_GRADES = {
     "completely destroyed": 0.5,
@@ -113,6 +113,9 @@ def parse_site_list(content: Content, options: ListOptions, how: Reading = AS_IT
     if id_column and (options.id_column or bare_name(id_column) in _IDS):
         table.check_unique(id_column)
     _name_unused(table, survey, has_counts=bool(count_column) or options.count is not None)
+    stated = [table.texts(own) for own in table.used - {"", id_column, *places.position_columns}]
+    for row in table.excused:  # A note or a folder is nobody, whatever the flags would assume.
+        chances[row] = chances[row] if any(own[row] for own in stated) else None
     _list_sites(survey, table, id_column, list(zip(positions, chances, counts, strict=True)))
     return survey
 
@@ -207,7 +210,7 @@ def _chances(
         idle = [own for own in unused.unused_columns(table) if own.flag != unused.ID]
         others = [own for own in idle if own.flag == unused.PROBABILITY]
         # A layer has columns of its program's own, but those of a list were meant to count.
-        doubt = others or (idle and places.position_columns)
+        doubt = idle and places.position_columns
         if options.categories or (doubt and not count_column):
             raise InputError(
                 f"no probability among the columns {table.listing()}; give --probability-column, "
@@ -231,14 +234,14 @@ def _in_percent(table: Table, column: str) -> bool:
     if not re.search(r"%|\b(percent|percentage|pct)\b", fold(column)):
         return False
     numbers = [text for text in table.texts(column) if re.fullmatch(r"[\d.e-]+", text)]
-    if (
-        table.percent_formats
-        and numbers
-        and all(re.fullmatch(r"[01]|0\..*|.*e-.*", n) for n in numbers)
-    ):
-        _warn(f"no cell of {shown(column)} is over 1, so 0.5 there was read as 50%")
-        return False
-    return True
+    shares = [bool(re.fullmatch(r"1|0\..*|.*e-.*", text)) for text in numbers if text != "0"]
+    if not table.percent_formats or not any(shares):
+        return True
+    if not all(shares):
+        cause = "may mix cells that are formatted as percentages with plain ones"
+        raise InputError(f"{shown(column)} {cause}; give them all one format", "header")
+    _warn(f"no cell of {shown(column)} is over 1, so 0.5 there was read as 50%")
+    return False
 
 
 def _category_column(table: Table, options: ListOptions) -> str | None:
@@ -300,6 +303,8 @@ def _counts(
         survey.notes.append(f"head count {default:g} at every site")
         return [default] * len(places.table)
     survey.notes.append(f"head count from {shown(column)}")
+    if re.search(r"thousand|million|000|^k$", unit_of(column)):
+        raise InputError(f"write {shown(column)} as a number of people, with no factor", "header")
     columns = places.position_columns or []
     commas = len(columns) == 2 and "," in "".join(filter(None, places.table.cells[columns[0]]))
 

@@ -13,8 +13,15 @@ COUNT, PROBABILITY, CATEGORY, ID = (
     f"--{own}-column" for own in ("count", "probability", "category", "id")
 )
 
+POSITION = "--position-column"
+
 _NUMBER = re.compile(r"\d[\d ]*(?:[.,]\d*)? ?%?|[.,]\d+")
 _SAMPLE = 2000
+_BOOKKEEPING = re.compile(
+    r"(marker|stroke|fill|label)\b.*|-?(created|updated)\b.*|class|creator|folderid|gpstype"
+    r"|pattern|ele|sym|time(stamp)?|shape (leng|length|area)|.*\b(source|identifier)\b.*"
+)
+"""What a mapping program adds of its own."""
 
 
 class Unused(NamedTuple):
@@ -28,7 +35,13 @@ class Unused(NamedTuple):
         return f"{shown(self.column)}: for {_MEANINGS[self.flag]}, give {self.flag} {name[:100]}"
 
 
-_MEANINGS = {COUNT: "head counts", PROBABILITY: "probabilities", CATEGORY: "categories", ID: "ids"}
+_MEANINGS = {
+    COUNT: "head counts",
+    PROBABILITY: "probabilities",
+    CATEGORY: "categories",
+    ID: "ids",
+    POSITION: "positions",
+}
 
 
 def unused_columns(table: Table) -> Iterator[Unused]:
@@ -40,6 +53,10 @@ def unused_columns(table: Table) -> Iterator[Unused]:
 
 def _flag(column: str, texts: list[str]) -> str:
     words = set(re.findall(r"\w+", fold(column)))
+    if _BOOKKEEPING.fullmatch(fold(column)):
+        return ID
+    if words & {"mgrs", "utm", "usng", "wkt", "coordinates", "gps"}:
+        return POSITION
     numbers = [text for text in texts if _NUMBER.fullmatch(text)]
     if words & {"id", "fid", "objectid", "name", "title"} or len(numbers) < len(texts) / 2:
         return (

@@ -3,6 +3,7 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from drondel_dp.errors import InputError, InputWarning, shown
@@ -13,17 +14,15 @@ from drondel_translator.field.formats.airspace import Area
 from drondel_translator.field.formats.layers import EVERY, Content, Reading
 from drondel_translator.field.formats.opening import open_layers
 from drondel_translator.field.formats.shapes import circle, parts_of, shapely_module
-from drondel_translator.field.formats.table import unit_of
 from drondel_translator.field.inputs.places import Locating, is_json, parse_places
-from drondel_translator.field.quantities import at, parse_length
+from drondel_translator.field.quantities import at
 
-_NAMES = ("name", "title", "zone name", "zone", "identifier", "label", "id")
-_RADII = ("radius", "radius m", "radius km", "radius nm", "radius ft")
+_NAMES = (*airspace.NAMES[:3], "zone", "area", *airspace.NAMES[3:])
 
 
 def load_areas(path: PathLike, reading: Reading) -> list[Area]:
     """From all its layers that have an area, unless one is chosen."""
-    asked = reading._replace(layer=reading.layer or EVERY, lenient=True, flag="--no-fly-layer")
+    asked = reading._replace(layer=reading.layer or EVERY, zones=True, flag="--no-fly-layer")
     layers, areas, idle = open_layers(path, asked), [], []
     for name, content in layers:
         with at(shown(name) if name else ""):
@@ -49,14 +48,24 @@ def parse_zones(content: Content, needed: bool = True) -> list[Area]:
 
 
 def _listed(content: Content, needed: bool) -> Iterator[Area]:
-    table, shapes, columns, _ = parse_places(content, Locating(), (*_NAMES, *_RADII), True)
+    table, shapes, columns, _ = parse_places(content, Locating(), (*_NAMES, *airspace.RADII), True)
     if columns is None:
         if needed:
             raise InputError(f"no zones: no position among the columns {table.listing()}")
         return
-    names, column = table.texts(table.first(_NAMES)), table.find(_RADII)
-    unit = column and (unit_of(column) or column.lower().replace("_", " ").partition(" ")[2])
-    radii = table.read(column, lambda text: parse_length(text + (unit or "") * text[-1].isdigit()))
+    title, column = table.first(_NAMES), table.find(airspace.RADII)
+    names = table.texts(title)
+    radii = table.read(column, partial(airspace.parse_radius, column=column or ""))
+    idle = [
+        shown(own)
+        for own in table.cells
+        if own not in {*table.used, title} and any(table.cells[own])
+    ]
+    if columns and idle:
+        message = f"of a list of zones, these columns were not used: {', '.join(idle[:10])}"
+        warnings.warn(
+            f"{message}; it reads name, radius and the position", InputWarning, stacklevel=2
+        )
     corners = defaultdict(list)
     for row, (name, shape, radius) in enumerate(zip(names, shapes, radii, strict=True)):
         area = Area(table.places[row], name, shape)
@@ -68,7 +77,7 @@ def _listed(content: Content, needed: bool) -> Iterator[Area]:
             else:
                 yield area._replace(shape=_enclosing(shape, radius))
         except InputError as error:
-            yield area._replace(fault=error.cause)
+            yield area._replace(shape=next(iter(parts_of(shape)), None), fault=error.cause)
     yield from map(_from_corners, corners.values())
 
 
@@ -78,7 +87,7 @@ def _from_corners(corners: list[Area]) -> Area:
     fault = next((area.fault for area in corners if area.fault), "")
     if ring and len(ring) < len(corners):
         fault = fault or "one of its corners has no position"
-    shape = shapely.Polygon(ring) if len(set(ring)) > 2 else shapely.MultiPoint(ring)
+    shape = shapely.Polygon(ring) if len(set(ring)) > 2 else shapely.MultiPoint(ring).convex_hull
     return corners[0]._replace(shape=shape if ring else None, fault=fault)
 
 

@@ -19,6 +19,8 @@ _DETAIL = 1000
 """Corners in all, past which outlines are simplified."""
 _DEGREE = 111_700
 """Metres, at most."""
+_CLOSE, _TINY = 2.0, (10 / _DEGREE) ** 2
+"""Degrees within which a broken zone is named; square degrees under which one is doubted."""
 
 
 class ZoneFiles(NamedTuple):
@@ -50,10 +52,12 @@ def load_zones(files: ZoneFiles, ranges: Sequence[Circle], above: Callable[[Floo
     for path in files.paths:
         with reading(path):
             listed = load_areas(path, files.reading)
-            names |= {area.name for area in listed}
+            names |= {area.name or area.place for area in listed}
             near = _near(shapely, listed, reach, path, files.reading.lenient)
             binding = _without(near, lambda a: a.free, "which the file calls unrestricted")
-            binding = _without(binding, lambda a: fold(a.name) in waived, "as --ignore-zone allows")
+            binding = _without(
+                binding, lambda a: fold(a.name or a.place) in waived, "as --ignore-zone allows"
+            )
             overhead += [area for area in binding if above(area.floor)]
             binding = [area for area in binding if not above(area.floor)]
             areas += [area._replace(shape=_forbidden(shapely, area, reach)) for area in binding]
@@ -115,6 +119,15 @@ def _near(shapely: Any, areas: list[Area], reach: Any, path: PathLike, lenient: 
     if nowhere:
         _warn(f"{path}: left out, since they have no outline that can be read: {listing(nowhere)}")
     near = [a for a in areas if a.shape is not None and (a.outside or meets(a.shape))]
+    broken = (a for a in areas if a.fault and a.shape is not None and not meets(a.shape))
+    if close := [area for area in broken if reach.distance(area.shape) < _CLOSE]:
+        cause = f"{close[0].place}: {close[0].fault}"
+        if any(
+            area.shape.geom_type == "Point" and reach.distance(area.shape) < _CLOSE / 8
+            for area in close
+        ):
+            raise InputError(f"{cause}; it is not known how far {listing(close)} may reach")
+        _warn(f"{path}: left out as broken, and seemingly out of range: {listing(close)} ({cause})")
     if not near:
         shapes = (part for area in areas for part in parts_of(area.shape))
         if any(meets(shapely.transform(own, lambda xy: xy[:, ::-1])) for own in shapes):
@@ -133,7 +146,10 @@ def _forbidden(shapely: Any, area: Area, reach: Any) -> Any:
         whole = shapely.union_all(own)
         marks = (part for part in parts if part.geom_type != "Polygon")
         if not own or not all(whole.envelope.covers(mark) for mark in marks):
-            raise InputError("a no-fly zone must be a polygon with an area, or have a radius")
+            cause = "a no-fly zone must be a polygon with an area, or have a radius"
+            raise InputError(f"{cause}; if this is no zone, name it with --ignore-zone")
+    if whole.area < _TINY:
+        _warn(f"the no-fly zone {listing([area])} is only a few metres wide; is its unit right?")
     world = shapely.box(-180, -90, 180, 90)
     if not world.covers(whole):
         turned = (shapely.transform(whole, lambda xy, t=t: xy + [t, 0]) for t in (-360, 0, 360))  # noqa: RUF005
