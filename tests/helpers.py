@@ -14,6 +14,9 @@ EXAMPLES = ROOT / "examples"
 SMALL_CASES = [json.loads(line) for line in (DATA / "small-cases.jsonl").read_text().splitlines()]
 """Tiny instances with their brute-force `optimum`. The paper's examples and the convoy lead."""
 
+DETECTION_CASES = list(map(json.loads, (DATA / "detection-cases.jsonl").read_text().splitlines()))
+"""The same, with scans that miss."""
+
 
 def plan_from(document):
     from drondel_dp.io.plan_json import parse_plan_file

@@ -10,8 +10,9 @@ def exact(number):
     return Fraction(str(number))
 
 
-def random_document(seed, vertices=5, agents=3, fuel=5):
-    """A small instance that draws on the whole model."""
+def random_document(seed, vertices=5, agents=3, fuel=5, misses=None):
+    """A small instance that draws on the whole model. By default, scans miss in every third."""
+    misses = seed % 3 == 2 if misses is None else misses
     rng = random.Random(seed)
     unit = rng.choice([Fraction(1), Fraction(1), Fraction(1, 10), Fraction(1, 4)])
     names = [f"v{n}" for n in range(rng.randint(max(2, vertices - 2), vertices))]
@@ -50,6 +51,8 @@ def random_document(seed, vertices=5, agents=3, fuel=5):
         if number and rng.random() < 0.25:
             agent = dict(document["agents"][-1])
         document["agents"].append(agent | {"id": f"a{number}"})
+    for vertex in document["vertices"] if misses else ():
+        vertex["detection"] = rng.choice([0.1, 0.3, 0.5, 0.7, 0.9, 1, 1])
     return document
 
 
@@ -139,14 +142,22 @@ def value_over_worlds(document, drops):
         if vertex["id"] in visited:
             outcomes = [(o["count"], o["probability"]) for o in vertex.get("survivors", [])]
             choices[vertex["id"]] = [*outcomes, (0, 1 - sum(p for _, p in outcomes))]
+    detection = {vertex["id"]: vertex.get("detection", 1) for vertex in document["vertices"]}
+
+    def fly(rest, kits, waiting):
+        """Each scan that could find somebody either does or misses."""
+        for number, (agent, vertex) in enumerate(rest):
+            if kits[agent] and waiting[vertex]:
+                fewer, later = [k - (a == agent) for a, k in enumerate(kits)], rest[number + 1 :]
+                found = waiting[vertex] + fly(later, fewer, waiting | {vertex: 0})
+                missed = fly(later, kits, waiting) if detection[vertex] < 1 else 0
+                return detection[vertex] * found + (1 - detection[vertex]) * missed
+        return 0
+
     value = 0.0
     for world in itertools.product(*choices.values()):
         waiting = {name: count for name, (count, _) in zip(choices, world, strict=True)}
-        kits, served = [agent["kits"] for agent in document["agents"]], 0
-        for agent, vertex in drops:
-            if kits[agent] and waiting[vertex]:
-                kits[agent] -= 1
-                served, waiting[vertex] = served + waiting[vertex], 0
+        served = fly(list(drops), [agent["kits"] for agent in document["agents"]], waiting)
         value += served * math.prod(p for _, p in world)
     return value
 
@@ -163,19 +174,24 @@ def best_completion(document, prefix=()):
         outcomes = [o for o in vertex.get("survivors", []) if o["count"] and o["probability"]]
         if outcomes:
             mean = sum(o["count"] * o["probability"] for o in outcomes)
-            sites[vertex["id"]] = sum(o["probability"] for o in outcomes), mean
+            sites[vertex["id"]] = (
+                sum(o["probability"] for o in outcomes),
+                mean,
+                vertex.get("detection", 1),
+            )
 
     def drop(worlds, agent, site):
-        chance, mean = sites[site]
+        chance, mean, sees = sites[site]
         after, gain = {}, 0.0
         for (kits, checked), weight in worlds.items():
             results = [((kits, checked), weight)]
             if kits[agent] and site not in checked:
-                gain += weight * mean
+                gain += weight * mean * sees
                 fewer = (*kits[:agent], kits[agent] - 1, *kits[agent + 1 :])
                 results = [
-                    ((kits, checked | {site}), weight * (1 - chance)),
-                    ((fewer, checked | {site}), weight * chance),
+                    ((kits, checked | {site}), weight * sees * (1 - chance)),
+                    ((fewer, checked | {site}), weight * sees * chance),
+                    ((kits, checked), weight * (1 - sees)),
                 ]
             for world, share in results:
                 if share > 0:

@@ -21,7 +21,7 @@
     (rank ?a - team)                   ; from 0; breaks ties between drops
     (chance-ppm ?v - vertex)           ; P(anybody is there), in millionths
     (reward ?v - vertex)               ; the mean number there, if anybody is
-    (clock ?a - team)
+$detection    (clock ?a - team)
     (at-least ?a - team ?k - stock)    ; P(?a has ?k kits or more)
     (unchecked ?v - vertex)            ; P(no team has come with a kit)
     (last-drop ?v - vertex)            ; teams * clock + rank of the latest drop there
@@ -57,7 +57,7 @@
       (increase (clock ?a) (drop-time))
       (assign (last-drop ?v) (+ (* (teams) (clock ?a)) (rank ?a)))
       (increase (served)
-        (* (* (/ (chance-ppm ?v) 1000000) (reward ?v)) (* (unchecked ?v) (at-least ?a k_1))))
-      (decrease (unchecked ?v) (* (unchecked ?v) (at-least ?a k_1)))
+        (* (* (/ (chance-ppm ?v) 1000000) (reward ?v)) (* $findable (at-least ?a k_1))))
+      (decrease (unchecked ?v) (* $findable (at-least ?a k_1)))
       ; A team that cannot run out has at least every stock, so these take nothing from it.
 $spending    )))

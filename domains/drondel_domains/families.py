@@ -53,6 +53,7 @@ class Recipe:
     drop_time: Fraction = Fraction(0)
     round_trip: bool = False
     name: str = ""
+    detection: float = 1.0
 
 
 class Layout(NamedTuple):
@@ -170,7 +171,13 @@ def generate(family: str, grid: Grid, recipe: Recipe) -> Instance:
         places = list(zip(grid.x.tolist(), grid.y.tolist(), strict=True))
         ids = [f"{x}_{y}" for x, y in places]
         vertices = tuple(
-            Vertex(ids[cell], layout.survivors.get(cell, ()), x, y)
+            Vertex(
+                ids[cell],
+                layout.survivors.get(cell, ()),
+                x,
+                y,
+                detection=recipe.detection if cell in layout.survivors else 1,
+            )
             for cell, (x, y) in enumerate(places)
         )
         edges = tuple(
@@ -198,6 +205,7 @@ def _check(recipe: Recipe, grid: Grid) -> None:
         (sites is None or 1 <= sites <= cells, f"sites must be from 1 to the {cells:,} open cells"),
         (teams is None or 1 <= teams <= MAX_AGENTS, f"teams must be from 1 to {MAX_AGENTS}"),
         (1 <= recipe.radius <= 1000, "the radius must be from 1 to 1000"),
+        (1e-6 <= recipe.detection <= 1, "the detection must be from 0.000001 to 1"),
         (1e-6 <= recipe.chance <= 1, "the chance must be from 0.000001 to 1"),
     ):
         if not holds:

@@ -55,6 +55,9 @@ def command(
         bool, typer.Option("--round-trip", help="Teams must end at the start.")
     ] = False,
     drop_time: Annotated[str, typer.Option(metavar="T", help="The time that a drop takes.")] = "0",
+    detection: Annotated[
+        float, typer.Option(help="The chance that a scan finds who is there.")
+    ] = 1,
     radius: Annotated[int, typer.Option(help="mountain-top: steps from a peak to its foot.")] = 4,
     chance: Annotated[float, typer.Option(help="anti-greedy: the far site's chance.")] = 0.1,
     seed: Annotated[int, typer.Option(help="Seeds every random choice.")] = 0,
@@ -74,7 +77,9 @@ def command(
     if family in SUITES:
         _write_suite(SUITES[family], map_file, output)
         return
-    recipe = Recipe(seed, sites, teams, radius=radius, chance=chance, name=name)
+    recipe = Recipe(
+        seed, sites, teams, radius=radius, chance=chance, name=name, detection=detection
+    )
     recipe = replace(
         recipe,
         fuel=_option("--fuel", fuel, _span),

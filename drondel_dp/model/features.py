@@ -14,6 +14,7 @@ FEATURES: dict[str, Callable[[Instance], object]] = {
     "directed": lambda instance: instance.network.directed,
     "travel": lambda instance: instance.travel,
     "no_fly": lambda instance: instance.travel and instance.travel.no_fly,
+    "detection": lambda instance: instance.misses,
 }
 """Each feature, with the test of whether an instance uses it."""
 

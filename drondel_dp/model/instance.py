@@ -53,6 +53,8 @@ class Vertex:
     lon: Longitude | None = None
     members: Annotated[tuple[Id, ...], Field(fail_fast=True)] = ()
     """The sites that were merged into this one."""
+    detection: Annotated[Probability, Field(ge=1e-6)] = 1.0
+    """The chance that one scan finds the survivors, if there are any."""
 
     def __post_init__(self) -> None:
         if len(self.survivors) > 1:
@@ -142,6 +144,11 @@ class Instance:
     def index(self) -> dict[str, int]:
         """Each vertex's position in `vertices`, by id."""
         return {vertex.id: number for number, vertex in enumerate(self.vertices)}
+
+    @cached_property
+    def misses(self) -> bool:
+        """Whether a scan may miss somebody."""
+        return any(vertex.detection < 1 and vertex.expected for vertex in self.vertices)
 
     @cached_property
     def network(self) -> Network:

@@ -1,8 +1,8 @@
 """What a DRONDELDP state knows about kits and survivors, as immutable, hashable values.
 
 Agents and vertices are numbered as in the instance. A vertex is *checked* once an agent that still
-has a kit drops there. That doesn't depend on who is at the vertex, so a drop is worth the vertex's
-expected survivors times the probability that this drop is the one that checks it.
+has a kit drops there, and the scan doesn't miss. That doesn't depend on who is at the vertex, so a
+drop is worth the vertex's expected survivors times the probability that this drop checks it.
 """
 
 import math
@@ -48,10 +48,12 @@ class RecurrenceBelief(NamedTuple):
         """The probability that the agent has a kit and the vertex is unchecked."""
         return math.fsum(self.kits[agent][1:]) * self.unchecked[vertex]
 
-    def after_drop(self, agent: int, vertex: int, chance: float) -> "RecurrenceBelief":
+    def after_drop(
+        self, agent: int, vertex: int, chance: float, detection: float = 1.0
+    ) -> "RecurrenceBelief":
         """Theorem 2. `chance` is the probability that the vertex held anybody at the start."""
         kits, flags = np.array(self.kits[agent]), np.array([self.unchecked[vertex], 0.0])
-        drop_apart(kits, flags, chance)
+        drop_apart(kits, flags, chance * detection, detection)
         return RecurrenceBelief(
             replaced(self.kits, agent, tuple(kits.tolist())),
             replaced(self.unchecked, vertex, float(flags[0])),
@@ -66,10 +68,10 @@ class World(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def _effects(chance: float) -> list[tuple[int, int, float]]:
+def _effects(chance: float, detection: float) -> list[tuple[int, int, float]]:
     """What a drop with a kit at an unchecked vertex may do: (kits spent, checks, probability)."""
     table = np.array([[0.0, 0.0], [1.0, 0.0]])
-    drop_jointly(table, chance)
+    drop_jointly(table, chance * detection, detection)
     return [(1 - kit, flag, float(part)) for (kit, flag), part in np.ndenumerate(table) if part]
 
 
@@ -90,12 +92,14 @@ class ExactBelief(NamedTuple):
             share for (kits, checked), share in self.worlds if kits[agent] and vertex not in checked
         )
 
-    def after_drop(self, agent: int, vertex: int, chance: float) -> "ExactBelief":
-        """Split each world in which the drop checks the vertex, by whether anybody is there."""
+    def after_drop(
+        self, agent: int, vertex: int, chance: float, detection: float = 1.0
+    ) -> "ExactBelief":
+        """Split each world in which the drop may check the vertex, by what it finds."""
         shares = defaultdict(list)
         for world, share in self.worlds:
             if world.kits[agent] and vertex not in world.checked:
-                for spent, checks, part in _effects(chance):
+                for spent, checks, part in _effects(chance, detection):
                     kits = replaced(world.kits, agent, world.kits[agent] - spent)
                     checked = world.checked | {vertex} if checks else world.checked
                     shares[World(kits, checked)].append(share * part)

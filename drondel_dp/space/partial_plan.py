@@ -49,7 +49,7 @@ class PartialPlan:
         arrays, start = self._arrays, int(self.starts[agent, site])
         self.drops.append((agent, site))
         flags = np.array([self.unchecked[site], 0.0])
-        check = drop_apart(self.kits[agent], flags, arrays.chance[site])
+        check = drop_apart(self.kits[agent], flags, arrays.chance[site], arrays.detection[site])
         self.unchecked[site] = flags[0]
         if flags[0]:
             agents = range(len(self.here))
@@ -72,5 +72,10 @@ class PartialPlan:
         arrays, drops = self._arrays, np.zeros(len(self.drops), joint.DROP)
         drops["agent"], drops["site"] = np.transpose(self.drops)
         tables = joint.make_tables(len(arrays.kits), len(arrays.chance), _MAX_CELLS)
-        self.exact = joint.joint_checks(drops, arrays.chance, arrays.kits, tables, True, -1) >= 0
+        self.exact = (
+            joint.joint_checks(
+                drops, arrays.chance, arrays.detection, arrays.kits, tables, True, -1
+            )
+            >= 0
+        )
         return float(drops["check"][-1]) if self.exact else estimate

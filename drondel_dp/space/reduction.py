@@ -35,6 +35,7 @@ class Arrays(NamedTuple):
     travel: Ints
     """Empty if the problem is not `tabulated`."""
     chance: Floats
+    """That a first scan with a kit finds somebody, so with the detection in it."""
     reward: Floats
     start: Ints
     end: Ints
@@ -42,6 +43,14 @@ class Arrays(NamedTuple):
     kits: Ints
     drop_time: int
     earliest_drop: int
+    detection: Floats
+    """That a scan with a kit checks the site. It is 1 where no second agent can come."""
+
+
+def most_scans(detection: Floats, drops: Floats | Ints) -> Floats:
+    """The expected number of scans, of so many, up to the first that doesn't miss."""
+    miss = np.maximum(1 - detection, 1e-300)
+    return np.where(detection < 1, -np.expm1(drops * np.log(miss)) / (1 - miss), drops > 0)
 
 
 class Reach(NamedTuple):
@@ -53,6 +62,14 @@ class Reach(NamedTuple):
     """By agent and site: no drop there can start earlier. FAR if the agent can't serve it."""
     homeward: Ints
     """By agent and site: the way from there to the agent's end is no shorter."""
+    detection: Floats
+    visitors: Ints
+    """How many agents can serve it."""
+
+    @property
+    def findable(self) -> Floats:
+        """By site: the chance that somebody is there and is found, if all visitors scan it."""
+        return np.minimum(1, self.chance * most_scans(self.detection, self.visitors))
 
     @property
     def pooled(self) -> bool:
@@ -130,7 +147,8 @@ class Problem:
             travel = _table(self.ruler, self.vertices[nodes[:-1]], threads)
         columns = arrays.chance[sites], arrays.reward[sites], number[start], number[end]
         stocks = arrays.fuel[agents], arrays.kits[agents]
-        return Arrays(travel, *columns, *stocks, arrays.drop_time, arrays.earliest_drop)
+        times = arrays.drop_time, arrays.earliest_drop
+        return Arrays(travel, *columns, *stocks, *times, arrays.detection[sites])
 
     @property
     def complete(self) -> bool:
@@ -192,6 +210,7 @@ def reduce(
         kits=np.array([min(agent.kits, len(sites)) for agent in agents], np.int64),
         drop_time=ruler.steps(instance.drop_time),
         earliest_drop=ruler.steps(instance.earliest_drop),
+        detection=reach.detection[kept],
     )
     return Problem(instance, arrays, vertices, reach, ruler)
 
@@ -215,6 +234,7 @@ def _reachable_sites(ruler: Ruler, fuel: Ints, room: float) -> tuple[Ints, Reach
         min(FAR, time // ruler.step) for time in (instance.earliest_drop, instance.drop_time)
     )
     outward, homeward = np.full((2, 1 if pooled else len(fuel), len(sites)), FAR)
+    visitors = np.zeros(len(sites), np.int64)
     for number, agent in enumerate(instance.agents):
         back = np.maximum(back_from(agent.end), 0) if agent.end else 0
         arrival = np.maximum(out_from(agent.start), earliest)
@@ -222,15 +242,19 @@ def _reachable_sites(ruler: Ruler, fuel: Ints, room: float) -> tuple[Ints, Reach
             (arrival + drop + back <= fuel[number]) & (agent.kits > 0),
             0 if pooled else number,
         )
+        visitors += fits
         np.minimum(outward[row], arrival, out=outward[row], where=fits)
         np.minimum(homeward[row], back, out=homeward[row], where=fits | (not pooled))
-    served = (outward < FAR).any(axis=0)
+    served = visitors > 0
     if not served.all():
         sites, outward, homeward = sites[served], outward[:, served], homeward[:, served]
     if pooled:
         outward, homeward = np.broadcast_to([outward, homeward], (2, len(fuel), len(sites)))
     chance = np.array([instance.vertices[number].chance for number in sites.tolist()], float)
-    return sites, Reach(chance, expected[sites] / chance, outward, homeward)
+    detection = np.array([instance.vertices[number].detection for number in sites.tolist()], float)
+    visitors, reward = visitors[served], expected[sites] / chance
+    shared = np.where(visitors > 1, detection, 1.0)
+    return sites, Reach(chance * detection, reward, outward, homeward, shared, visitors)
 
 
 def _shortlist(reach: Reach, fuel: Ints, max_sites: int | None) -> Ints:

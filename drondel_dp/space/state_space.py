@@ -95,16 +95,16 @@ class StateSpace:
         agent, after = self._apply(state, action)
         if not isinstance(action, Drop):
             return 0.0
-        expected = self.instance.vertices[after.vertex].expected
-        return state.belief.checks(agent, after.vertex) * expected
+        site = self.instance.vertices[after.vertex]
+        return state.belief.checks(agent, after.vertex) * site.detection * site.expected
 
     def successor(self, state: State, action: Choice) -> State:
         """The state after any legal action, listed by `actions` or not; else an InputError."""
         agent, after = self._apply(state, action)
         belief, yielding = state.belief, frozenset[int]()
         if isinstance(action, Drop):
-            chance = self.instance.vertices[after.vertex].chance
-            belief = belief.after_drop(agent, after.vertex, chance)
+            site = self.instance.vertices[after.vertex]
+            belief = belief.after_drop(agent, after.vertex, site.chance, site.detection)
         if isinstance(action, Wait) and state.agents[agent].clock >= self.instance.earliest_drop:
             yielding = state.yielding | {agent}
         return State(replaced(state.agents, agent, after), belief, yielding)

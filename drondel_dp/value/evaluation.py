@@ -46,23 +46,26 @@ def evaluate(instance: Instance, plan: Plan, *, seed: int = 0) -> Evaluation:
     Raises IllegalPlanError if the plan breaks a rule.
     """
     visits = visits_in_order(timetable(instance, plan))
-    chance = {vertex: instance.vertices[vertex].chance for _, vertex in visits}
-    expected = {vertex: instance.vertices[vertex].expected for vertex in chance}
+    detection = {vertex: instance.vertices[vertex].detection for _, vertex in visits}
+    chance = {vertex: instance.vertices[vertex].chance * own for vertex, own in detection.items()}
+    expected = {v: instance.vertices[v].expected * own for v, own in detection.items()}
     kits = [agent.kits for agent in instance.agents]
-    checks, error = true_checks(visits, chance, expected, kits, seed=as_seed(seed))
+    checks, error = true_checks(visits, chance, expected, kits, detection, seed=as_seed(seed))
     value = worth(checks, expected)
     served: dict[str, float] = defaultdict(float)
     by_agent = {agent.id: 0.0 for agent in instance.agents}
     for (agent, vertex), check in checks.items():
-        served[instance.vertices[vertex].id] += check
+        served[instance.vertices[vertex].id] += check * detection[vertex]
         by_agent[instance.agents[agent].id] += check * expected[vertex]
     shared = len(chance) < len(visits)
-    recurrence = worth(recurrence_checks(visits, chance, kits), expected) if shared else value
+    recurrence = (
+        worth(recurrence_checks(visits, chance, kits, detection), expected) if shared else value
+    )
     return Evaluation(value, error, recurrence, dict(served), by_agent)
 
 
 def worth(checks: Mapping[Visit, float], expected: Chances) -> float:
-    """The expected number served, given the chance that each drop checks its vertex."""
+    """The expected number served, given the chance that each drop is live."""
     return math.fsum(check * expected[vertex] for (_, vertex), check in checks.items())
 
 
@@ -71,26 +74,35 @@ def true_checks(
     chance: Chances,
     expected: Chances,
     kits: Sequence[int],
+    detection: Chances = (),
     *,
     seed: int = 0,
     max_cells: int = MAX_CELLS,
 ) -> tuple[dict[Visit, float], float]:
-    """The chance that each drop checks its vertex, and the 99% half-width of their worth."""
+    """The chance that each drop is live, and the 99% half-width of their worth.
+
+    `chance` and `expected` are those of one scan, as in `expectation`.
+    """
     checks: dict[Visit, float] = {}
     tangled: list[Visit] = []
-    for group in components(effective_visits(visits, chance, kits)):
+    for group in components(effective_visits(visits, chance, kits, detection)):
         try:
-            checks |= exact_checks(group, chance, kits, max_cells)
+            checks |= exact_checks(group, chance, kits, max_cells, detection)
         except TooLargeError:
             tangled += group
     if not tangled:
         return checks, 0.0
-    sampled, error = _sampled_checks(tangled, chance, expected, kits, seed)
+    sampled, error = _sampled_checks(tangled, chance, expected, kits, detection, seed)
     return checks | sampled, error
 
 
 def _sampled_checks(
-    visits: Sequence[Visit], chance: Chances, expected: Chances, kits: Sequence[int], seed: int
+    visits: Sequence[Visit],
+    chance: Chances,
+    expected: Chances,
+    kits: Sequence[int],
+    detection: Chances,
+    seed: int,
 ) -> tuple[dict[Visit, float], float]:
     worlds = min(200_000, max(10_000, 30_000_000 // len(visits)))
     random = np.random.default_rng(seed)
@@ -103,8 +115,9 @@ def _sampled_checks(
         if vertex not in unchecked:
             unchecked[vertex] = np.ones(worlds, dtype=bool)
         checking = unchecked[vertex] & (left[agent] > 0)
-        unchecked[vertex] &= ~checking
-        left[agent] -= checking & (random.random(worlds) < chance[vertex])
+        draws = random.random(worlds)
+        unchecked[vertex] &= ~(checking & (draws < (detection[vertex] if detection else 1)))
+        left[agent] -= checking & (draws < chance[vertex])
         totals += checking * expected[vertex]
         checks[agent, vertex] = int(np.count_nonzero(checking)) / worlds
         ahead[vertex] -= 1

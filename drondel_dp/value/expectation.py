@@ -1,9 +1,11 @@
 """The true value of a sequence of drops, in plain NumPy. `joint` is the compiled version.
 
-A vertex is *checked* once an agent that still has a kit drops there. Its survivors have no effect
-until then, so being checked is independent of them, and
+A scan is *live* if its agent still has a kit and its vertex is not yet *checked*. A live scan
+checks the vertex with the chance `detection`: whoever is there is then found. Survivors have no
+effect until that happens, so being live is independent of them. Let `chance` be the product of the
+detection and the probability that anybody is there. Then
 
-    value = Σ chance(v) · reward(v) · P(v is checked).
+    value = Σ chance(v) · reward(v) · P(the scan is live), over all drops.
 
 The state is therefore each agent's kits and, for each vertex that is visited again, whether it is
 checked. Variables share a joint table only where a cycle of agents and vertices correlates them.
@@ -28,7 +30,9 @@ class TooLargeError(Exception):
     """Exact evaluation would need a larger table than allowed."""
 
 
-def effective_visits(visits: Sequence[Visit], chance: Chances, kits: Sequence[int]) -> list[Visit]:
+def effective_visits(
+    visits: Sequence[Visit], chance: Chances, kits: Sequence[int], detection: Chances = ()
+) -> list[Visit]:
     """Leave out the drops that can never serve anybody."""
     risked: Counter[int] = Counter()
     spent: Counter[int] = Counter()
@@ -36,7 +40,7 @@ def effective_visits(visits: Sequence[Visit], chance: Chances, kits: Sequence[in
     for agent, vertex in visits:
         if chance[vertex] == 0 or vertex in cleared or spent[agent] >= kits[agent]:
             continue
-        if risked[agent] < kits[agent]:
+        if risked[agent] < kits[agent] and not (detection and detection[vertex] < 1):
             cleared.add(vertex)
         risked[agent] += 1
         spent[agent] += chance[vertex] == 1 and vertex not in seen
@@ -66,25 +70,35 @@ def components(visits: Sequence[Visit]) -> list[list[Visit]]:
 
 
 def exact_checks(
-    visits: Sequence[Visit], chance: Chances, kits: Sequence[int], max_cells: int = MAX_CELLS
+    visits: Sequence[Visit],
+    chance: Chances,
+    kits: Sequence[int],
+    max_cells: int = MAX_CELLS,
+    detection: Chances = (),
 ) -> dict[Visit, float]:
-    """For each drop, the probability that it is the one that checks its vertex."""
+    """For each drop, the probability that it is live. With no `detection`, no scan misses."""
     if all(agent == visits[0][0] for agent, _ in visits):  # One agent needs no ordering.
         ample = not visits or len(visits) <= kits[visits[0][0]]
         return dict.fromkeys(visits, 1.0) if ample else recurrence_checks(visits, chance, kits)
-    return _checks(list(_narrow_order(visits)), chance, kits, _on_cycles(visits), max_cells)
+    correlated = _on_cycles(visits, kits)
+    order = list(_narrow_order(visits)) if correlated else visits
+    return _checks(order, chance, kits, detection, correlated, max_cells)
 
 
 def recurrence_checks(
-    visits: Sequence[Visit], chance: Chances, kits: Sequence[int]
+    visits: Sequence[Visit], chance: Chances, kits: Sequence[int], detection: Chances = ()
 ) -> dict[Visit, float]:
     """The same by the paper's recurrence, which treats all variables as independent."""
-    return _checks(visits, chance, kits, set(), MAX_CELLS)
+    return _checks(visits, chance, kits, detection, set(), MAX_CELLS)
 
 
-def _on_cycles(visits: Sequence[Visit]) -> set[Visit]:
-    """Peel off the drops that hang on no cycle. The recurrence is exact for those."""
-    core = set(visits)
+def _on_cycles(visits: Sequence[Visit], kits: Sequence[int]) -> set[Visit]:
+    """Peel off the drops that hang on no cycle. The recurrence is exact for those.
+
+    An agent with a kit for every drop links nothing, since no scan of its depends on another.
+    """
+    drops = Counter(agent for agent, _ in visits)
+    core = {visit for visit in visits if drops[visit[0]] > kits[visit[0]]}
     while True:
         agents, vertices = Counter(a for a, _ in core), Counter(v for _, v in core)
         inner = {(a, v) for a, v in core if agents[a] > 1 and vertices[v] > 1}
@@ -146,6 +160,7 @@ def _checks(
     visits: Sequence[Visit],
     chance: Chances,
     kits: Sequence[int],
+    detection: Chances,
     correlated: set[Visit],
     max_cells: int,
 ) -> dict[Visit, float]:
@@ -159,6 +174,7 @@ def _checks(
         if ~vertex not in joints and (ahead[~vertex] or (agent, vertex) in correlated):
             joints[~vertex] = _Joint([~vertex], np.array([1.0, 0.0]))
         team, site = joints[agent], joints.get(~vertex)
+        scan = chance[vertex], detection[vertex] if detection else 1.0
         if floor[agent] > 0:  # Make room for one kit fewer, so that row 0 is never spent from.
             table = team.lead_with(agent)
             team.table = np.concatenate([np.zeros_like(table[:1]), table])
@@ -166,10 +182,10 @@ def _checks(
         if site and (agent, vertex) in correlated:
             _join(team, site, joints, max_cells)
             table = team.lead_with(agent, ~vertex)
-            checks[agent, vertex] = drop_jointly(table, chance[vertex])
+            checks[agent, vertex] = drop_jointly(table, *scan)
         else:
             flags = site.lead_with(~vertex) if site else None
-            checks[agent, vertex] = drop_apart(team.lead_with(agent), flags, chance[vertex])
+            checks[agent, vertex] = drop_apart(team.lead_with(agent), flags, *scan)
         spare = ahead[agent] - floor[agent]
         if 0 <= spare < len(team.table) - 1:  # More kits than drops ahead are all alike.
             team.table[spare] += team.table[spare + 1 :].sum(axis=0)
@@ -189,22 +205,22 @@ def _join(team: _Joint, site: _Joint, joints: dict[int, _Joint], max_cells: int)
         joints.update(dict.fromkeys(site.axes, team))
 
 
-def drop_jointly(table: Floats, chance: float) -> float:
-    """Apply a drop to a table by kits and (unchecked, checked). Returns P(it checks)."""
-    checking = table[1:, 0].copy()
-    table[1:, 0] = 0
-    table[1:, 1] += checking * (1 - chance)
-    table[:-1, 1] += checking * chance
-    return float(checking.sum())
+def drop_jointly(table: Floats, chance: float, detection: float = 1.0) -> float:
+    """Apply a drop to a table by kits and (unchecked, checked). Returns P(it is live)."""
+    live = table[1:, 0].copy()
+    table[1:, 0] *= 1 - detection
+    table[1:, 1] += live * (detection - chance)
+    table[:-1, 1] += live * chance
+    return float(live.sum())
 
 
-def drop_apart(kits: Floats, flags: Floats | None, chance: float) -> float:
+def drop_apart(kits: Floats, flags: Floats | None, chance: float, detection: float = 1.0) -> float:
     """The same for an agent and a site that are independent, or taken to be: Theorem 2."""
     armed, unchecked = float(kits[1:].sum()), 1.0
     if flags is not None:
         unchecked = float(flags[0].sum())
-        flags[1] += flags[0] * armed
-        flags[0] *= kits[0].sum()
+        flags[1] += flags[0] * (armed * detection)
+        flags[0] *= kits[0].sum() + armed * (1 - detection)
     spent = kits[1:] * (chance * unchecked)
     kits[1:] -= spent
     kits[:-1] += spent

@@ -22,7 +22,7 @@ DROP = record(
         ("next", np.int32),  # The same agent's next drop, or -1.
         ("cyclic", np.int64),
         ("unchecked", np.float64),  # Out: the chance that the site is unchecked before the drop.
-        ("check", np.float64),  # Out: the chance that this drop checks it.
+        ("check", np.float64),  # Out: the chance that this drop is live.
     ]
 )
 _OWN_FIELDS = ("next", "ahead", "links", "group", "stride", "width", "low", "high")
@@ -64,19 +64,32 @@ def spend_kit(before: Floats, after: Floats, found: float, low: int, high: int, 
 
 @subkernel
 def sample_drop(
-    kits: Ints, agent: int, checked: Flags, site: int, chance: float, random: RandomState
+    kits: Ints,
+    agent: int,
+    checked: Flags,
+    site: int,
+    chance: float,
+    detection: float,
+    random: RandomState,
 ) -> bool:
     """A drop in one world, which is drawn as it goes. Returns whether it serves anybody."""
     if not kits[agent] or checked[site]:
         return False
-    checked[site], found = True, uniform(random) < chance
+    draw = uniform(random)
+    checked[site], found = draw < detection, draw < chance
     kits[agent] -= found
     return found
 
 
 @kernel
 def joint_checks(
-    drops: Records, chance: Floats, kits: Ints, tables: Tables, exact: bool, watched: int
+    drops: Records,
+    chance: Floats,
+    detection: Floats,
+    kits: Ints,
+    tables: Tables,
+    exact: bool,
+    watched: int,
 ) -> int:
     """Fill in each drop's `unchecked` and `check`, exactly or by the paper's recurrence.
 
@@ -84,7 +97,7 @@ def joint_checks(
     Unless `watched` is -1, that agent's kits are followed to the end, for `kits_left`.
     """
     members, sites, _ = tables
-    cyclic = _find_cycles(drops, tables)
+    cyclic = _find_cycles(drops, kits, tables, watched < 0)
     if watched >= 0:
         members[watched].ahead += kits[watched]
     if not _lay_out(drops, kits, tables, exact):
@@ -101,7 +114,7 @@ def joint_checks(
             tables,
             drop.agent,
             drop.site,
-            chance[drop.site],
+            (chance[drop.site], detection[drop.site]),
             exact and drop.cyclic > 0,
             drops,
             member.next,
@@ -129,8 +142,11 @@ def kits_left(tables: Tables, watched: int, distribution: Floats) -> None:
 
 
 @subkernel
-def _find_cycles(drops: Records, tables: Tables) -> int:
-    """Link the drops, and peel off those that hang on no cycle."""
+def _find_cycles(drops: Records, kits: Ints, tables: Tables, final: bool) -> int:
+    """Link the drops, and peel off those that hang on no cycle.
+
+    If they are `final`, an agent with a kit for each of its drops links nothing.
+    """
     members, sites, _ = tables
     for agent in range(len(members)):
         member = members[agent]
@@ -151,7 +167,10 @@ def _find_cycles(drops: Records, tables: Tables) -> int:
     while cyclic != before and cyclic:
         before = cyclic
         for drop in drops:
-            if drop.cyclic and min(members[drop.agent].links, sites[drop.site].links) == 1:
+            ample = final and members[drop.agent].ahead <= kits[drop.agent]
+            if drop.cyclic and (
+                ample or min(members[drop.agent].links, sites[drop.site].links) == 1
+            ):
                 drop.cyclic, cyclic = 0, cyclic - 1
                 members[drop.agent].links -= 1
                 sites[drop.site].links -= 1
@@ -238,22 +257,29 @@ def _merge_blocks(tables: Tables, number: int, share: float, forget: bool) -> fl
 
 @subkernel
 def _apply(
-    tables: Tables, agent: int, number: int, chance: float, jointly: bool, drops: Records, at: int
+    tables: Tables,
+    agent: int,
+    number: int,
+    scan: tuple[float, float],
+    jointly: bool,
+    drops: Records,
+    at: int,
 ) -> None:
     member, site, drop = tables.members[agent], tables.sites[number], drops[at]
+    chance, detection = scan
     drop.unchecked = _merge_blocks(tables, number, 0.0, False) if site.flag else site.unchecked
     if jointly:
-        drop.check = _spend(tables, agent, site.flag, chance)
+        drop.check = _spend(tables, agent, site.flag, chance, detection)
     else:
         armed = (
             1.0
             if member.width == 1 and member.high
-            else _spend(tables, agent, 0, chance * drop.unchecked)
+            else _spend(tables, agent, 0, chance * drop.unchecked, 1.0)
         )
         drop.check = armed * drop.unchecked
-        site.unchecked *= 1 - armed
+        site.unchecked *= 1 - armed * detection
         if site.flag:
-            _merge_blocks(tables, number, armed, False)
+            _merge_blocks(tables, number, armed * detection, False)
     member.ahead -= 1
     member.low = max(0, member.low - 1)
     if member.high > member.ahead:
@@ -263,7 +289,7 @@ def _apply(
 
 
 @subkernel
-def _spend(tables: Tables, agent: int, flag: int, chance: float) -> float:
+def _spend(tables: Tables, agent: int, flag: int, chance: float, detection: float) -> float:
     """Drop wherever the agent has a kit and the `flag` is unset. Returns the chance of that."""
     member = tables.members[agent]
     leader, table = tables.members[member.group], tables.cells[member.group]
@@ -279,8 +305,8 @@ def _spend(tables: Tables, agent: int, flag: int, chance: float) -> float:
                 for inner in range(base, base + stride):
                     mass = table[np.uint64(inner + here)]
                     total += mass
-                    table[np.uint64(inner + here)] = 0.0
-                    table[np.uint64(inner + here + across)] += mass * (1 - chance)
+                    table[np.uint64(inner + here)] = mass * (1 - detection)
+                    table[np.uint64(inner + here + across)] += mass * (detection - chance)
                     table[np.uint64(inner + fewer + across)] += mass * chance
                 here, fewer = here + stride if here + stride < span else 0, here
     return total

@@ -64,6 +64,8 @@ def simulate(instance: Instance, plan: Plan, runs: int, *, seed: int = 0) -> Sim
             if number not in waiting:
                 waiting[number] = _draw(vertex, len(totals), random)
             serving = (waiting[number] > 0) & (kits[agent] > 0)
+            if vertex.detection < 1:
+                serving &= random.random(len(totals)) < vertex.detection
             totals += waiting[number] * serving
             waiting[number][serving] = 0
             kits[agent] -= serving

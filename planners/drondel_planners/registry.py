@@ -24,8 +24,8 @@ BASE_FEATURES = frozenset(
     {"several_agents", "uncertain_survivors", "end", "drop_time", "earliest_drop", "directed"}
     | {"travel", "no_fly"}
 )
-"""What a planner supports unless it says otherwise. A feature that is added to the model never
-joins these, so no planner meets one that it was not written for."""
+"""What a user's planner supports unless it says otherwise. A feature that is added to the model
+never joins these, so no planner meets one that it was not written for."""
 
 
 class Entry(NamedTuple):
@@ -40,7 +40,7 @@ class Entry(NamedTuple):
     proves: bool = False
     parallel: bool = False
     external: bool = False
-    supports: frozenset[str] = BASE_FEATURES
+    supports: frozenset[str] = BASE_FEATURES | {"detection"}
     """Names from `drondel_dp.model.features`. An instance that uses another is refused."""
     large_maps: bool = False
     """Whether it can do without the table of travel times. If not, it gets at most 6,000 sites."""

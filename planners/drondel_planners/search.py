@@ -81,6 +81,7 @@ class Search:
         self._paused_at: float | None = None
         arrays = problem.arrays
         self._chance, self._kits = arrays.chance.tolist(), arrays.kits.tolist()
+        self._detection = arrays.detection.tolist()
         self._expected = (arrays.chance * arrays.reward).tolist()
 
     @property
@@ -170,10 +171,16 @@ class Search:
         return value
 
     def appraise(self, drops: Drops) -> tuple[dict[tuple[int, int], float], float]:
-        """The chance that each drop checks its site, if it can, and the value as `offer` has it."""
+        """The chance that each drop is live, if it can be, and the value as `offer` has it."""
         # Seed 1 keeps these samples apart from those of the final evaluation.
         checks, error = true_checks(
-            drops, self._chance, self._expected, self._kits, seed=1, max_cells=_SEARCH_CELLS
+            drops,
+            self._chance,
+            self._expected,
+            self._kits,
+            self._detection,
+            seed=1,
+            max_cells=_SEARCH_CELLS,
         )
         return checks, worth(checks, self._expected) - error
 

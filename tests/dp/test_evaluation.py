@@ -85,29 +85,35 @@ def tangle(seed):
     chance = [rng.choice([0.2, 0.5, 0.9, 1]) for _ in range(7)]
     kits = [rng.randint(0, 3) for _ in range(4)]
     visits = rng.sample([(a, v) for a in range(4) for v in range(7)], rng.randint(4, 24))
+    detection = [rng.choice([0.3, 0.8, 1]) if seed % 3 == 2 else 1 for _ in chance]
+    visits = visits[: 14 if seed % 3 == 2 else None]
     document = {
         "vertices": [
-            {"id": v, "survivors": [{"count": v + 1, "probability": p}]}
+            {"id": v, "survivors": [{"count": v + 1, "probability": p}], "detection": detection[v]}
             for v, p in enumerate(chance)
         ],
         "agents": [{"kits": count} for count in kits],
     }
+    chance = [p * d for p, d in zip(chance, detection, strict=True)]
     expected = [p * (v + 1) for v, p in enumerate(chance)]
-    return visits, chance, expected, kits, reference.value_over_worlds(document, visits)
+    return visits, chance, expected, kits, detection, reference.value_over_worlds(document, visits)
 
 
 @pytest.mark.parametrize("seed", range(300))
 def test_tangled_drops_match_the_enumeration_of_all_worlds(seed):
-    visits, chance, expected, kits, value = tangle(seed)
-    assert worth(true_checks(visits, chance, expected, kits)[0], expected) == pytest.approx(value)
-    assert worth(exact_checks(visits, chance, kits), expected) == pytest.approx(value)
+    visits, chance, expected, kits, detection, value = tangle(seed)
+    for checks in (
+        true_checks(visits, chance, expected, kits, detection)[0],
+        exact_checks(visits, chance, kits, detection=detection),
+    ):
+        assert worth(checks, expected) == pytest.approx(value)
 
 
 def test_a_sampled_value_is_within_its_error():
     sampled = misses = 0
     for seed in range(150):
-        visits, chance, expected, kits, value = tangle(seed)
-        checks, error = true_checks(visits, chance, expected, kits, seed=seed, max_cells=1)
+        visits, chance, expected, *rest, value = tangle(seed)
+        checks, error = true_checks(visits, chance, expected, *rest, seed=seed, max_cells=1)
         sampled += error > 0
         misses += abs(worth(checks, expected) - value) > error + 1e-9
     assert sampled >= 15
@@ -128,3 +134,20 @@ def test_simulation_agrees_with_the_value():
     assert abs(runs.mean - 4.25) < runs.error
     assert runs.served == pytest.approx({"v1": 0.5, "v3": 0.5, "v4": 0.75}, abs=0.01)
     assert (runs.quantile(0), runs.quantile(1)) == (1, 7)
+
+
+def test_a_second_scan_finds_some_whom_the_first_missed():
+    site = drondel.Vertex("v", [drondel.Outcome(1, 0.5)], detection=0.6)
+    instance = drondel.Instance([site], [drondel.Agent(name, "v", 1, 0) for name in "ab"])
+    result = drondel.evaluate(instance, routes(a="!", b="!"))
+    assert result.by_agent == pytest.approx({"a": 0.3, "b": 0.12})
+    assert result.served == pytest.approx({"v": 0.84})
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_simulation_agrees_where_scans_miss(seed):
+    document = reference.random_document(seed, vertices=4, agents=4, fuel=9, misses=True)
+    instance = drondel.instance_from_dict(document)
+    plan = plan_from(reference.random_plan(document, seed))
+    runs = drondel.simulate(instance, plan, 20_000, seed=seed)
+    assert abs(runs.mean - drondel.evaluate(instance, plan).value) <= 1.5 * runs.error + 1e-9

@@ -23,7 +23,7 @@ from drondel_planners.warm_up import without_table
 from tests import reference
 from tests.helpers import finish
 from tests.maps import KINDS, make_map
-from tests.planners.test_exact import variant
+from tests.planners.test_exact import BOTH, variant
 
 HALT = np.zeros(1, np.uint8)
 
@@ -41,8 +41,11 @@ def run(problem, value=0.0, steps=600):
 
 @pytest.mark.bounds
 @pytest.mark.parametrize("seed", range(120))
-def test_the_bound_holds_with_the_incumbent_just_under_the_optimum(seed):
-    document = variant(seed, vertices=5, agents=1 + seed % 3, fuel=5)
+@BOTH
+def test_the_bound_holds_with_the_incumbent_just_under_the_optimum(seed, misses):
+    document = variant(
+        seed, vertices=5 - misses, agents=1 + seed % 3, fuel=5 - misses, misses=misses
+    )
     best, instance = reference.best_completion(document), drondel.instance_from_dict(document)
     problem = reduce(instance, memory_limit=math.inf if seed % 4 else 0)
     if len(problem.arrays.chance):

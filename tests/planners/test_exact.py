@@ -11,6 +11,7 @@ from drondel_dp.space.drop_order import flight_time
 from drondel_dp.space.reduction import reduce
 from drondel_planners.exact import relaxation, root, routes
 from drondel_planners.exact.approach import Approach, needed
+from drondel_planners.exact.capacity import make_tariffs
 from drondel_planners.exact.fluid import fluid_bound
 from drondel_planners.exact.labels import SETTLED
 from drondel_planners.exact.pooled import pooled_bound
@@ -20,8 +21,10 @@ from drondel_planners.exact.relaxation import Relaxation
 from drondel_planners.exact.routes import RouteProof
 from drondel_planners.search import Budget, Search
 from tests import reference
-from tests.helpers import SMALL_CASES, finish
+from tests.helpers import DETECTION_CASES, SMALL_CASES, finish
 from tests.maps import KINDS, make_map
+
+BOTH = pytest.mark.parametrize("misses", [False, True], ids=["certain", "misses"])
 
 
 def route_proof(search):
@@ -45,6 +48,13 @@ def prove_alone(instance, under=0.0):
     return search
 
 
+def random_tariffs(data, rng):
+    prices, bonuses = ([rng.choice([0, rng.random(), 1.2]) for _ in data.expected] for _ in "ab")
+    return make_tariffs(
+        data.expected, data.expected * prices, data.expected * bonuses * data.misses / 3
+    )
+
+
 def variant(seed, **sizes):
     """A random document; some have certain sites, or plenty of kits, which allow more pruning."""
     document = reference.random_document(seed, **sizes)
@@ -60,7 +70,9 @@ def variant(seed, **sizes):
 
 
 @pytest.mark.parametrize("planner", ["bnb", "auto"])
-@pytest.mark.parametrize("case", SMALL_CASES, ids=lambda case: case["instance"]["name"])
+@pytest.mark.parametrize(
+    "case", SMALL_CASES + DETECTION_CASES, ids=lambda case: case["instance"]["name"]
+)
 def test_the_small_cases_are_proved(case, planner):
     solution = drondel.solve(drondel.instance_from_dict(case["instance"]), planner, 120)
     assert solution.status == "optimal"
@@ -69,9 +81,10 @@ def test_the_small_cases_are_proved(case, planner):
 
 @pytest.mark.parametrize("effort", [1.0, 0.0], ids=["dives", "no-dives"])
 @pytest.mark.parametrize("seed", range(150))
-def test_the_optimum_matches_brute_force(seed, effort, monkeypatch):
+@BOTH
+def test_the_optimum_matches_brute_force(seed, effort, misses, monkeypatch):
     monkeypatch.setattr(routes, "_DIVE_EFFORT", effort)
-    document = variant(seed, vertices=4, agents=3, fuel=4)
+    document = variant(seed, vertices=4, agents=3, fuel=4 - misses, misses=misses)
     best = reference.best_completion(document)
     if seed % 3:
         monkeypatch.setattr(root, "_SLOW_ROUND", -1)
@@ -100,7 +113,9 @@ class PlainNode:
 
     def __init__(self, document, problem, data):
         self.document, self.problem, self.arrays = document, problem, problem.arrays
-        self.alone = [bool(ample or data.certain) for ample in data.profiles["ample"]]
+        self.alone = [
+            bool(ample or data.certain) and not data.misses for ample in data.profiles["ample"]
+        ]
 
     def value(self, drops):
         named = [(agent, f"v{self.problem.vertices[site]}") for agent, site in drops]
@@ -109,7 +124,7 @@ class PlainNode:
     def allows(self, drops, agent, site):
         for number, (other, visited) in enumerate(drops):
             made = sum(a == other for a, _ in drops[:number])
-            sure = made < self.arrays.kits[other]
+            sure = made < self.arrays.kits[other] and self.arrays.detection[site] == 1
             if visited == site and (other == agent or sure or self.alone[agent]):
                 return False
         return flight_time(self.problem, [*drops, (agent, site)]) is not None
@@ -142,9 +157,10 @@ class PlainNode:
 
 
 @pytest.mark.parametrize("seed", range(150))
-def test_every_bound_holds_at_inner_nodes_at_any_prices(seed):
+@BOTH
+def test_every_bound_holds_at_inner_nodes_at_any_prices(seed, misses):
     rng = random.Random(seed)
-    document = variant(seed, vertices=4, agents=3, fuel=4)
+    document = variant(seed, vertices=4, agents=3, fuel=4 - misses, misses=misses)
     if seed % 2:  # Scarce kits make agents share.
         document["agents"] = [agent | {"kits": 1} for agent in document["agents"]]
     problem = reduce(drondel.instance_from_dict(document))
@@ -157,7 +173,7 @@ def test_every_bound_holds_at_inner_nodes_at_any_prices(seed):
     plain, decisions = PlainNode(document, problem, data), ()
     while True:
         relaxation.go_to(decisions)
-        prices = data.expected * [rng.choice([0, rng.random(), 1.2]) for _ in data.expected]
+        prices = random_tariffs(data, rng)
         bound = finish(relaxation.bound(prices, rng.choice([0.0, 0.1, 100.0])))
         assert bound >= plain.best_under(relaxation) - 1e-9
         children = finish(relaxation.dive(math.inf, -1e9, 0.0, -1, -1)).unsolved
@@ -170,8 +186,9 @@ def test_every_bound_holds_at_inner_nodes_at_any_prices(seed):
 
 
 @pytest.mark.parametrize("seed", range(150))
-def test_the_quick_bounds_hold_even_with_sites_left_out(seed):
-    document = variant(seed, vertices=5, agents=2, fuel=5)
+@BOTH
+def test_the_quick_bounds_hold_even_with_sites_left_out(seed, misses):
+    document = variant(seed, vertices=5, agents=2, fuel=5 - misses, misses=misses)
     best, instance = reference.best_completion(document), drondel.instance_from_dict(document)
     for problem in (
         reduce(instance),
@@ -188,7 +205,7 @@ def test_pruning_by_the_approach_keeps_each_agents_best_route(seed):
     rng, instance = random.Random(seed), make_map(KINDS[seed % 7], 16, seed, 2, 1 + seed % 9, -0.2)
     arrays = reduce(instance).arrays
     data = preprocess(arrays, 16)
-    prices = data.expected * [rng.choice([0, rng.random(), 1.2]) for _ in data.expected]
+    prices = random_tariffs(data, rng)
     plain, pruned = (Relaxation(data, arrays.start, 2**26) for _ in range(2))
     bound = finish(plain.bound(prices, 0.0))
     least = needed(finish(Approach(arrays, 2**26).gains(prices)), plain.completions - 1e-7)

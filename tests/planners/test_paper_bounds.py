@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import drondel
+from drondel_dp.jit.arrays import FAR
 from drondel_dp.space.drop_order import finish_times, flight_time
 from drondel_dp.space.reduction import reduce
 from drondel_planners.paper import bfs
@@ -82,7 +83,7 @@ def random_nodes(problem, rng):
         drops = min(options)[1]
 
 
-DOCUMENTS = [reference.random_document(seed, vertices=4, fuel=5) for seed in range(120)]
+DOCUMENTS = [reference.random_document(seed, vertices=4, fuel=5 - seed % 3) for seed in range(120)]
 DOCUMENTS += [case["instance"] for case in SMALL_CASES if len(case["instance"]["vertices"]) <= 4]
 
 
@@ -105,7 +106,8 @@ def test_values_and_bounds_at_inner_nodes(document):
         best = reference.best_completion(document, named(drops))
         assert node.lower - 1e-9 <= best <= node.upper + 1e-9
         for (agent, site), check in np.ndenumerate(node.checks):
-            if (agent, site) not in drops:
+            within_reach = problem.reach.outward[agent, site] < FAR
+            if (agent, site) not in drops and (within_reach or not problem.instance.misses):
                 assert node.value + check * expected[site] == true_value([*drops, (agent, site)])
 
 

@@ -10,7 +10,7 @@ from drondel_dp.space.reduction import reduce
 from drondel_planners.paper import bfs, bnb_paper
 from drondel_planners.search import Budget, Search
 from tests import reference
-from tests.helpers import SMALL_CASES
+from tests.helpers import DETECTION_CASES, SMALL_CASES
 
 PROVERS = ["bfs", "bnb-paper"]
 SAMPLERS = ["uct", "uct-d"]
@@ -36,7 +36,9 @@ def grid(side, agents, kits, fuel):
 
 
 @pytest.mark.parametrize("planner", PROVERS)
-@pytest.mark.parametrize("case", SMALL_CASES, ids=lambda case: case["instance"]["name"])
+@pytest.mark.parametrize(
+    "case", SMALL_CASES + DETECTION_CASES, ids=lambda case: case["instance"]["name"]
+)
 def test_the_small_cases_are_proved(case, planner):
     solution = solve(case["instance"], planner)
     assert solution.status == "optimal"

@@ -11,6 +11,7 @@ from drondel import Agent, Edge, Instance, Outcome, Travel, Vertex
 from drondel_dp.space.reduction import reduce
 from drondel_planners.exact import prover, root
 from drondel_planners.exact.arcs.proof import ArcProof
+from drondel_planners.exact.capacity import make_tariffs
 from drondel_planners.exact.preprocessing import preprocess
 from drondel_planners.exact.relaxation import Relaxation
 from drondel_planners.exact.routes import RouteProof
@@ -98,7 +99,9 @@ def test_agents_share_one_row_of_the_reach_if_memory_is_short():
 def test_labelling_pauses_however_long_its_scans_are():
     arrays = reduce(make_map("plane", 60, agents=1, reach=0.3)).arrays
     relaxation = Relaxation(preprocess(arrays, 60), arrays.start, 2**28)
-    slices = list(itertools.islice(relaxation.bound(0 * arrays.chance, 0.0), 40))
+    slices = list(
+        itertools.islice(relaxation.bound(make_tariffs(relaxation.data.expected, 0), 0.0), 40)
+    )
     assert len(slices) == 40
     assert max(slices) < 2 * min(slices)
 

@@ -52,8 +52,40 @@ def total_reward(environment, actions, chances=None):
     return sum(environment.step(step)[1] for step in actions)
 
 
+def reward_over_draws(environment, instance, actions):
+    """Where scans miss: after each live scan, go on from all four results of its two draws."""
+    environment.reset(seed=0)
+    states, total = [(1.0, environment.sampler.subs)], 0.0
+    for number, step in enumerate(actions):
+        after = {}
+        for share, state in states:
+            environment.sampler.subs = dict(state)
+            environment.timestep, environment.done = number, False
+            total += share * environment.step(step)[1]
+            results = [(share, state := environment.sampler.subs)]
+            for at in np.nonzero(state["scanned"])[1]:
+                site, here = instance.vertices[at], np.arange(len(instance.vertices)) == at
+                results = [
+                    (
+                        share * p * q,
+                        state
+                        | {"checked": np.where(here, sees, state["checked"]), "somebody": is_},
+                    )
+                    for sees, p in [(True, site.detection), (False, 1 - site.detection)]
+                    for is_, q in [(True, site.chance), (False, 1 - site.chance)]
+                    if p * q
+                ]
+            for part, own in results:
+                key = tuple(np.asarray(own[f]).tobytes() for f in environment.model.state_fluents)
+                after[key] = part + after.get(key, [0])[0], own
+        states = after.values()
+    return total
+
+
 def exact_reward(environment, instance, actions):
     """The mean over all worlds. In each, every draw is certain, so one run gives its reward."""
+    if instance.misses:
+        return reward_over_draws(environment, instance, actions)
     outcomes = [[(1, v.chance), (0, 1 - v.chance)] for v in instance.vertices]
     worlds = itertools.product(*([o for o in own if o[1] > 0] for own in outcomes))
     return sum(
@@ -129,6 +161,8 @@ def test_our_simulator_passes_through_the_same_states(seed):
     document = document_for(300 + seed)
     for vertex in document["vertices"]:
         vertex["survivors"] = [{"count": 2, "probability": 1}][: len(vertex["survivors"])]
+        if vertex.get("detection", 1) < 1:  # Near enough to certain, one way or the other.
+            vertex["detection"] = 1e-6 if vertex["detection"] < 0.5 else 1 - 1e-9
     encoding = Encoding(drondel.instance_from_dict(document), turns=seed % 6 == 1)
     environment, episode = make_environment(encoding), Episode(encoding)
     state, _ = environment.reset(seed=0)
@@ -138,12 +172,12 @@ def test_our_simulator_passes_through_the_same_states(seed):
         assert episode.step(step) == reward
 
 
-def convoy():
+def convoy(detection=1):
     """Two one-kit agents drop at the same three vertices at the same times."""
     site = [{"count": 1, "probability": 0.5}]
     instance = drondel.instance_from_dict(
         {
-            "vertices": [{"id": name, "survivors": site} for name in "xyz"],
+            "vertices": [{"id": name, "survivors": site, "detection": detection} for name in "xyz"],
             "edges": [{"from": u, "to": v, "cost": 1} for u, v in ("xy", "yz")],
             "agents": [{"id": name, "start": "x", "kits": 1, "fuel": 2} for name in "ab"],
         }
@@ -167,6 +201,18 @@ def test_the_convoy_serves_11_8_and_its_determinization_45_32(turns):
     assert np.mean(rewards) == pytest.approx(11 / 8, abs=0.08)
     determinized = make_environment(Encoding(instance, turns=turns, determinized=True))
     assert total_reward(determinized, actions) == pytest.approx(45 / 32)
+
+
+def test_the_draws_of_scans_that_miss_give_the_true_mean():
+    instance, plan = convoy(0.6)
+    encoding, value = Encoding(instance), drondel.evaluate(instance, plan).value
+    environment, actions = make_environment(encoding), actions_from_plan(encoding, plan)
+    environment.reset(seed=1)
+    rewards = []
+    for _ in range(200):
+        environment.reset()
+        rewards.append(sum(environment.step(step)[1] for step in actions))
+    assert np.mean(rewards) == pytest.approx(value, abs=4 * np.std(rewards) / 200**0.5)
 
 
 def test_straight_lines_translate_with_a_time_step():

@@ -37,7 +37,10 @@ TEXT = FILES["instance.rddl"]
 def essence(instance):
     return (
         (instance.name, instance.tick, instance.drop_time, instance.earliest_drop),
-        [(v.id, v.chance, round(v.expected, 12)) for v in instance.vertices],
+        [
+            (v.id, v.chance, round(v.expected, 12), v.chance and v.detection)
+            for v in instance.vertices
+        ],
         [sorted(instance.network.moves(n)) for n in range(len(instance.vertices))],
         [(a.id, a.start, a.end, a.kits, a.fuel // instance.tick) for a in instance.agents],
     )

@@ -1,8 +1,8 @@
 """What an agent can gain on its way to a site, which shows that most labels are of no use.
 
 Reverse the map and give every agent ample kits. By the claim in `labels`, the labels of that
-problem bound the priced gain of all that a route does before it comes to a site: a drop checks its
-site with a chance of at most 1, and waiting only costs time. With the site's own gain, unless they
+problem bound the priced gain of all that a route does before it comes to a site: a drop is live
+with a chance of at most 1, and waiting only costs time. With the site's own gain, unless they
 have it already, that gives F(site, time left), which falls as the time left grows.
 
 Suppose that only routes matter whose whole priced gain exceeds some `floor`. Labels follow such a
@@ -19,7 +19,7 @@ import math
 
 import numpy as np
 
-from drondel_dp.jit.arrays import Floats
+from drondel_dp.jit.arrays import Floats, Records
 from drondel_dp.jit.compiling import kernel
 from drondel_dp.space.reduction import Arrays
 from drondel_planners.exact.labels import Labels, bucket_count
@@ -41,23 +41,22 @@ class Approach:
         self._kind = kind.ravel()
         ample, travel = np.full(len(fuel), len(arrays.chance)), arrays.travel.T.copy()
         end, fuel = end.copy(), fuel.copy()
-        backward = Arrays(
-            travel, arrays.chance, arrays.reward, start, end, fuel, ample, arrays.drop_time, 0
+        backward = arrays._replace(
+            travel=travel, start=start, end=end, fuel=fuel, kits=ample, earliest_drop=0
         )
         self._relaxation = Relaxation(preprocess(backward, _MEMORY), start, memory_limit)
 
-    def gains(self, prices: Floats, patience: float = math.inf) -> Sliced[Floats]:
+    def gains(self, tariffs: Records, patience: float = math.inf) -> Sliced[Floats]:
         """F by agent, bucket of the time left, and site, unless it takes more work than allowed."""
         relaxation, data = self._relaxation, self._relaxation.data
-        for work in relaxation.bound(prices, 0.0):
+        for work in relaxation.bound(tariffs, 0.0):
             if (patience := patience - work) < 0:
                 raise OutOfRoomError("too many labels")
             yield work
-        gains = np.zeros((len(data.fuel), bucket_count(data), len(prices)))
+        gains = np.zeros((len(data.fuel), bucket_count(data), len(tariffs)))
+        own = np.maximum(0, tariffs["gain"]) + tariffs["bonus"]
         for kind in np.flatnonzero(data.profiles["most_drops"]).tolist():
-            _tabulate(
-                data, relaxation.labels, kind, np.maximum(0, data.expected - prices), gains[kind]
-            )
+            _tabulate(data, relaxation.labels, kind, own, gains[kind])
         return np.maximum.accumulate(gains[:, ::-1], axis=1)[self._kind, ::-1]
 
 

@@ -68,29 +68,24 @@ def make_dive(data: Preprocessed, prefix: Prefix, memory_limit: int) -> Dive:
 
 
 @subkernel
-def expand(
-    data: Preprocessed, prefix: Prefix, labels: Labels, space: Dive, depth: int, prices: Floats
-) -> None:
+def expand(data: Preprocessed, prefix: Prefix, labels: Labels, space: Dive, depth: int) -> None:
     """List the children of a node whose bounds pass the cutoff."""
     tally, level, agents = space.tally[0], prefix.levels[depth], prefix.agents[depth]
     tally.nodes += 1
-    labels.counts[WORK] += len(prices) // 4 + 10
+    labels.counts[WORK] += len(prefix.sites) // 4 + 10
     if level.value > tally.value:
         tally.value, tally.drops = level.value, level.drops
         tally.cutoff = max(tally.cutoff, level.value * (1 + 4e-10) + tally.margin)
         for drop in range(level.drops):
             space.best[drop] = prefix.drops[drop]
     first = space.ends[depth + 1] = space.ends[depth]
-    bound = level.value + dual_term(data, prefix, depth, prices)
+    bound = level.value + dual_term(data, prefix, depth, labels)
     for number in range(len(agents)):
         agent = agents[number]
         if agent.status == YIELDING and prefix.sites[agent.here].visits == agent.seen:
             decision = 2 * agent.here + 1
             time = decision_start(data, prefix, depth, number, decision)
-            gain = data.expected[agent.here] - prices[agent.here]
-            found = completion_via(
-                data, prefix, labels, depth, number, decision, time, gain, -np.inf
-            )
+            found = completion_via(data, prefix, labels, depth, number, decision, time, -np.inf)
             agent.completion = min(agent.completion, found[0])
         bound += agent.completion
     if bound <= tally.cutoff:
@@ -104,7 +99,7 @@ def expand(
             end = space.ends[depth + 1]
             blame = space.blame[number]
             count, weight = _list_decisions(
-                data, prefix, labels, space, depth, number, prices, bound, least * blame
+                data, prefix, labels, space, depth, number, bound, least * blame
             )
             if weight < least * blame or not count:
                 for child in range(count):
@@ -123,7 +118,6 @@ def _list_decisions(
     space: Dive,
     depth: int,
     number: int,
-    prices: Floats,
     bound: float,
     enough: float,
 ) -> tuple[int, float]:
@@ -136,7 +130,7 @@ def _list_decisions(
     floor, count = space.tally[0].cutoff - others, 0
     slack = max(agent.completion - floor, 1e-300)
     weight = 0.05 * agent.clock / max(1, data.hop)  # Going far ahead invites needless waits.
-    labels.counts[WORK] += len(prices) // 4
+    labels.counts[WORK] += len(prefix.sites) // 4
     if agent.status == FREE and floor < 0:
         children[0].agent, children[0].decision, children[0].bound = number, STOP, others
         count, weight = 1, weight - floor / slack
@@ -146,15 +140,17 @@ def _list_decisions(
         armed = False
         for kits in range(1, profile.top + 1):
             armed |= prefix.kits[agent.row, kits] > 0
-        sites = range(lowest_first_site(data, prefix, depth, number), len(prices) if armed else 0)
+        sites = range(
+            lowest_first_site(data, prefix, depth, number), len(prefix.sites) if armed else 0
+        )
     onward = data.travel[agent.here]
     left = data.fuel[number] - agent.clock - data.drop_time
     for site in sites:
-        gain = data.expected[site] - prices[site]
         if onward[site] > left or not prefix.sites[site].unchecked:
             continue
         label = labels.heads[number, (left - onward[site]) >> profile.shift, site]
-        if label < 0 or labels.records[label].peak + max(gain, 0.0) <= floor:
+        most = max(labels.tariffs[site].gain, 0.0) + labels.tariffs[site].bonus
+        if label < 0 or labels.records[label].peak + most <= floor:
             continue
         for decision in range(2 * site, 2 * site + 1 + (agent.unsure_from < FAR)):
             time = decision_start(data, prefix, depth, number, decision)
@@ -163,7 +159,7 @@ def _list_decisions(
             ):
                 continue
             completion, label = completion_via(
-                data, prefix, labels, depth, number, decision, time, gain, floor
+                data, prefix, labels, depth, number, decision, time, floor
             )
             if label >= 0 and not has_quicker_order(data, prefix, space.route, depth, number, site):
                 child = children[count]

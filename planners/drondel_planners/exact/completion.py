@@ -9,13 +9,17 @@ In the first sum, the *dual term*, u(v) may be lowered to the summed chances of 
 agents that can still drop at v, since x(a, v) is no more than a's chance. Each agent's part of the
 second is at most its *completion bound*, by the claim in `labels`. Labels made at a node hold for
 all nodes under it too, since those allow fewer plans.
+
+Where scans miss, x counts live scans, and n more drops at v make at most u(v) · g(n) of them: see
+`capacity`. Each drop earns its agent the bonus b(v), so the dual term has the most of
+λ(v) · u(v) · g(n) − b(v) · n, over the numbers of agents that can still come.
 """
 
 import numpy as np
 
 from drondel_dp.jit.arrays import FAR, Bits, Floats, Numbers
 from drondel_dp.jit.compiling import kernel, subkernel
-from drondel_planners.exact.labels import WORK, Labels, drop_change
+from drondel_planners.exact.labels import WORK, Labels, drop_change, drop_terms
 from drondel_planners.exact.prefix import (
     DONE,
     YIELDING,
@@ -29,20 +33,19 @@ from drondel_planners.exact.preprocessing import Preprocessed
 
 
 @kernel
-def fill_options(
-    data: Preprocessed, prefix: Prefix, depth: int, prices: Floats, labels: Labels
-) -> None:
+def fill_options(data: Preprocessed, prefix: Prefix, depth: int, labels: Labels) -> None:
     """What each agent can do at each site, for labelling at this node."""
     for number in range(len(data.profiles)):
         agent = prefix.agents[depth, number]
-        for site in range(len(prices)):
+        for site in range(len(prefix.sites)):
             option, state = labels.options[number, site], prefix.sites[site]
             arrival = agent.clock + data.travel[agent.here, site]
             option.outward = FAR if agent.status == DONE else max(arrival, data.earliest_drop)
             start = drop_start(data, prefix, depth, number, site)
-            option.gain = data.expected[site] - prices[site] if start < FAR else 0.0
+            tariff = labels.tariffs[site]
+            option.worth = max(tariff.gain, 0.0) + tariff.bonus if start < FAR else 0.0
             if agent.status == YIELDING and site == agent.here:
-                option.gain = 0.0  # That drop comes first, and `completion_via` adds it.
+                option.worth = 0.0  # That drop comes first, and `completion_via` adds it.
             option.unchecked = state.unchecked
             option.shared_from = start if agent.unsure_from < FAR else FAR
             if not state.visits and option.shared_from < FAR:
@@ -51,17 +54,21 @@ def fill_options(
 
 
 @kernel
-def dual_term(data: Preprocessed, prefix: Prefix, depth: int, prices: Floats) -> float:
-    """Σ λ(v) · u(v) over the sites in reach."""
+def dual_term(data: Preprocessed, prefix: Prefix, depth: int, labels: Labels) -> float:
+    """Σ λ(v) · u(v) over the sites in reach, or what takes its place where scans miss."""
     total = 0.0
-    for site in range(len(prices)):
-        unchecked, armed = prefix.sites[site].unchecked, 0.0
-        for number in range(len(data.profiles) if prices[site] and unchecked else 0):
+    for site in range(len(prefix.sites)):
+        tariff, live = labels.tariffs[site], prefix.sites[site].unchecked
+        scans = armed = paid = best = 0.0
+        for number in range(len(data.profiles) if tariff.price and live else 0):
             if drop_start(data, prefix, depth, number, site) < FAR:
                 armed += 1 - prefix.kits[prefix.agents[depth, number].row, 0]
-                if armed >= unchecked:
+                scans, paid = scans + live, paid + tariff.bonus
+                live *= 1 - data.detection[site]
+                best = max(best, tariff.price * scans - paid)
+                if not live and armed >= scans:
                     break
-        total += prices[site] * min(unchecked, armed)
+        total += min(best, tariff.price * armed)
     return total
 
 
@@ -74,7 +81,6 @@ def completion_via(
     number: int,
     decision: int,
     time: int,
-    gain: float,
     floor: float,
 ) -> tuple[float, int]:
     """The agent's completion if its next drop is that of `decision`, at `time`, and its label.
@@ -86,8 +92,8 @@ def completion_via(
     if left < data.travel[site, data.end[number]]:
         return floor, -1
     kits = prefix.kits[prefix.agents[depth, number].row]
-    chance, unchecked = 0.0 if profile.ample else data.chance[site], prefix.sites[site].unchecked
-    drop = gain, chance, unchecked, decision & 1 > 0
+    drop = drop_terms(data, labels, number, site, prefix.sites[site].unchecked, decision & 1 > 0)
+    bonus = labels.tariffs[site].bonus
     label, best, bucket = labels.heads[number, left >> profile.shift, site], -1, -1
     while label >= 0:
         record = labels.records[label]
@@ -95,13 +101,13 @@ def completion_via(
             record.time >> profile.shift != bucket
         ):  # The ceiling is a valid V for all that are left.
             bucket = record.time >> profile.shift
-            if _mean_before(labels.ceilings[label], kits, profile.top, drop) <= floor:
+            if _mean_before(labels.ceilings[label], kits, profile.top, drop) + bonus <= floor:
                 break
         labels.counts[WORK] += 1
         if record.time <= left and not _conflicts(
             labels.memory, prefix.barred, number, site, label
         ):
-            completion = _mean_before(labels.values[label], kits, profile.top, drop)
+            completion = _mean_before(labels.values[label], kits, profile.top, drop) + bonus
             if completion > floor:
                 floor, best = completion, label
         label = record.earlier
@@ -113,11 +119,11 @@ def _mean_before(
     values: Floats, kits: Floats, top: int, drop: tuple[float, float, float, bool]
 ) -> float:
     """E V[kits] just before a drop, from V after it."""
-    total = highest = 0.0
+    total, highest = kits[0] * values[0], 0.0
     for count in range(np.uint64(1), np.uint64(top + 1)):
         change, highest = drop_change(drop, values[count] - values[count - np.uint64(1)], highest)
         total += kits[count] * (values[count] + change)
-    return total
+    return float(total)
 
 
 @subkernel
@@ -139,7 +145,7 @@ def decision_start(
     if decision & 1:
         if agent.unsure_from == FAR:
             return FAR
-    elif state.awaited > (agent.status == YIELDING) and is_sure(data, prefix, depth, number):
+    elif state.awaited > (agent.status == YIELDING) and is_sure(data, prefix, depth, number, site):
         return FAR  # The agent that waits there would follow a sure drop.
     if agent.status == YIELDING and (
         site != agent.here or not (decision & 1 or state.visits > agent.seen)
@@ -158,7 +164,6 @@ def best_decisions(
     labels: Labels,
     depth: int,
     number: int,
-    prices: Floats,
     worth: Floats,
     chosen: Numbers,
 ) -> None:
@@ -170,12 +175,11 @@ def best_decisions(
     agent = prefix.agents[depth, number]
     agent.completion = -np.inf if agent.status == YIELDING else 0.0
     for decision in range(len(worth)):
-        time, site = decision_start(data, prefix, depth, number, decision), decision >> 1
+        time = decision_start(data, prefix, depth, number, decision)
         worth[decision], chosen[decision] = -np.inf, -1
         if time < FAR:
-            gain = data.expected[site] - prices[site]
             floor = agent.completion - 0.05 * abs(agent.completion)
-            found = completion_via(data, prefix, labels, depth, number, decision, time, gain, floor)
+            found = completion_via(data, prefix, labels, depth, number, decision, time, floor)
             if found[1] >= 0:
                 worth[decision], chosen[decision] = found
                 agent.completion = max(agent.completion, found[0])

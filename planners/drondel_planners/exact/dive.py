@@ -1,6 +1,5 @@
 """Depth-first search under a node, on the labels made at that node."""
 
-from drondel_dp.jit.arrays import Floats
 from drondel_dp.jit.compiling import kernel, subkernel
 from drondel_planners.exact.branching import Dive, expand
 from drondel_planners.exact.labels import WORK, Labels
@@ -20,7 +19,6 @@ def dive(
     labels: Labels,
     space: Dive,
     base: int,
-    prices: Floats,
     effort: int,
     pause: int,
 ) -> bool:
@@ -32,7 +30,7 @@ def dive(
     children, ends, tally = space.children, space.ends, space.tally[0]
     if tally.depth < 0:
         ends[base], tally.depth = 0, base
-        expand(data, prefix, labels, space, base, prices)
+        expand(data, prefix, labels, space, base)
     while labels.counts[WORK] <= pause:
         depth, child = tally.depth, tally.child
         if depth == base:
@@ -43,13 +41,13 @@ def dive(
         solved = True
         if children[child].bound > tally.cutoff:
             room = len(children) - ends[depth + 1]
-            full = depth + 3 >= len(prefix.levels) or room <= 4 * len(prices) + 2
+            full = depth + 3 >= len(prefix.levels) or room <= 4 * len(prefix.sites) + 2
             solved = not full and labels.counts[WORK] <= tally.branch_limit
             if solved:
                 depth += 1
-                solved = _descend(data, prefix, space, depth, child, prices)
+                solved = _descend(data, prefix, labels, space, depth, child)
             if solved:
-                expand(data, prefix, labels, space, depth, prices)
+                expand(data, prefix, labels, space, depth)
         while depth > base and (not solved or ends[depth + 1] == ends[depth]):
             pop(data, prefix, depth)
             depth -= 1
@@ -76,7 +74,7 @@ def _take_best(space: Dive, depth: int) -> int:
 
 @subkernel
 def _descend(
-    data: Preprocessed, prefix: Prefix, space: Dive, depth: int, child: int, prices: Floats
+    data: Preprocessed, prefix: Prefix, labels: Labels, space: Dive, depth: int, child: int
 ) -> bool:
     decision, level = space.children[child].decision, prefix.levels[depth]
     if not push(data, prefix, depth - 1, space.children[child].agent, decision):
@@ -86,5 +84,6 @@ def _descend(
         agent.completion = space.children[child].completion
         if not decision & 1:  # The bound held this drop; now its true gain is part of the value.
             check = prefix.overwritten[depth].unchecked - prefix.sites[site].unchecked
-            agent.completion -= check * (data.expected[site] - prices[site])
+            tariff = labels.tariffs[site]
+            agent.completion -= check / data.detection[site] * tariff.gain + tariff.bonus
     return True

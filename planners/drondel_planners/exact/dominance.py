@@ -12,6 +12,8 @@ Rank the ample agents, with equal agents alike. Of all optimal plans take those 
 
 Each rule finds a change that would keep a plan optimal and improve it by the first of these that
 it affects. Last, equal agents swap their routes, which affects none of them.
+
+All of this rests on sure drops having no followers, so none of it applies if scans miss.
 """
 
 from drondel_dp.jit.arrays import FAR, Ints
@@ -27,7 +29,8 @@ def lowest_first_site(data: Preprocessed, prefix: Prefix, depth: int, number: in
     Agents that may share can't: the order of agents breaks ties between their drops.
     """
     twin, agents = data.profiles[number].twin, prefix.agents[depth]
-    if twin < 0 or agents[number].made or not (data.certain or data.profiles[number].ample):
+    alone = (data.certain or data.profiles[number].ample) and not data.misses
+    if twin < 0 or agents[number].made or not alone:
         return 0
     return int(agents[twin].first)
 
@@ -42,7 +45,7 @@ def passes_a_site(
     improves 2, 3, 4 or 5, unless the site goes to another agent that ranks no lower.
     """
     agent, profiles = prefix.agents[depth, number], data.profiles
-    for passed in range(len(prefix.sites)):
+    for passed in range(0 if data.misses else len(prefix.sites)):
         onward = data.drop_time + data.travel[passed, site]
         arrival = max(agent.clock + data.travel[agent.here, passed], data.earliest_drop)
         if arrival + onward > time or passed == site or (passed > site and not onward):
@@ -69,7 +72,7 @@ def has_quicker_order(
     """
     agent = prefix.agents[depth, number]
     last = agent.made
-    if agent.status == YIELDING or not 1 < last <= data.kits[number]:
+    if data.misses or agent.status == YIELDING or not 1 < last <= data.kits[number]:
         return False
     route[0], length = prefix.agents[0, number].here, 0
     for drop in prefix.drops[: prefix.levels[depth].drops]:

@@ -11,6 +11,12 @@ Let x(a, v) be the chance that agent a checks site v. Every plan obeys
 Any prices ≥ 0 on rows 2 and 3 give a bound: what the rows' limits cost, plus for each site the
 most that any agent gains there after paying. Subgradient steps look for good prices. Agents
 with the same row of the Reach may count as one, with their rows added up.
+
+Where scans miss, a site stands for *copies*: its first scan with a kit, its second, and so on. Let
+x be the chance that a makes the j-th, in the process in which all scans at v miss. Up to the first
+that doesn't, the two processes agree. So that scan is live with chance q^(j − 1) · x, where q is
+the chance of a miss, and it finds and uses that share of what a first scan does. An agent makes at
+most one of the copies, so row 3 holds as before.
 """
 
 from typing import NamedTuple
@@ -23,7 +29,7 @@ from drondel_dp.space.reduction import Problem
 from drondel_planners.exact.proof import Goal, Job, Proof
 
 _LEVELS = 12
-_STEPS = 300
+_STEPS, _MOST_COPIES = 300, 30
 QUICK_WORK = 5 * 10**7
 _TARGETS = 0.5, 0.0, 0.7, 0.85
 """Shares of the first plan's value."""
@@ -34,6 +40,8 @@ class _Rows(NamedTuple):
 
     expected: Floats
     chance: Floats
+    miss: Floats
+    copies: Ints
     hop: Floats
     level: Numbers
     """By site and agent: how many of the rows 3 hold the site, or -1 if it is out of reach."""
@@ -53,7 +61,7 @@ def fluid_bound(problem: Problem, target: float, work: int = QUICK_WORK) -> Flui
     `work` limits the steps, counted once for each site and kind of agent.
     """
     rows = _rows(problem)
-    most = max(10, min(_STEPS, work // rows.level.size))
+    most = max(10, min(_STEPS, work // (rows.level.size * min(3, rows.copies.max()))))
     best = FluidBound(np.inf, np.zeros(0))
     # Scarce kits and plenty of both are met exactly by the first two starts.
     for kit_price, steps in (float(problem.reach.reward.max()), 1), (0.0, most):
@@ -114,7 +122,9 @@ def _rows(problem: Problem) -> _Rows:
         limits[kind, 0] = max(1, arrays.kits[agents].sum())
         limits[kind, 1:] = np.maximum(1.0, spans).sum(axis=0)
     level = level.T.copy()
-    return _Rows(reach.chance * reach.reward, reach.chance, hop.astype(float), level, limits)
+    miss, copies = 1 - reach.detection, np.where(reach.detection < 1, reach.visitors, 1)
+    expected = reach.chance * reach.reward
+    return _Rows(expected, reach.chance, miss, copies, hop.astype(float), level, limits)
 
 
 @kernel
@@ -151,17 +161,26 @@ def _descend(
                 rates[agent, column] = rate + (rates[agent, column - 1] if column > 1 else 0.0)
                 used[agent, column] = 0.0
         for site in range(len(gains)):
-            taker, gains[site] = -1, 0.0
-            for agent in range(agents):
-                level = rows.level[site, agent]
-                gain = rows.expected[site] - rates[agent, 0] * rows.chance[site]
-                gain -= rates[agent, max(level, 1)] * rows.hop[site]
-                if level > 0 and gain > gains[site]:
-                    taker, gains[site] = agent, gain
-            if taker >= 0:
-                bound += gains[site]
-                used[taker, 0] += rows.chance[site]
+            live, gains[site] = 1.0, 0.0
+            for copy in range(rows.copies[site]):
+                taker, most = -1, 0.0
+                for agent in range(agents):
+                    level = rows.level[site, agent]
+                    gain = live * (rows.expected[site] - rates[agent, 0] * rows.chance[site])
+                    gain -= rates[agent, max(level, 1)] * rows.hop[site]
+                    if level > 0 and gain > most:
+                        taker, most = agent, gain
+                if taker < 0:
+                    break
+                # The later copies gain less and less, so past some they count as one.
+                last = copy == _MOST_COPIES
+                bound += most / (1 - rows.miss[site]) if last else most
+                gains[site] = max(gains[site], most)
+                used[taker, 0] += live * rows.chance[site]
                 used[taker, rows.level[site, taker]] += rows.hop[site]
+                live *= rows.miss[site]
+                if last:
+                    break
         stalled = 0 if bound < best else stalled + 1
         if bound < best:
             best = bound

@@ -18,6 +18,7 @@ from drondel_planners.exact.labels import (
     WORK,
     Labels,
     drop_change,
+    drop_terms,
 )
 from drondel_planners.exact.prefix import has_bit
 from drondel_planners.exact.preprocessing import Preprocessed
@@ -128,7 +129,7 @@ def _is_dominated(
     data: Preprocessed, labels: Labels, labeller: Labeller, label: int, other: int
 ) -> bool:
     records, own, top = labels.records, labels.values[label], labeller.top
-    fewest = max(1, top - _drops_before(data, labeller, records[label].time))
+    fewest = max(1 - data.misses, top - _drops_before(data, labeller, records[label].time))
     if other < 0 or not _covers(labels.ceilings[other], own, fewest, top):
         return False
     best, absent = own[top], ~records[label].sketch
@@ -167,15 +168,16 @@ def _extend(data: Preprocessed, labels: Labels, labeller: Labeller, label: int) 
     shared = left - data.drop_time >= option.shared_from
     passes = data.passable[site] and labels.values[label, labeller.top] > 0
     drops = (
-        option.gain > 0 and (shared or option.unchecked == 1) and not has_bit(memory, label, site)
+        option.worth > 0 and (shared or option.unchecked == 1) and not has_bit(memory, label, site)
     )
     if drops:
-        chance = 0.0 if data.profiles[agent].ample else data.chance[site]
         values, dropped = labels.values[label], labels.values[DROPPED]
-        terms, highest = (option.gain, chance, option.unchecked, shared), 0.0
+        terms = drop_terms(data, labels, agent, site, option.unchecked, shared)
+        bonus, highest = labels.tariffs[site].bonus, 0.0
+        dropped[0] = values[0] + bonus
         for kits in range(1, labeller.top + 1):
             change, highest = drop_change(terms, values[kits] - values[kits - 1], highest)
-            dropped[kits] = values[kits] + change
+            dropped[kits] = values[kits] + change + bonus
     remembers, shift = data.remembers[agent], data.profiles[agent].shift
     for word in range(memory.shape[1]):
         memory[KNOWN, word] = memory[label, word]
@@ -215,7 +217,7 @@ def _forget_unreachable(
             known = np.uint64(word * 64) + bit
             arrival = options[known].outward + travel[known, site]
             bits ^= np.uint64(arrival > latest) << bit
-            needed = max(needed, arrival if options[known].gain > 0 else 0)
+            needed = max(needed, arrival if options[known].worth > 0 else 0)
             rest &= rest - np.uint64(1)
         memory[FRESH, word] = bits
     return needed
@@ -246,12 +248,12 @@ def _add(
     heads, counts, top = labels.heads[labeller.agent], labels.counts, labeller.top
     bucket = time >> data.profiles[labeller.agent].shift
     before = _drops_before(data, labeller, time)
-    fewest, likely = max(1, top - before), data.likely[before]
+    fewest, likely = max(1 - data.misses, top - before), data.likely[before]
     # Merging forgets drops, so a cycle that takes no time could be flown for ever.
     merge_tolerance = labeller.merge_tolerance if top > 1 and data.hop else 0.0
     other, sketch = heads[bucket, site], _sketch(memory, FRESH)
     scanned = 0
-    if top == 1 and not sketch:
+    if fewest == top == 1 and not sketch:
         for later in range(bucket + 1, len(heads)):
             if labels.to_beat[later, site] >= values[row, 1]:
                 break
@@ -263,7 +265,7 @@ def _add(
             and _within(memory, other, FRESH)
             and _excess(values, row, other, likely, fewest, top) <= merge_tolerance
         ):
-            for kits in range(1, top + 1):
+            for kits in range(top + 1):
                 if values[row, kits] > values[other, kits]:
                     values[other, kits], sources[other, kits] = values[row, kits], source
             counts[WORK] += 3 + scanned // 2
@@ -292,7 +294,7 @@ def _add(
             and _within(memory, label, other)
             and _excess(values, other, label, likely, fewest, top) <= merge_tolerance
         ):
-            for kits in range(1, top + 1):
+            for kits in range(top + 1):
                 if values[other, kits] > values[label, kits]:
                     values[label, kits] = values[other, kits]
                     sources[label, kits] = sources[other, kits]

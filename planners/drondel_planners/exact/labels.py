@@ -25,6 +25,10 @@ positive gain can be left out, and by the triangle inequality that takes no long
 survives forgetting a site, dropping a label for one that is as good in all three respects, and
 raising V, which is how similar labels are *merged*. Counts of kits too low to occur are ignored.
 
+Where scans miss, "checks v" reads "is live", and each drop also adds its `bonus` to every V[k],
+V[0] included: see `capacity`. A miss leaves a site unchecked and an agent richer, which spoils the
+third case. So only an ample agent uses it, for which h is a constant.
+
 With short memories these are the ng-routes of Baldacci, Mingozzi and Roberti (2011).
 """
 
@@ -34,6 +38,7 @@ import numpy as np
 
 from drondel_dp.jit.arrays import Bits, Floats, Ints, Numbers, Records, record
 from drondel_dp.jit.compiling import subkernel
+from drondel_planners.exact.capacity import TARIFF
 from drondel_planners.exact.preprocessing import Preprocessed
 
 LABEL = record(
@@ -52,7 +57,7 @@ OPTION = record(
     [
         ("outward", np.int64),  # The agent can't be at the site earlier, and ready to drop.
         ("shared_from", np.int64),  # Nor drop there after another agent earlier.
-        ("gain", np.float64),  # 0 if it can't drop there at all.
+        ("worth", np.float64),  # The most that a drop adds; 0 if it can't drop there at all.
         ("unchecked", np.float64),
     ]
 )
@@ -80,6 +85,8 @@ class Labels(NamedTuple):
     all_known_from: Ints
     """By site: from this time on, the agent may have been at every site remembered there."""
     counts: Ints
+    tariffs: Records
+    """By site: those at which the labels were made."""
 
 
 def bucket_count(data: Preprocessed) -> int:
@@ -114,7 +121,20 @@ def make_labels(data: Preprocessed, memory_limit: int) -> Labels:
         np.empty((buckets, sites)),
         np.zeros(sites, np.int64),
         np.zeros(5, np.int64),
+        np.zeros(sites, TARIFF),
     )
+
+
+@subkernel
+def drop_terms(
+    data: Preprocessed, labels: Labels, agent: int, site: int, unchecked: float, shared: bool
+) -> tuple[float, float, float, bool]:
+    """A drop as `drop_change` takes it."""
+    gain, ample = labels.tariffs[site].gain, data.profiles[agent].ample
+    if data.misses:
+        shared |= gain < 0 or unchecked < 1
+        unchecked = unchecked if ample else 1.0
+    return gain, 0.0 if ample else data.chance[site], unchecked, shared
 
 
 @subkernel

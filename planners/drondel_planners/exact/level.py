@@ -18,30 +18,35 @@ _STEPS = 100
 class Routes(NamedTuple):
     """Priced routes, and the agents that may fly them."""
 
-    checks: Floats
-    """By site and route."""
+    usage: Floats
+    """By row of the sites' capacity and by route."""
+    value: Floats
     kind: Ints
     number: Floats
     """Of the agents of each kind."""
 
-    def gains(self, gain: Floats) -> Floats:
-        """By kind: the most that a route gains, given what a check gains at each site."""
+    def priced(self, prices: Floats) -> Floats:
+        """What each route gains."""
+        return np.asarray(self.value - np.einsum("sr,s->r", self.usage, prices))
+
+    def gains(self, prices: Floats) -> Floats:
+        """By kind: the most that a route gains."""
         best = np.zeros(len(self.number))
-        np.maximum.at(best, self.kind, np.einsum("sr,s->r", self.checks, gain))
+        np.maximum.at(best, self.kind, self.priced(prices))
         return best
 
-    def bound(self, expected: Floats, prices: Floats) -> float:
+    def bound(self, prices: Floats) -> float:
         """What the bound would be at these prices, if there were no other routes."""
-        return float(prices.sum() + self.gains(expected - prices) @ self.number)
+        return float(prices.sum() + self.gains(prices) @ self.number)
 
 
 def towards_level(routes: Routes, expected: Floats, centre: Floats, duals: Floats) -> Floats:
     """Prices near the centre, at which the bound lies halfway between that there and at `duals`."""
-    lowest = routes.bound(expected, duals)
-    level = (routes.bound(expected, centre) + lowest) / 2
-    prices, gains = np.tile(centre, (4, 1)), np.einsum("sr,s->r", routes.checks, expected - centre)
+    lowest = routes.bound(duals)
+    level = (routes.bound(centre) + lowest) / 2
+    prices, gains = np.tile(centre, (4, 1)), routes.priced(centre)
     _descend(routes, expected, level, prices, gains, np.empty(len(routes.number), np.int64))
-    reached = routes.bound(expected, prices[0])
+    reached = routes.bound(prices[0])
     # The bound is convex, so the rest of the way lies towards the duals.
     rest = min(1.0, max(0.0, reached - level) / max(1e-300, reached - lowest))
     return np.asarray((1 - rest) * prices[0] + rest * duals)
@@ -74,7 +79,7 @@ def _descend(
             change = max(-prices[site], length * direction[site] * expected[site])
             prices[site] += change
             for route in range(len(gains) if change else 0):
-                gains[route] -= change * routes.checks[site, route]
+                gains[route] -= change * routes.usage[site, route]
 
 
 @subkernel
@@ -93,5 +98,5 @@ def _slope(routes: Routes, prices: Floats, gains: Floats, best: Ints, slope: Flo
         if best[kind] >= 0:
             bound += routes.number[kind] * gains[best[kind]]
             for site in range(len(prices)):
-                slope[site] += routes.number[kind] * routes.checks[site, best[kind]]
+                slope[site] += routes.number[kind] * routes.usage[site, best[kind]]
     return bound

@@ -7,6 +7,7 @@ import highspy
 import numpy as np
 
 from drondel_dp.jit.arrays import Flags, Floats
+from drondel_planners.exact.capacity import Capacity
 from drondel_planners.exact.level import Routes, towards_level
 from drondel_planners.exact.memories import Cycle, Memories
 from drondel_planners.exact.preprocessing import Preprocessed
@@ -21,25 +22,28 @@ _ROUTES_A_ROUND, _ROUTES_A_ROW = 4, 6
 class _Column(NamedTuple):
     kind: int
     checks: Floats
+    """As `Relaxation.checks` gives them."""
+    usage: Floats
+    value: float
     cycles: list[Cycle]
     merge_tolerance: float
 
 
 class Master:
-    """A linear program that mixes the root's priced routes so that no site is checked twice.
+    """A linear program that mixes the root's priced routes within the sites' `Capacity`.
 
     Its duals are prices. They are held in a box around the best prices so far, the centre, since
     they swing wildly while there are few routes. Equal agents are of one *kind*.
     """
 
-    def __init__(self, data: Preprocessed, centre: Floats) -> None:
+    def __init__(self, data: Preprocessed, capacity: Capacity, centre: Floats) -> None:
         self.next = self._centre = centre
         """The prices to try."""
         self.promise = -np.inf
         """As far as the routes so far show, no prices in the box give a lower bound."""
         self.idle = 0
         """For how many rounds no route has improved the program."""
-        self._expected, self._scale = data.expected, float(data.expected.mean())
+        self._capacity, self._scale = capacity, float(data.expected.mean())
         first = np.arange(len(data.profiles))
         for agent, twin in enumerate(data.profiles["twin"].tolist()):
             first[agent] = first[twin] if twin >= 0 else agent
@@ -73,7 +77,7 @@ class Master:
 
     def gains(self, prices: Floats) -> Floats:
         """The most that each agent gains at these prices by one of the routes so far."""
-        return self._routes().gains(self._expected - prices)[self._kind]
+        return self._routes().gains(prices)[self._kind]
 
     def lowest_alike(self, numbers: Floats) -> Floats:
         """For each agent, the lowest number of any of its kind."""
@@ -82,21 +86,19 @@ class Master:
         return lowest[self._kind]
 
     def seed(self, checks: dict[tuple[int, int], float]) -> None:
-        """Add the routes of a plan, given the chance that each of its drops checks its site."""
-        rows = np.zeros((len(self._kind), len(self._expected)))
-        for drop, check in checks.items():
-            rows[drop] = check
+        """Add the routes of a plan, given the chance that each of its drops is live."""
+        rows = np.zeros((len(self._kind), 2, len(self._capacity.expected)))
+        for (agent, site), check in checks.items():
+            rows[agent, :, site] = check, 1
         for kind, row in zip(self._kind.tolist(), rows, strict=True):
-            self._add(_Column(kind, row, [], 0.0))
+            self._add(kind, row, [], 0.0)
 
-    def step(self, relaxation: Relaxation, merge_tolerance: float) -> int:
+    def step(self, relaxation: Relaxation, prices: Floats, merge_tolerance: float) -> int:
         """Add the best routes of these labels, and choose the next prices. Returns its work."""
         improving = self._add_routes(relaxation, merge_tolerance)
         self.idle = 0 if improving else self.idle + 1
-        routes, expected = self._routes(), self._expected
-        centre = self._centre = min(
-            self._centre, relaxation.prices, key=lambda prices: routes.bound(expected, prices)
-        )
+        routes, expected = self._routes(), self._capacity.scale
+        centre = self._centre = min(self._centre, prices, key=routes.bound)
         highest = np.minimum(centre + _BOX * expected, expected)
         costs = np.concatenate([highest, -np.maximum(centre - _BOX * expected, 0)]) / self._scale
         self._lp.changeColsCost(len(self._box), self._box, costs)
@@ -112,7 +114,7 @@ class Master:
         if len(self._columns) > _ROUTES_A_ROW * len(self._duals) + 100:
             losses = np.array(solution.col_dual[len(self._box) :])
             self._discard(losses > max(1e-9, np.quantile(losses, 0.6)))
-        return 10**6 + int(100 + pivots) * (10_000 + routes.checks.size // 4)
+        return 10**6 + int(100 + pivots) * (10_000 + routes.usage.size // 4)
 
     def tighten(self, merge_tolerance: float, remember: bool) -> bool:
         """Replace the routes that repeat drops, and discard those that owe much to merging.
@@ -130,41 +132,44 @@ class Master:
         )
         self._discard(coarse | forbidden)
         for column in compress(columns, forbidden & ~coarse):
-            self._add(column._replace(checks=np.minimum(1, column.checks), cycles=[]))
+            self._add(column.kind, np.minimum(1, column.checks), [], column.merge_tolerance)
         self._duals, self.next, self.promise = None, self._centre, -np.inf
         return True
 
     def _routes(self) -> Routes:
-        checks = np.array([column.checks for column in self._columns])
+        usage = np.array([column.usage for column in self._columns])
+        values = np.array([column.value for column in self._columns], float)
         kinds = np.array([column.kind for column in self._columns], np.int64)
         return Routes(
-            checks.reshape(-1, len(self._expected)).T.copy(), kinds, self._number.astype(float)
+            usage.reshape(-1, len(self._centre)).T.copy(), values, kinds, self._number.astype(float)
         )
 
     def _add_routes(self, relaxation: Relaxation, merge_tolerance: float) -> bool:
         """Add each kind's best route, and others that improve the program. True if any does."""
-        sites, duals, improving = len(self._expected), self._duals, False
+        sites, duals, improving = len(self._centre), self._duals, False
         for kind, agent in enumerate(self._leaders.tolist()):
             count = _ROUTES_A_ROUND * min(3, self._number[kind])
             merged = merge_tolerance * (relaxation.data.profiles["top"][agent] > 1)
             for rank, decision in enumerate(relaxation.best_decisions(agent, count)):
                 checks = relaxation.checks(agent, decision)
                 improves = duals is None or (
-                    checks @ (self._expected - duals[:sites]) - duals[sites + kind]
+                    checks[0] @ self._capacity.expected
+                    - self._capacity.usage(checks) @ duals[:sites]
+                    - duals[sites + kind]
                     > 1e-11 * self._scale
                 )
                 if improves or not rank:
-                    self._add(_Column(kind, checks, relaxation.cycles(agent, decision), merged))
+                    self._add(kind, checks, relaxation.cycles(agent, decision), merged)
                 improving |= bool(improves)
         return improving
 
-    def _add(self, column: _Column) -> None:
-        rows = np.flatnonzero(column.checks > 1e-9)
-        entries = np.append(column.checks[rows], 1.0)
-        rows = np.append(rows, len(column.checks) + column.kind).astype(np.int32)
-        cost = -(column.checks @ self._expected) / self._scale
-        self._lp.addCol(cost, 0, np.inf, len(rows), rows, entries)
-        self._columns.append(column)
+    def _add(self, kind: int, checks: Floats, cycles: list[Cycle], merge_tolerance: float) -> None:
+        usage, value = self._capacity.usage(checks), float(checks[0] @ self._capacity.expected)
+        rows = np.flatnonzero(np.abs(usage) > 1e-9)
+        entries = np.append(usage[rows], 1.0)
+        rows = np.append(rows, len(usage) + kind).astype(np.int32)
+        self._lp.addCol(-value / self._scale, 0, np.inf, len(rows), rows, entries)
+        self._columns.append(_Column(kind, checks, usage, value, cycles, merge_tolerance))
 
     def _discard(self, dead: Flags) -> None:
         numbers = np.flatnonzero(dead).astype(np.int32) + len(self._box)

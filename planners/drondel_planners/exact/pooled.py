@@ -4,6 +4,7 @@ Given that somebody is at a site, their number affects nothing else, so it may b
 mean, the site's reward. In any world, no more sites are served than there are kits. So a plan
 serves at most the highest rewards among the sites that hold somebody, one for each kit. A site is
 among those if fewer better ones hold somebody than there are kits, and that is independent of it.
+Where scans miss, a site counts only if the scan of some agent that can reach it would not.
 """
 
 import math
@@ -24,7 +25,7 @@ def pooled_bound(problem: Problem) -> float:
     order, bound = np.argsort(-reach.reward), 0.0
     used = np.zeros(kits + 1)
     used[0] = 1
-    for chance, reward in zip(reach.chance[order], reach.reward[order], strict=True):
+    for chance, reward in zip(reach.findable[order], reach.reward[order], strict=True):
         spent = chance * used[:-1]
         bound += reward * spent.sum()
         used[:-1] -= spent

@@ -19,6 +19,9 @@ ample agent visits ends up checked, so deleting the other drops there loses noth
 and leaves the other agents richer, while the ample one can't run out. Hence an optimal plan with
 the fewest drops at shared sites is of the kind searched. If all sites are certain, every drop that
 isn't sure comes without a kit, so nobody shares. Note that a sure drop may well *follow* another.
+
+Where scans miss, fix in each world which drops would. The lemma holds as it is. But a sure drop
+ends the use of a site only if it can't miss, and ample agents share like any others.
 """
 
 from typing import NamedTuple
@@ -96,6 +99,8 @@ def make_prefix(data: Preprocessed, start: Ints, memory_limit: int) -> Prefix:
     root["unsure_from"] = np.where(
         profiles["ample"] | data.certain, FAR, profiles["first_drop"] + wait
     )
+    if data.misses:
+        root["unsure_from"] = 0
     kits = np.zeros((depth + count, profiles["top"].max() + 1))
     kits[root["row"], profiles["top"]] = 1
     state = np.zeros(sites, SITE)
@@ -169,9 +174,9 @@ def after_another(data: Preprocessed, prefix: Prefix, depth: int, number: int, s
 
 
 @subkernel
-def is_sure(data: Preprocessed, prefix: Prefix, depth: int, number: int) -> bool:
-    """Whether the agent's next drop is sure."""
-    return bool(prefix.agents[depth, number].made < data.kits[number])
+def is_sure(data: Preprocessed, prefix: Prefix, depth: int, number: int, site: int) -> bool:
+    """Whether the agent's next drop is sure, and can't miss at this site."""
+    return bool(prefix.agents[depth, number].made < data.kits[number] and data.detection[site] == 1)
 
 
 @kernel
@@ -196,29 +201,35 @@ def push(data: Preprocessed, prefix: Prefix, depth: int, number: int, decision: 
     prefix.drops[level.drops].agent, prefix.drops[level.drops].site = number, site
     level.drops += 1
     _flip_bit(prefix.barred, number, site)
-    sure = is_sure(data, prefix, depth, number)
+    sure = is_sure(data, prefix, depth, number, site)
     if sure:
         _flip_bit(prefix.barred, len(data.profiles), site)
     before, after = prefix.kits[agent.row], prefix.kits[depth + 1]
-    if state.visits:
+    detection = data.detection[site]
+    if state.visits and not data.profiles[number].ample:
         drops = prefix.drops[: level.drops]
-        if joint_checks(drops, data.chance, data.kits, prefix.tables, True, number) < 0:
+        if (
+            joint_checks(drops, data.chance, data.detection, data.kits, prefix.tables, True, number)
+            < 0
+        ):
             return False
         kits_left(prefix.tables, number, after)
         check = drops[level.drops - 1].check
-        state.unchecked = 0.0 if sure else max(0.0, state.unchecked - check)
+        state.unchecked = 0.0 if sure else max(0.0, state.unchecked - check * detection)
     else:
         chance = 0.0 if data.profiles[number].ample else data.chance[site]
-        check, state.unchecked, top = 0.0, before[0], data.profiles[number].top
+        armed, top = 0.0, data.profiles[number].top
         for kits in range(1, top + 1):
-            check += before[kits]
+            armed += before[kits]
+        check = armed * state.unchecked
+        state.unchecked *= before[0] + armed * (1 - detection)
         spend_kit(before, after, chance, 0, top, top)
     level.value += check * data.expected[site]
     state.clock, state.agent, state.visits = time, number, state.visits + 1
     agent.first = agent.first if agent.made else site
     agent.status, agent.row, agent.made = FREE, depth + 1, agent.made + 1
     agent.clock = time + data.drop_time
-    if agent.unsure_from < FAR:
+    if agent.unsure_from < FAR and not data.misses:
         hops = max(1, data.kits[number] - agent.made + 1)
         agent.unsure_from = time + hops * data.hop
     return True
@@ -234,5 +245,5 @@ def pop(data: Preprocessed, prefix: Prefix, depth: int) -> None:
     prefix.sites[site] = prefix.overwritten[depth]
     if not level.decision & 1:
         _flip_bit(prefix.barred, level.agent, site)
-        if is_sure(data, prefix, depth - 1, level.agent):
+        if is_sure(data, prefix, depth - 1, level.agent, site):
             _flip_bit(prefix.barred, len(data.profiles), site)

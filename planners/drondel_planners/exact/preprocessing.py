@@ -32,6 +32,7 @@ class Preprocessed(NamedTuple):
 
     travel: Ints
     chance: Floats
+    detection: Floats
     expected: Floats
     end: Ints
     fuel: Ints
@@ -55,6 +56,8 @@ class Preprocessed(NamedTuple):
     """Whether every plan's kit use is known in advance, so that sharing never helps."""
     sorts: bool
     """Whether there are equal agents that never share."""
+    misses: bool
+    """Whether a scan may miss where two agents can come. Then any agent may share any site."""
 
 
 def preprocess(arrays: Arrays, memory: int = FIRST_MEMORY) -> Preprocessed:
@@ -66,10 +69,12 @@ def preprocess(arrays: Arrays, memory: int = FIRST_MEMORY) -> Preprocessed:
     heads, tails = np.nonzero(direct.T)
     hop = int(between[tails, heads].min(initial=FAR)) + arrays.drop_time
     profiles = _profiles(arrays, hop)
-    certain = bool((arrays.chance == 1).all() or profiles["ample"].all())
+    misses = bool((arrays.detection < 1).any())
+    certain = bool((arrays.chance == 1).all() or profiles["ample"].all()) and not misses
     return Preprocessed(
         arrays.travel,
         arrays.chance,
+        arrays.detection,
         arrays.chance * arrays.reward,
         arrays.end,
         arrays.fuel,
@@ -85,7 +90,8 @@ def preprocess(arrays: Arrays, memory: int = FIRST_MEMORY) -> Preprocessed:
         arrays.earliest_drop,
         min(hop, int(arrays.fuel.max()) + 1),
         certain,
-        bool(((profiles["twin"] >= 0) & (certain | (profiles["ample"] > 0))).any()),
+        bool(((profiles["twin"] >= 0) & (certain | (profiles["ample"] > 0))).any()) and not misses,
+        misses,
     )
 
 

@@ -62,7 +62,8 @@ class Prover:
 
     def _begin(self, problem: Problem) -> None:
         goal, search, arrays = self._goal, self.search, problem.arrays
-        if (arrays.chance == 1).all() or arrays.kits.min() >= len(arrays.chance):
+        ample = arrays.kits.min() >= len(arrays.chance) and (arrays.detection == 1).all()
+        if ample or (arrays.chance == 1).all():
             goal.find_grain(arrays.chance * arrays.reward)
         begun = search.seconds
         bound, prices = fluid_bound(problem, search.value)

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from drondel_dp.jit.arrays import Floats, Ints
+from drondel_dp.jit.arrays import Floats, Ints, Records
 from drondel_dp.jit.randomness import random_state
 from drondel_planners.exact.branching import make_dive
 from drondel_planners.exact.completion import best_decisions, dual_term, fill_options
@@ -59,7 +59,6 @@ class Relaxation:
         self.labels = make_labels(data, memory_limit * 5 // 8)
         self.space = make_dive(data, self.prefix, memory_limit // 16)
         self._decisions: Decisions = ()
-        self.prices: Floats = np.zeros(sites)
         self.worth = np.empty((agents, 2 * sites))
         """By agent and decision: its completion, for the decisions that come close to the best."""
         self._chosen = np.empty((agents, 2 * sites), np.int32)
@@ -113,15 +112,15 @@ class Relaxation:
         return np.array(self.prefix.agents["completion"][self.depth])
 
     def bound(
-        self, prices: Floats, merge_tolerance: float, needed: Floats | None = None
+        self, tariffs: Records, merge_tolerance: float, needed: Floats | None = None
     ) -> Sliced[float]:
         """Label at these prices, and return the bound on every plan under this node.
 
         With what labels have `needed`, by `approach`, it holds only for the plans that matter.
         """
         data, prefix, labels, depth = self.data, self.prefix, self.labels, self.depth
-        self.prices = prices
-        fill_options(data, prefix, depth, prices, labels)
+        labels.tariffs[:] = tariffs
+        fill_options(data, prefix, depth, labels)
         labels.counts[:WORK] = FIRST_LABEL, 0, -1
         for agent, status in enumerate(self.statuses):
             if status == DONE:
@@ -129,8 +128,8 @@ class Relaxation:
                 continue
             yield from self._label(agent, merge_tolerance, needed)
             worth, chosen = self.worth[agent], self._chosen[agent]
-            best_decisions(data, prefix, labels, depth, agent, prices, worth, chosen)
-        return self.value + dual_term(data, prefix, depth, prices) + float(self.completions.sum())
+            best_decisions(data, prefix, labels, depth, agent, worth, chosen)
+        return self.value + dual_term(data, prefix, depth, labels) + float(self.completions.sum())
 
     def _label(self, agent: int, merge_tolerance: float, needed: Floats | None) -> Sliced[None]:
         labels, (top, twin) = self.labels, self._profiles[agent]
@@ -159,17 +158,15 @@ class Relaxation:
         return [decision for decision in np.argsort(-worth)[:count].tolist() if worth[decision] > 0]
 
     def checks(self, agent: int, decision: int) -> Floats:
-        """How often the best priced route that starts with `decision` checks each site."""
-        checks, start = np.zeros(len(self.prices)), int(self._chosen[agent, decision])
+        """The live scans and the drops, by site, of the best route that starts with `decision`."""
+        checks, start = np.zeros((2, len(self.data.chance))), int(self._chosen[agent, decision])
         kits = self.prefix.kits[self.prefix.agents["row"][self.depth, agent]]
-        trace_checks(
-            self.data, self.labels, agent, decision, start, kits, self.prices, self._mass, checks
-        )
+        trace_checks(self.data, self.labels, agent, decision, start, kits, self._mass, checks)
         return checks
 
     def cycles(self, agent: int, decision: int) -> list[Cycle]:
         """Repeated drops on a few sampled flights of that route."""
-        found, walk = [], np.empty(4 * len(self.prices), np.int32)
+        found, walk = [], np.empty(4 * len(self.data.chance), np.int32)
         for _ in range(3 if self._profiles[agent][0] > 1 else 1):
             start = int(self._chosen[agent, decision])
             length = sample_walk(self.data, self.labels, agent, start, self._random, walk)
@@ -187,7 +184,7 @@ class Relaxation:
         """Search under this node on its labels, for plans better than `value`."""
         space = self.space
         space.tally[0] = cutoff, margin, value, 0, 0, -1, -1, 0, 0, 0, self.work + total
-        arguments = self.data, self.prefix, self.labels, space, self.depth, self.prices, each
+        arguments = self.data, self.prefix, self.labels, space, self.depth, each
         while not dive(*arguments, self._paused + _SLICE):
             yield from self._pause(_SLICE)
         yield from self._pause(0)

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drondel_dp.jit.arrays import Floats
+from drondel_dp.jit.arrays import Floats, Records
 from drondel_dp.space.reduction import Arrays
 from drondel_planners.exact.approach import Approach, needed
+from drondel_planners.exact.capacity import Capacity
 from drondel_planners.exact.master import Master
 from drondel_planners.exact.preprocessing import Preprocessed
 from drondel_planners.exact.proof import Goal, Job, OutOfRoomError
@@ -24,7 +25,7 @@ _SLOW_ROUND, _DEAR_ROUND = 500_000, 10_000_000
 class Priced(NamedTuple):
     """Prices, and what labelling has shown at them."""
 
-    prices: Floats
+    tariffs: Records
     bound: float
     completions: Floats
     """By agent: the lowest completion bound of any agent like it, since they may share labels."""
@@ -51,8 +52,9 @@ class Root:
         self._unpruned = 0
         """What the first slow round took. `approach` begins after it, and only then."""
         self._hint, self._seeded = goal.prices, object()
-        self.master = Master(data, goal.prices)
-        self.best = Priced(goal.prices, math.inf, np.zeros(0), None)
+        self._capacity = Capacity(data.expected, data.detection, goal.search.problem.reach.visitors)
+        self.master = Master(data, self._capacity, self._capacity.first_prices(goal.prices))
+        self.best = Priced(self._capacity.tariffs(self.master.next), math.inf, np.zeros(0), None)
         self.merge_share = _COARSE_MERGING
         self._settled = 0.1 if (data.profiles["top"] > 1).any() else 0.25
         """Refining waits until better prices could close only this share of the gap. It waits
@@ -66,21 +68,21 @@ class Root:
             self._seeded = drops
             master.seed(goal.search.appraise(drops)[0])
         if goal.prices is not self._hint and self.best.bound > goal.prices_bound:
-            self._hint = master.next = goal.prices
+            self._hint, master.next = goal.prices, self._capacity.first_prices(goal.prices)
         prices, begun, tolerance = master.next, relaxation.work, self.merge_share * self._gap
-        clock = relaxation.nanoseconds
-        gains = yield from self._gains(prices)
+        clock, tariffs = relaxation.nanoseconds, self._capacity.tariffs(prices)
+        gains = yield from self._gains(tariffs)
         # Labels need only beat the routes that are known. Those may be worth more than any real
         # one, but any floor is sound, because no completion is taken to be lower.
         floors = master.gains(prices) * (0.0 if gains is None else 0.995)
         least = None if gains is None else needed(gains, floors)
-        bound = yield from relaxation.bound(prices, tolerance, least)
+        bound = yield from relaxation.bound(tariffs, tolerance, least)
         completions = np.maximum(relaxation.completions, floors)
         bound += float((completions - relaxation.completions).sum())
         if bound < self.best.bound:
-            self.best = Priced(prices, bound, master.lowest_alike(completions), gains)
+            self.best = Priced(tariffs, bound, master.lowest_alike(completions), gains)
         work = relaxation.work - begun
-        yield master.step(relaxation, tolerance)
+        yield master.step(relaxation, prices, tolerance)
         if not self._unpruned and work > _SLOW_ROUND:
             self._unpruned = relaxation.nanoseconds - clock + 10**7
             with suppress(OutOfRoomError):
@@ -93,11 +95,11 @@ class Root:
             tightened = gap > 0 and master.tighten(self.merge_share * self._gap, work < _DEAR_ROUND)
             self.converged = not tightened and unsettled < 0.02
 
-    def _gains(self, prices: Floats) -> Sliced[Floats | None]:
+    def _gains(self, tariffs: Records) -> Sliced[Floats | None]:
         """Its short memories can make `approach` circle a tight cluster. Then it is given up."""
         if self._approach:
             with suppress(OutOfRoomError):
-                return (yield from self._approach.gains(prices, 3 * self._unpruned))
+                return (yield from self._approach.gains(tariffs, 3 * self._unpruned))
         self._approach = None
         return None
 

@@ -6,6 +6,7 @@ from collections import deque
 from drondel_dp.space.reduction import Problem
 from drondel_dp.travel.shortest_paths import close_paths
 from drondel_planners.exact.approach import Approach
+from drondel_planners.exact.capacity import Capacity
 from drondel_planners.exact.master import Master
 from drondel_planners.exact.preprocessing import preprocess
 from drondel_planners.exact.proof import Goal, Job, OutOfRoomError, Proof
@@ -31,11 +32,12 @@ def warm_up() -> None:
     """Run each kernel once."""
     arrays = tiny_problem().arrays
     relaxation, prices = Relaxation(preprocess(arrays), arrays.start, 2**24), 0 * arrays.chance
+    capacity = Capacity(relaxation.data.expected, arrays.detection, tiny_problem().reach.visitors)
     relaxation.go_to(((0, 0),))
     relaxation.go_to(())
-    deque(Approach(arrays, 2**24).gains(prices), 0)
-    deque(relaxation.bound(prices, 0.0), 0)
-    Master(relaxation.data, prices).step(relaxation, 0.0)
+    deque(Approach(arrays, 2**24).gains(capacity.tariffs(prices)), 0)
+    deque(relaxation.bound(capacity.tariffs(prices), 0.0), 0)
+    Master(relaxation.data, capacity, prices).step(relaxation, prices, 0.0)
     deque(relaxation.dive(0.0, 0.0, 0.0, 1, 1), 0)
 
 
@@ -130,7 +132,7 @@ class RouteProof(Proof):
             relaxation.go_to(decisions)
             least = best.needed(cutoff)
             tolerance = root.merge_share * (bound - cutoff)
-            bound = min(bound, (yield from relaxation.bound(best.prices, tolerance, least)))
+            bound = min(bound, (yield from relaxation.bound(best.tariffs, tolerance, least)))
         if bound > cutoff:
             each = int(_DIVE_EFFORT * (relaxation.work - begun + 20_000))
             # The dive reports no plan worth `value` or less, so its cutoff must cover those.

@@ -3,7 +3,7 @@
 from drondel_dp.jit.arrays import Floats, Numbers
 from drondel_dp.jit.compiling import kernel
 from drondel_dp.jit.randomness import RandomState, uniform
-from drondel_planners.exact.labels import SETTLED, Labels
+from drondel_planners.exact.labels import SETTLED, Labels, drop_terms
 from drondel_planners.exact.preprocessing import Preprocessed
 
 
@@ -15,11 +15,10 @@ def trace_checks(
     decision: int,
     start: int,
     kits: Floats,
-    prices: Floats,
     mass: Floats,
     checks: Floats,
 ) -> None:
-    """Add to `checks` how often each site is checked from the label `start` on.
+    """Add to `checks` each site's live scans and, in its second row, its drops, from `start` on.
 
     `mass` is scratch: for each label reached, the chance of passing or dropping with each count.
     """
@@ -33,19 +32,25 @@ def trace_checks(
         if not slot:
             continue
         records[label].slot = 0
-        option, chance = labels.options[number, site], 0.0 if profile.ample else data.chance[site]
+        option = labels.options[number, site]
         latest = data.fuel[number] - records[label].time - data.drop_time
         shared = option.unchecked < 1 or (
             decision & 1 if label == start else latest >= option.shared_from
         )
+        gain, chance, unchecked, shared = drop_terms(
+            data, labels, number, site, option.unchecked, bool(shared)
+        )
+        mass[slot, 0, 0] += mass[slot, 1, 0]
+        checks[1, site] += mass[slot, 1, 0]
         for count in range(1, profile.top + 1):
             margin = labels.values[label, count] - labels.values[label, count - 1]
-            skips = shared and data.expected[site] - prices[site] < chance * margin
-            checked = 0.0 if skips else mass[slot, 1, count] * option.unchecked
-            checks[site] += checked
+            skips = shared and gain < chance * margin
+            checked = 0.0 if skips else mass[slot, 1, count] * unchecked
+            checks[0, site] += checked
+            checks[1, site] += mass[slot, 1, count]
             mass[slot, 0, count - 1] += checked * chance
             mass[slot, 0, count] += mass[slot, 1, count] - checked * chance
-        for count in range(1, profile.top + 1):
+        for count in range(1 - data.misses, profile.top + 1):
             source = labels.sources[label, count]
             if source < 0 or mass[slot, 0, count] < 1e-14:
                 continue
@@ -68,11 +73,11 @@ def sample_walk(
 ) -> int:
     """One possible flight from the label `start`, as twice each site, plus 1 for a drop."""
     source, kits, length = 2 * start + 1, data.profiles[number].top, 0
-    while source >= 0 and kits and length < len(walk):
+    while source >= 0 and (kits or data.misses) and length < len(walk):
         site = labels.records[source >> 1].site
         walk[length] = 2 * site + (source & 1)
         length += 1
-        if source & 1 and not data.profiles[number].ample:
+        if source & 1 and kits and not data.profiles[number].ample:
             kits -= uniform(random) < data.chance[site]
         source = labels.sources[source >> 1, kits]
     return length

@@ -26,7 +26,11 @@ def plan(problem: Problem, search: Search, engine: str, params: Options) -> None
         "document": instance_to_dict(problem.instance),
         "engine": engine,
         "params": dict(params),
-        "values": (float(expected.min()), float(expected.max()), float(expected.sum())),
+        "values": (
+            float(expected.min()),
+            float(expected.max()),
+            float(reach.findable @ reach.reward),
+        ),
         "seconds": search.remaining,
         "rounds": budget.iterations,
     }

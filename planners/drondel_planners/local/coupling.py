@@ -52,7 +52,9 @@ def couple(
         return apart if count == 0 else -np.inf
     drops, total = coupling.drops[:count], 0.0
     for attempt in range(2):  # The recurrence is cheap and rarely too low, so it goes first.
-        cyclic = joint_checks(drops, data.chance, data.kits, coupling.tables, attempt > 0, -1)
+        cyclic = joint_checks(
+            drops, data.chance, data.detection, data.kits, coupling.tables, attempt > 0, -1
+        )
         total = apart
         for drop in drops:
             total += drop.check * data.chance[drop.site] * data.reward[drop.site]

@@ -16,8 +16,8 @@ OFFER = record(
         ("weight", np.float64),  # Noise on the score.
         ("score", np.float64),  # The best score seen; it may be outdated.
         ("detour", np.int64),  # The least extra time seen.
-        ("unchecked", np.float64),  # The chance that the site's visitors all come without a kit.
-        ("claimed", np.float64),  # What the site is worth to them.
+        ("unchecked", np.float64),  # The chance that none of the site's visitors checks it.
+        ("claimed", np.float64),  # What they lose if a scan comes before theirs.
         ("clock", np.int64),  # When the first of them drops, or -1.
         ("patience", np.int64),  # How long they could wait.
     ]
@@ -91,12 +91,12 @@ def recreate(
         if (
             agent < 0
             or style.least_shared_gain == np.inf
-            or routes.stops[agent, position].armed == 1
+            or routes.stops[agent, position].armed * data.detection[site] == 1
         ):
             live -= 1
             sites[slot], sites[live] = sites[live], site
-        else:  # The agent may come without a kit, so another one could follow it.
-            offers[site].yields = uniform(random) < 0.7
+        else:  # The agent may miss or come without a kit, so another one could follow it.
+            offers[site].yields = uniform(random) < 0.7 and data.detection[site] == 1
         if agent < 0:
             continue
         rejected = 0
@@ -197,8 +197,8 @@ def _meet_visitors(data: RoutingData, routes: Routes, offers: Records, site: int
         if position:
             stop, after = routes.stops[agent, position], routes.stops[agent, position + 1]
             margin = data.reward[site] * stop.armed - after.last_kit
-            offer.claimed += data.chance[site] * stop.unchecked * margin
-            offer.unchecked *= 1 - stop.armed
+            offer.claimed += data.chance[site] * stop.unchecked * margin * data.detection[site]
+            offer.unchecked *= 1 - stop.armed * data.detection[site]
             offer.patience = min(offer.patience, data.fuel[agent] - routes.summaries[agent].used)
             offer.clock = stop.clock if offer.clock < 0 else min(offer.clock, stop.clock)
 

@@ -50,6 +50,7 @@ class RoutingData(NamedTuple):
     nearest: Numbers
     """For each node, the closest sites in order."""
     chance: Floats
+    detection: Floats
     reward: Floats
     fuel: Ints
     kits: Ints
@@ -89,7 +90,7 @@ def routing_data(arrays: Arrays) -> RoutingData:
     hops = hops[(hops < FAR) & (hops > 0)]
     pace = max(1.0, (float(np.median(hops)) if len(hops) else 0.0) + arrays.drop_time)
     constants = arrays.drop_time, arrays.earliest_drop, pace
-    columns = arrays.chance, arrays.reward, arrays.fuel, arrays.kits
+    columns = arrays.chance, arrays.detection, arrays.reward, arrays.fuel, arrays.kits
     return RoutingData(travel, inbound, nearest, *columns, *constants)
 
 

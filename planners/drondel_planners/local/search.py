@@ -2,7 +2,8 @@
 
 An epoch cools several chains in stages: some start from the best routes so far, and the others
 from nothing. After each stage the weaker half is dropped, so most of the work goes into the most
-promising shapes. Later stages let agents share sites, and the last one polishes the best routes.
+promising shapes. Later stages let agents share sites, or all do if scans miss. The last one
+polishes the best routes.
 """
 
 import math
@@ -157,6 +158,7 @@ class LocalSearch:
         scarce = (
             len(self.best.summaries) > 1 and (self.best.summaries["drops"] >= self.data.kits).any()
         )
+        misses = (self.data.detection < 1).any()
         starts = [self._empty if n % 4 and sweeps >= 60 else self.best for n in range(size)]
         chains = [self._chain(start) for start in starts]
         shares, end = [1.0] * _STAGES + [0.5], self._left() - length
@@ -168,7 +170,7 @@ class LocalSearch:
             span = max(1, int(span / len(chains))) if self._counted else span
             for chain in chains:
                 chain.best.summaries["value"] = 0
-            sharing = bool(scarce and number >= _FIRST_SHARING_STAGE)
+            sharing = bool(misses or (scarce and number >= _FIRST_SHARING_STAGE))
             yield _Stage(
                 chains, span, levels[number], levels[number + 1], sharing, self.search.seconds
             )

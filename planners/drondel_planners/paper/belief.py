@@ -89,7 +89,7 @@ def recur(arrays: Arrays, belief: Belief, agent: int, site: int) -> float:
     left, kits = belief.kits[agent], arrays.kits[agent]
     found = arrays.chance[site] * belief.unchecked[site]
     gain: float = belief.armed[agent] * found * arrays.reward[site]
-    belief.unchecked[site] *= left[0]
+    belief.unchecked[site] *= left[0] + belief.armed[agent] * (1 - arrays.detection[site])
     belief.risked[agent] += 1
     spend_kit(left, left, found, max(0, kits - belief.risked[agent]), kits, kits)
     _sum_armed(arrays, belief, agent)
@@ -108,7 +108,10 @@ def check_chance(arrays: Arrays, flight: Flight, belief: Belief, agent: int, sit
     drops = belief.joint[: belief.joint_size[0] + 1]
     last = drops[belief.joint_size[0]]
     last.agent, last.site = agent, site
-    fits = joint_checks(drops, arrays.chance, arrays.kits, belief.tables, True, -1) >= 0
+    fits = (
+        joint_checks(drops, arrays.chance, arrays.detection, arrays.kits, belief.tables, True, -1)
+        >= 0
+    )
     return float(last.check) if fits else 1e-300
 
 
@@ -130,7 +133,9 @@ def _follow_jointly(arrays: Arrays, flight: Flight, belief: Belief) -> bool:
     belief.joint_size[0], drops = size, belief.joint[:size]
     for agent in range(len(arrays.kits)):
         if belief.shares[agent]:
-            cyclic = joint_checks(drops, arrays.chance, arrays.kits, belief.tables, True, agent)
+            cyclic = joint_checks(
+                drops, arrays.chance, arrays.detection, arrays.kits, belief.tables, True, agent
+            )
             if cyclic <= 0:  # With no cycle, the recurrence was exact.
                 return cyclic == 0
             kits_left(belief.tables, agent, belief.kits[agent])
@@ -140,6 +145,6 @@ def _follow_jointly(arrays: Arrays, flight: Flight, belief: Belief) -> bool:
         if belief.shares[flight.agents[drop]]:
             entry, site, size = drops[size], flight.sites[drop], size + 1
             belief.gains[drop] = entry.check * arrays.chance[site] * arrays.reward[site]
-            rest = entry.unchecked - entry.check
+            rest = entry.unchecked - entry.check * arrays.detection[site]
             belief.unchecked[site] = rest if rest > 1e-15 * entry.unchecked else 0.0
     return True

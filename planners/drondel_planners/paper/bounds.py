@@ -19,11 +19,12 @@ def upper_bound(arrays: Arrays, flight: Flight, belief: Belief, by_reward: Ints)
 
     Proof. Head counts don't affect the dynamics, so let an occupied site hold exactly r. Fix any
     continuation and any world. An agent serves only such sites, and only those that are occupied
-    and unchecked in that world. That is the first limit; its expectation is Σ p·r·P(unchecked),
-    because nobody has looked at an unchecked site. With K kits in that world, the agent serves at
+    and unchecked in that world. That is the first limit; its expectation is Σ p·d·r·P(unchecked),
+    because nobody has seen an unchecked site, and the agent scans it once, with detection d.
+    With K kits in that world, the agent serves at
     most K sites, so at most top(K), the sum of the K largest r. Since top is concave and rising,
     E[top(K)] ≤ top(E[K]) ≤ top(⌈E[K]⌉) by Jensen's inequality. The agents' shares add up, and
-    together they can't exceed the first limit taken over all sites.
+    together they can't exceed Σ p·r·P(unchecked) over all sites.
 
     Both limits hold world by world, so no correlation can break them. They do need the *true*
     marginals: the recurrence can put E[K] and P(unchecked) too low. The paper sorts by p·r, which
@@ -31,7 +32,8 @@ def upper_bound(arrays: Arrays, flight: Flight, belief: Belief, by_reward: Ints)
     """
     total = unserved = 0.0
     for site in range(len(arrays.chance)):
-        unserved += arrays.chance[site] * arrays.reward[site] * belief.unchecked[site]
+        occupied = arrays.chance[site] / arrays.detection[site]
+        unserved += occupied * arrays.reward[site] * belief.unchecked[site]
     for agent in range(len(arrays.kits)):
         kits, now = _expected_kits(arrays, belief, agent), present(flight, agent)
         richest = expected = 0.0

@@ -62,7 +62,7 @@ def exhaust(problem: Problem, search: Search, kernel: Kernel) -> None:
     Where times were rounded, the first pass finds legal plans but proves nothing. If it finishes,
     a second pass on the relaxed arrays gives the bound.
     """
-    search.prove(float(problem.reach.chance @ problem.reach.reward))
+    search.prove(float(problem.reach.findable @ problem.reach.reward))
     batches, rounded = Batches(search), problem.ruler.slack > 0
     finished = _explore(problem.arrays, search, kernel, batches, problem.complete and not rounded)
     if finished and rounded and problem.complete:

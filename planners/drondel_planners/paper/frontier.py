@@ -109,8 +109,9 @@ def _write_key(arrays: Arrays, flight: Flight, key: Ints) -> int:
     """Describe the state in words that leave out what can't matter, and return their number.
 
     While an agent has made fewer drops than it has kits, it is sure to check a site that it visits
-    first. The order and the times of such drops affect neither the belief nor anyone's waits, so
-    they are listed sorted, and negative to tell them apart. The others follow with their times.
+    first, if scans don't miss there. The order and the times of such drops affect neither the
+    belief nor anyone's waits, so they are listed sorted, and negative to tell them apart. The
+    others follow with their times.
     """
     agents, sites = len(arrays.kits), len(arrays.chance)
     for agent in range(agents):
@@ -120,6 +121,7 @@ def _write_key(arrays: Arrays, flight: Flight, key: Ints) -> int:
         agent, site = flight.agents[drop], flight.sites[drop]
         action, sure = agent * sites + site, key[agent] < arrays.kits[agent]
         key[agent] += 1
+        sure &= arrays.detection[site] == 1
         for earlier in range(drop):
             sure &= flight.sites[earlier] != site
         if sure:

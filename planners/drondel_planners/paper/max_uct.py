@@ -232,7 +232,8 @@ def _score_in_one_world(trials: Trials) -> None:
         trials.checked[flight.sites[drop]] = False
     for drop in range(flight.length[0]):
         agent, site = flight.agents[drop], flight.sites[drop]
-        found = sample_drop(kits, agent, trials.checked, site, arrays.chance[site], trials.random)
+        chance, detection = arrays.chance[site], arrays.detection[site]
+        found = sample_drop(kits, agent, trials.checked, site, chance, detection, trials.random)
         trials.belief.gains[drop] = arrays.reward[site] if found else 0.0
 
 

@@ -2,7 +2,7 @@
 
 An epoch anneals several chains from scratch. Then it refines the better ones, with the best routes
 so far, in rounds that each drop the weaker half. If kits are scarce, it ends by polishing the best
-plan with exact values and shared sites.
+plan with exact values and shared sites. If scans miss, routes get to cross the same ground first.
 """
 
 import math
@@ -17,6 +17,7 @@ from drondel_planners.search import Search
 from drondel_planners.tours.chain import Chain
 from drondel_planners.tours.cooling import Cooling, Shape
 from drondel_planners.tours.polishing import Polisher
+from drondel_planners.tours.rescanning import Rescanner
 from drondel_planners.tours.shared import Kept, Shared, shared_by
 
 LOOKS_AN_ITERATION = 100
@@ -63,7 +64,7 @@ class TourSearch:
         self._lock = threading.Lock()
         self._chains: list[Chain] = []
         self._jobs: deque[Job] = deque()
-        self._polisher: Polisher | None = None
+        self._polisher: Polisher | Rescanner | None = None
         self._busy = 0
         self._next_report = 0.0
         self._stages = self._epochs()
@@ -149,6 +150,8 @@ class TourSearch:
         shape, end = Shape.of(self._best.routes), self._left() - length
         polishing = shape.polishing_share * length
         polishing *= self._counted or polishing > 3 * self._shared.part_seconds
+        rescanning = self._rescanning_share() * (length - polishing)
+        polishing += rescanning
         exploring = (length - polishing) * shape.exploring_share / (3 if self._carrying_on else 1)
         size = self._width * shape.chains(self._sweeps(length - polishing, self._width))
         room = self.search.budget.memory_limit // (_BYTES_A_NODE * len(self._best.nodes))
@@ -167,13 +170,28 @@ class TourSearch:
             yield from self._stage(
                 ranked[:count] if rounds > 1 else ranked[:1] * count, cooling, span
             )
-        if polishing:
+        if rescanning:
             self._report()
-            self._polisher = Polisher(self._shared, self.search, shape.unit)
-            progress = self._progress(self._left() - end, self._width)
-            yield [self._polisher.job(self._random(), progress) for _ in range(self._width)]
+            span = self._left() - end - polishing + rescanning
+            sweeps = self._sweeps(span, self._width) * self._width
+            yield from self._finish(Rescanner(self._shared, self.search, shape, sweeps), span)
+        if polishing > rescanning:
             self._report()
-            self._polisher = None
+            yield from self._finish(
+                Polisher(self._shared, self.search, shape.unit), self._left() - end
+            )
+
+    def _rescanning_share(self) -> float:
+        """Most of the time, once it has proved to be worth more than better routes are."""
+        if (self._shared.arrays.detection == 1).all():
+            return 0.0
+        return 0.85 if self.search.value > 1.02 * self._best.value else 0.3
+
+    def _finish(self, polisher: Polisher | Rescanner, length: float) -> Iterator[list[Job]]:
+        self._polisher, progress = polisher, self._progress(length, self._width)
+        yield [polisher.job(self._random(), progress) for _ in range(self._width)]
+        self._report()
+        self._polisher = None
 
     def _stage(
         self, starts: Sequence[Kept | None], cooling: Cooling, length: float

@@ -21,8 +21,9 @@ MAX_MOVES = 1_000_000
 _MILLION = 10**6
 _SPENDING = """\
       (decrease (at-least ?a {0})
-        (* (* (/ (chance-ppm ?v) 1000000) (unchecked ?v)) (- (at-least ?a {0}) (at-least ?a {1}))))
+        (* (* (/ (chance-ppm ?v) 1000000) {2}) (- (at-least ?a {0}) (at-least ?a {1}))))
 """
+_DETECTION = "    (detection-ppm ?v - vertex)        ; P(a scan sees who is there), in millionths\n"
 
 
 class Task(NamedTuple):
@@ -39,15 +40,21 @@ class Task(NamedTuple):
     """The least ``served`` that the goal asks for. If None, the metric maximises it."""
 
 
-def domain_text(stock_names: Sequence[str]) -> str:
+def domain_text(stock_names: Sequence[str], misses: bool = False) -> str:
     """The PDDL domain, with one effect for each number of kits.
 
     A ``forall`` would make it the same for all instances, but ENHSP grounds that very slowly and
-    Tamer not at all.
+    Tamer not at all. It has a detection only if scans may miss.
     """
     template = files("drondel_domains").joinpath("drondeldp.pddl").read_text(encoding="utf-8")
-    spending = "".join(_SPENDING.format(*pair) for pair in pairwise(stock_names))
-    return Template(template).substitute(stocks=" ".join(stock_names), spending=spending)
+    findable = "(* (unchecked ?v) (/ (detection-ppm ?v) 1000000))" if misses else "(unchecked ?v)"
+    spending = "".join(_SPENDING.format(*pair, findable) for pair in pairwise(stock_names))
+    return Template(template).substitute(
+        stocks=" ".join(stock_names),
+        spending=spending,
+        findable=findable,
+        detection=_DETECTION * misses,
+    )
 
 
 def stocks(instance: Instance) -> list[str]:
@@ -78,6 +85,8 @@ def to_task(instance: Instance, threshold: Fraction | None = None) -> Task:
     for name, vertex in zip(vertices, instance.vertices, strict=True):
         task.numbers["chance-ppm", name] = Fraction(repr(vertex.chance)) * _MILLION
         task.numbers["reward", name] = Fraction(repr(vertex.reward))
+        if instance.misses:
+            task.numbers["detection-ppm", name] = Fraction(repr(vertex.detection)) * _MILLION
         task.numbers["unchecked", name] = 1
         task.numbers["last-drop", name] = 0
     _add_edges(task, instance)
@@ -136,7 +145,11 @@ def _decode(task: Task) -> Instance:
     tick = Fraction(1, 1 + 2 * max(numbers.values(), default=0) // MAX_NUMBER)
     ids = {name: from_identifier(VERTEX, name) for name in task.objects["vertex"]}
     vertices = tuple(
-        Vertex(id_, (Outcome(float(numbers["reward", name]), float(chance / _MILLION)),))
+        Vertex(
+            id_,
+            (Outcome(float(numbers["reward", name]), float(chance / _MILLION)),),
+            detection=float(numbers.get(("detection-ppm", name), _MILLION) / _MILLION),
+        )
         for name, id_ in ids.items()
         for chance in [numbers["chance-ppm", name]]
     )
@@ -177,7 +190,7 @@ def _kits(task: Task, team: str, plenty: int) -> int:
 
 def _essentials(task: Task) -> set[object]:
     """All that `_decode` takes for granted or must reproduce exactly."""
-    free = ("chance-ppm", "reward", "ticks", "at-least")
+    free = ("chance-ppm", "detection-ppm", "reward", "ticks", "at-least")
     return {
         *task.truths,
         *(("goal", *atom) for atom in task.goals),

@@ -28,9 +28,9 @@ from drondel_translator.pddl.task import Atom, Task, domain_text, spans, stocks,
 
 
 @lru_cache(maxsize=32)
-def _domain(environment: Environment, *stock_names: str) -> Problem:
+def _domain(environment: Environment, misses: bool, *stock_names: str) -> Problem:
     """The PDDL domain as a problem. It is shared, so clone it before a change."""
-    return PDDLReader(environment).parse_problem_string(domain_text(stock_names))
+    return PDDLReader(environment).parse_problem_string(domain_text(stock_names, misses))
 
 
 def to_problem(
@@ -45,7 +45,7 @@ def to_problem(
     if threshold is not None and threshold >= 0:
         threshold = to_time(threshold)
     task = to_task(instance, None if threshold is None else Fraction(threshold))
-    problem = _domain(get_environment(environment), *task.stocks).clone()
+    problem = _domain(get_environment(environment), instance.misses, *task.stocks).clone()
     problem.name = to_identifier(INSTANCE, instance.name or "unnamed")
     environment, make = problem.environment, problem.environment.expression_manager
     for kind, names in task.objects.items():
@@ -78,7 +78,7 @@ def read_task(problem: Any) -> Task:
         raise InputError("not a problem of the DRONDELDP domain")
     count = len(list(problem.objects(problem.user_type("stock"))))
     stock_names = [f"k_{kits}" for kits in range(1, max(1, count) + 1)]
-    ours = _domain(problem.environment, *stock_names)
+    ours = _domain(problem.environment, problem.has_fluent("detection-ppm"), *stock_names)
     actions, known = (set(map(_meaning, own.actions)) for own in (problem, ours))
     if set(problem.fluents) != set(ours.fluents) or actions != known:
         raise InputError("not a problem of the DRONDELDP domain: its fluents or actions differ")
@@ -175,7 +175,10 @@ def from_plan(instance: Instance, plan: Plan, problem: Problem | None = None) ->
     Pass that `problem` if it is not in the global environment.
     """
     if problem is None:
-        problem, waits = _domain(get_environment(), *stocks(instance)), spans(instance)
+        problem, waits = (
+            _domain(get_environment(), instance.misses, *stocks(instance)),
+            spans(instance),
+        )
     else:
         ticks = problem.fluent("ticks")
         waits = {

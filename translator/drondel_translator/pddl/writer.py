@@ -35,7 +35,10 @@ def pddl_files(instance: Instance, threshold: Fraction | None = None) -> dict[st
         *(["  (:metric maximize (served))"] if threshold is None else []),
         ")\n",
     ]
-    return {"domain.pddl": domain_text(task.stocks), "problem.pddl": "\n".join(lines)}
+    return {
+        "domain.pddl": domain_text(task.stocks, instance.misses),
+        "problem.pddl": "\n".join(lines),
+    }
 
 
 def _number(value: Fraction | int) -> str:

@@ -7,7 +7,7 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from drondel_dp.errors import InputError, shown
-from drondel_translator.rddl.writer import domain_text
+from drondel_translator.rddl.domains import domain_text
 
 _TOKEN = re.compile(
     r"//[^\n]*|\n|(?P<number>\d+\.?\d*|\.\d+)|\??[A-Za-z](?:[\w-]*\w)?'?|<=>|[<>=~]=|=>|\S",

@@ -28,7 +28,8 @@ class Encoding:
     """The RDDL translation of an instance. Agents and vertices are numbered as in the instance.
 
     With `turns`, one agent acts in each step. Edges of cost 0 always need that, because an agent
-    then acts several times at one instant, all before the next agent does.
+    then acts several times at one instant, all before the next agent does. So do scans that
+    miss, unless it is `determinized`: the draws of two drops at one site depend on each other.
     """
 
     def __init__(
@@ -61,7 +62,8 @@ class Encoding:
             for source, arcs in enumerate(self.arcs)
             for arc in arcs
         )
-        self.turns, self.determinized = turns or self._hops > 0, determinized
+        self.misses, self.determinized = instance.misses, determinized
+        self.turns = turns or self._hops > 0 or (self.misses and not determinized)
         self._sites = sum(vertex.chance > 0 for vertex in instance.vertices)
         most_drops = self._sites if self._hops else min(self._sites, self.ticks + 1)
         self.scarce = [0 < agent.kits < most_drops for agent in instance.agents]

@@ -42,6 +42,9 @@ class Episode:
             for agent, (start, kits) in enumerate(zip(encoding.starts, encoding.kits, strict=True))
         ]
         self._checked: set[int] = set()
+        self._scanned: tuple[int, int] | None = None
+        self._somebody = False
+        """If scans miss: the last step's live scan, and its draw. Its kit is spent in this one."""
         self._random = random.Random(as_whole(seed, "seed"))
         self._agents = {name: number for number, name in enumerate(self.names.agent)}
         self._slots = {name: number for number, name in enumerate(self.names.slot)}
@@ -55,6 +58,9 @@ class Episode:
         """Apply the action fluents that are true, and return the reward."""
         drops, moves = self._choices(actions)
         reward, hopped = 0.0, False
+        if self._scanned and self._somebody and self._scanned[1] in self._checked:
+            self.teams[self._scanned[0]].kits -= self.encoding.scarce[self._scanned[0]]
+        self._scanned, self._somebody = None, False
         for agent in self.acting:
             team = self.teams[agent]
             if team.ready_at <= self.tick:
@@ -76,10 +82,15 @@ class Episode:
         names = self.names
         yield from (Fact("reached", (t,), n <= self.tick) for n, t in enumerate(names.tick))
         yield from (Fact("checked", (v,), n in self._checked) for n, v in enumerate(names.vertex))
+        if self.encoding.misses:
+            yield Fact("somebody", (), self._somebody)
         for number, (agent, team) in enumerate(zip(names.agent, self.teams, strict=True)):
             left = team.ready_at - self.tick - (number < self.turn)
             for n, vertex in enumerate(names.vertex):
                 yield Fact("at", (agent, vertex), team.active and n == team.vertex)
+                if self.encoding.misses:
+                    yield Fact("dropped", (agent, vertex), n in team.dropped)
+                    yield Fact("scanned", (agent, vertex), (number, n) == self._scanned)
             yield Fact("ready", (agent,), left <= 0)
             yield from (Fact("busy", (agent, d), left > n) for n, d in enumerate(names.span, 1))
             yield Fact("armed", (agent,), team.kits > 0)
@@ -128,10 +139,19 @@ class Episode:
         site = self.encoding.instance.vertices[team.vertex]
         if self.tick < self.encoding.earliest_drop or not site.chance:
             return 0.0
-        if team.vertex not in team.dropped:
-            self._record_drop(agent)
+        if team.vertex in team.dropped:
+            return 0.0
+        self._record_drop(agent)
         if not team.kits or team.vertex in self._checked:
             return 0.0
+        if self.encoding.misses:
+            self._scanned, self._somebody = (
+                (agent, team.vertex),
+                self._random.random() < site.chance,
+            )
+            if self._random.random() < site.detection:
+                self._checked.add(team.vertex)
+            return site.expected * site.detection
         self._checked.add(team.vertex)
         team.kits -= self.encoding.scarce[agent] and self._random.random() < site.chance
         return site.expected

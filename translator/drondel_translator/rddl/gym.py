@@ -65,8 +65,8 @@ def chosen_actions(names: Objects, step: Mapping[str, Any]) -> list[Fact]:
 
 
 def ground_name(fact: Fact) -> str:
-    """pyRDDLGym's name for a fluent with objects."""
-    return f"{fact.name}___{'__'.join(fact.objects)}"
+    """pyRDDLGym's name for a ground fluent."""
+    return f"{fact.name}___{'__'.join(fact.objects)}" if fact.objects else fact.name
 
 
 def _fact(ground: str) -> Fact:

@@ -17,6 +17,7 @@ from drondel_dp.model.instance import Instance
 from drondel_translator.names import AGENT, INSTANCE, VERTEX, from_identifier
 from drondel_translator.rddl import writer
 from drondel_translator.rddl.domain_check import check_domain
+from drondel_translator.rddl.domains import DETERMINIZED, DOMAINS, MISSES, TURNS
 from drondel_translator.rddl.encoding import Encoding
 from drondel_translator.rddl.syntax import Document, Key, Stated, line_of, parse_document
 from drondel_translator.rddl.writer import Fact
@@ -28,6 +29,7 @@ _SOURCES = {
     "EARLIEST-DROP": (),
     "PROB": ("vertex",),
     "COUNT": ("vertex",),
+    "DETECTION": ("vertex",),
     "EDGE": ("vertex", "slot", "vertex"),
     "COST": ("vertex", "slot"),
     "START": ("agent", "vertex"),
@@ -50,7 +52,7 @@ _DERIVED = {
     "NUMBER",
 }
 _TRUTHS = ("EDGE", "START", "END")
-_DEFAULTS = {"TICK-NUMERATOR": 1, "TICK-DENOMINATOR": 1, "COST": 1}
+_DEFAULTS = {"TICK-NUMERATOR": 1, "TICK-DENOMINATOR": 1, "COST": 1, "DETECTION": 1}
 
 
 def parse_rddl(text: str, domain_file: Path | None = None) -> Instance:
@@ -61,7 +63,7 @@ def parse_rddl(text: str, domain_file: Path | None = None) -> Instance:
     """
     with bulk_allocation():
         document = parse_document(text)
-        if document.domain not in (writer.SIMULTANEOUS, writer.TURNS, writer.DETERMINIZED):
+        if document.domain not in DOMAINS:
             cause = f"drondel reads only its own domains, not {shown(str(document.domain))}"
             raise InputError(cause, line_of(document.domain))
         if document.has_domain:
@@ -69,13 +71,13 @@ def parse_rddl(text: str, domain_file: Path | None = None) -> Instance:
         elif domain_file:
             with reading(domain_file):
                 check_domain(read_text(domain_file), document.domain, needed=False)
-        described = _Reader(document).instance()
+        described, plain = _Reader(document).instance(), document.domain.removesuffix(MISSES)
         with _at(line_of(document.domain)):
             instance = instance_from_dict(described)
             encoding = Encoding(
                 instance,
-                turns=document.domain == writer.TURNS or ("TURNS", ()) in document.non_fluents,
-                determinized=document.domain == writer.DETERMINIZED,
+                turns=plain == TURNS or ("TURNS", ()) in document.non_fluents,
+                determinized=plain == DETERMINIZED,
             )
         _check_consistent(document, encoding)
     return instance
@@ -90,6 +92,8 @@ class _Reader:
         slots = set(map(str, document.objects.get("slot", ())))
         declared = {"vertex": self._vertices, "agent": self._agents, "slot": slots}
         for (name, objects), stated in self._facts.items():
+            if name == "DETECTION" and not document.domain.endswith(MISSES):
+                raise InputError(f"scans never miss in the domain {document.domain}", stated.place)
             if name in _SOURCES:
                 _check_fact(name, objects, stated, declared)
             elif name not in _DERIVED:
@@ -166,7 +170,11 @@ class _Reader:
         if chance and not float(count):  # A kit would be spent on nobody.
             raise InputError(f"{shown(name)} has no COUNT", self._facts["PROB", (name,)].place)
         outcome = {"count": min(float(count), MAX_NUMBER), "probability": min(float(chance), 1)}
-        return {"id": self._vertices[name], "survivors": [outcome] if chance else []}
+        if not 1e-6 <= (detection := float(self._number("DETECTION", name))) <= 1:
+            cause = "DETECTION must lie between 0.000001 and 1"
+            raise InputError(cause, self._facts["DETECTION", (name,)].place)
+        survivors = [outcome] if chance else []
+        return {"id": self._vertices[name], "survivors": survivors, "detection": detection}
 
     def _edges(self) -> dict[str, Any]:
         arcs = {(u, v): self._whole("COST", u, slot) for (u, slot, v), _ in self._true("EDGE")}
@@ -238,7 +246,7 @@ def _compare(stated: dict[Key, Stated], facts: Iterable[Fact], block: str) -> No
         name, fact, given = key[0], expected.get(key), stated.get(key)
         default = _DEFAULTS.get(name, 0)
         agree = (fact.value if fact else default) == (given.value if given else default)
-        if agree or name in ("PROB", "COUNT"):
+        if agree or name in ("PROB", "COUNT", "DETECTION"):
             continue
         if fact:
             cause = f"the other facts imply {shown(str(fact))}; {advice}"

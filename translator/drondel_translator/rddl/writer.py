@@ -3,14 +3,12 @@
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from fractions import Fraction
-from importlib import resources
 from typing import NamedTuple
 
 from drondel_dp.model.instance import Instance
 from drondel_translator.names import AGENT, INSTANCE, VERTEX, to_identifier
+from drondel_translator.rddl.domains import DETERMINIZED, MISSES, SIMULTANEOUS, TURNS, domain_text
 from drondel_translator.rddl.encoding import Encoding
-
-SIMULTANEOUS, TURNS, DETERMINIZED = "drondel", "drondel_turns", "drondeldp"
 
 
 class Fact(NamedTuple):
@@ -53,16 +51,10 @@ def files_of(encoding: Encoding) -> dict[str, str]:
     return {"domain.rddl": domain, "instance.rddl": _instance_text(encoding)}
 
 
-def domain_text(name: str) -> str:
-    """One of our domains."""
-    return (resources.files("drondel_domains") / f"{name.replace('_', '-')}.rddl").read_text(
-        "utf-8"
-    )
-
-
 def domain_of(encoding: Encoding) -> str:
     """The name of the domain."""
-    return DETERMINIZED if encoding.determinized else TURNS if encoding.turns else SIMULTANEOUS
+    plain = DETERMINIZED if encoding.determinized else TURNS if encoding.turns else SIMULTANEOUS
+    return plain + MISSES * encoding.misses
 
 
 def objects_of(encoding: Encoding) -> Objects:
@@ -135,6 +127,8 @@ def _map_facts(encoding: Encoding, names: Objects) -> Iterator[Fact]:
         if vertex.chance:
             yield Fact("PROB", (name,), vertex.chance)
             yield Fact("COUNT", (name,), vertex.reward)
+            if vertex.detection < 1:
+                yield Fact("DETECTION", (name,), vertex.detection)
         for slot, arc in zip(names.slot, arcs, strict=False):
             yield Fact("EDGE", (name, slot, names.vertex[arc.target]))
             yield Fact("HAS", (name, slot))

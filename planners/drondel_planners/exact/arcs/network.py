@@ -10,12 +10,13 @@ import numpy as np
 
 from drondel_dp.jit.arrays import FAR, Floats, Ints
 from drondel_dp.space.chart import Chart, landmark_chart
-from drondel_dp.space.reduction import Problem
+from drondel_dp.space.reduction import Problem, most_scans
 
 _LEAF = 8
 """The least number of sites in a leaf of the tree of boxes."""
 
 _WINDOWS, _LANDMARKS = 16, 4
+_RARE, _MOST_COPIES, _MOST_NODES = 0.03, 8, 100_000
 
 _PADDING = 1 + 1e-10
 """Fuel is raised by this factor, which covers the rounding of times to floats."""
@@ -46,7 +47,7 @@ class Network(NamedTuple):
     """Sites are numbered afresh, so that near ones mostly have near numbers."""
 
     site: Ints
-    """Each one's number in the problem."""
+    """Each one's number in the problem. Where scans miss, several are copies of one."""
     expected: Floats
     chance: Floats
     worth: float
@@ -75,7 +76,11 @@ def make_network(problem: Problem) -> Network:
     """The network of a problem that has kept all its sites."""
     arrays, reach, ruler = problem.arrays, problem.reach, problem.ruler
     assert len(arrays.chance) == len(reach.chance)
-    chart, site = _chart(problem)
+    copies = _copies(problem)
+    chart, site, copy = _chart(problem, copies)
+    miss, last = 1 - reach.detection[site], copy == copies[site] - 1
+    live = miss**copy * np.where(last, most_scans(1 - miss, reach.visitors[site] - copy), 1)
+    pooled_copies = (copies < reach.visitors)[reach.detection < 1].any()
     kinds = problem.kinds()
     leaders = np.array([agents[0] for agents in kinds])
     start, end = (
@@ -94,14 +99,16 @@ def make_network(problem: Problem) -> Network:
         len(site) + start,
         len(site) + len(outward) + end,
         (arrays.fuel[leaders] + bool(ruler.slack)) * _PADDING,
-        arrays.kits[leaders].astype(float),
+        np.full(len(leaders), 2.0 * len(site))
+        if pooled_copies
+        else arrays.kits[leaders].astype(float),
         np.array([len(agents) for agents in kinds], float),
     )
-    expected = (arrays.chance * arrays.reward)[site]
+    expected = (arrays.chance * arrays.reward)[site] * live
     return Network(
         site,
         expected / expected.mean(),
-        arrays.chance[site],
+        arrays.chance[site] * live,
         float(expected.mean()),
         drop_time,
         float(fleet.fuel.max()),
@@ -123,8 +130,16 @@ def _spread(times: Floats) -> Floats:
     return np.append(0, np.linspace(times.min(), times.max(), _WINDOWS)[:-1])
 
 
-def _chart(problem: Problem) -> tuple[Chart, Ints]:
-    """The chart of the sites in their new order, and that order."""
+def _copies(problem: Problem) -> Ints:
+    """For each site: enough that the scans past them find little, if the map has room."""
+    reach = problem.reach
+    needed = np.ceil(np.log(_RARE) / np.log(np.maximum(1 - reach.detection, 1e-9)))
+    most = max(1, min(_MOST_COPIES, _MOST_NODES // len(needed)))
+    return np.asarray(np.minimum(np.minimum(needed, most), reach.visitors), np.int64)
+
+
+def _chart(problem: Problem, copies: Ints) -> tuple[Chart, Ints, Ints]:
+    """The chart of the copies in their new order, and each one's site and its rank there."""
     sites = len(problem.arrays.chance)
     if problem.bounded_by_table:
         table, marks = problem.arrays.travel[:sites, :sites], [0]
@@ -136,11 +151,17 @@ def _chart(problem: Problem) -> tuple[Chart, Ints]:
         chart = landmark_chart(outward, inward, problem.ruler.slack)
     else:
         chart = problem.ruler.chart(problem.vertices[:sites])
-    order = _halving_order(chart.points)
-    number = np.append(np.argsort(order), -1).astype(np.int32)
-    near, steps = number[chart.near[order]], chart.near_steps[order]
-    points = np.ascontiguousarray(chart.points[order])
-    return chart._replace(points=points, near=near, near_steps=steps), order
+    site, copy = np.nonzero(np.arange(copies.max()) < copies[:, None])
+    order = _halving_order(chart.points[site])
+    site, copy, number = site[order], copy[order], np.full((sites + 1, copies.max()), -1, np.int32)
+    number[site, copy] = np.arange(len(site))
+    near = number[chart.near[site]].reshape(len(site), -1)
+    steps, points = chart.near_steps[site].repeat(copies.max(), axis=1), chart.points[site]
+    return (
+        chart._replace(points=np.ascontiguousarray(points), near=near, near_steps=steps),
+        site,
+        copy,
+    )
 
 
 def _leaves(sites: int) -> int:

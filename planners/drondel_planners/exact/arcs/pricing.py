@@ -307,7 +307,7 @@ def _offer(
     )
     profit = market.moats[head] - market.entering[head] - market.leaving[tail] - cost
     place = len(offers) - 1
-    if profit > offers[place].profit:
+    if profit > offers[place].profit and network.site[tail] != network.site[head]:
         while place and profit > offers[place - 1].profit:
             offers[place] = offers[place - 1]
             place -= 1

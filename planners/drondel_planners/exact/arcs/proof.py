@@ -58,11 +58,10 @@ class ArcProof(Proof):
 
     def _root(self) -> Job:
         search = self.goal.search
-        sites = len(search.problem.arrays.chance)
-        self._make_room(
-            _BYTES_A_SITE * sites + search.problem.size - search.problem.arrays.travel.nbytes
-        )
+        tables = search.problem.size - search.problem.arrays.travel.nbytes
+        self._make_room(_BYTES_A_SITE * len(search.problem.arrays.chance) + tables)
         network = make_network(search.problem)
+        self._make_room(_BYTES_A_SITE * (sites := len(network.site)) + tables)
         yield 2000 * sites
         self._cutter = cutter = Cutter(network, search.value, len(search.drops), search.halt)
         choices = Choices(np.zeros(sites), np.ones(sites))
@@ -84,7 +83,9 @@ class ArcProof(Proof):
                 violation /= 3
         if len(search.problem.arrays.fuel) > 1:
             margins = np.clip(done.certificate.margins, 0, network.expected) * network.worth
-            self.goal.prices, self.goal.prices_bound = margins[np.argsort(network.site)], bound
+            prices = np.zeros(len(search.problem.arrays.chance))
+            np.maximum.at(prices, network.site, margins)
+            self.goal.prices, self.goal.prices_bound = prices, bound
         if (network.chance < 1).any():
             choices = choices._replace(kit_price=state.kit_price)
         self._tree = OpenList((state, choices), self.bound, state.size)
