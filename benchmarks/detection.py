@@ -16,7 +16,7 @@ def main() -> None:
     parser.add_argument("--blind-time-limit", type=float, default=2)
     parser.add_argument("--every", type=int, default=1, help="take every n-th instance")
     flags, gaps, gains = parser.parse_args(), [], []
-    for path in sorted(flags.folder.iterdir())[:: flags.every]:
+    for path in sorted(flags.folder.glob("*.txt"))[:: flags.every]:
         certain = drondel.load(path)
         vertices = [replace(vertex, detection=flags.detection) for vertex in certain.vertices]
         instance = replace(certain, vertices=tuple(vertices))

@@ -22,6 +22,7 @@ from drondel_planners.registry import PLANNERS
 from drondel_planners.search import Search
 from drondel_planners.solving import solve
 from drondel_translator.loading import load, load_plan
+from drondel_translator.updating import update
 
 __all__ = [
     "PLANNERS",
@@ -63,4 +64,5 @@ __all__ = [
     "save_plan",
     "simulate",
     "solve",
+    "update",
 ]

@@ -89,6 +89,16 @@ def command(
     ] = None,
     clearance: Annotated[str, _option("METRES", "How far legs stay from no-fly zones.")] = "15",
     merge: Annotated[str, _option("METRES", "Join the sites within this radius of a scan.")] = "0",
+    scan_radius: Annotated[
+        str | None,
+        _option("METRES", "Cut rasters and polygons into cells that a scan of this radius covers."),
+    ] = None,
+    detection: Annotated[
+        str | None, _option("P", "The chance that a scan finds who is there; by default 1.")
+    ] = None,
+    detection_raster: Annotated[
+        Path | None, _option("FILE", "A GeoTIFF of that chance, from 0 to 1.")
+    ] = None,
     crs: Annotated[
         str | None, _option("CODE", "FILE's coordinate system, such as EPSG:32633.", "--crs")
     ] = None,
@@ -108,6 +118,7 @@ def command(
     ] = None,
     probability_column: Annotated[str | None, _column("the chance that anybody is there")] = None,
     count_column: Annotated[str | None, _column("head counts")] = None,
+    detection_column: Annotated[str | None, _column("detections")] = None,
     category_column: Annotated[str | None, _column("categories, such as damage grades")] = None,
     category: Annotated[
         list[str] | None,
@@ -133,8 +144,10 @@ def command(
     from drondel_translator.field import quantities as typed
     from drondel_translator.field.formats.layers import Reading, parse_encoding
     from drondel_translator.field.inputs import teams as team_list
+    from drondel_translator.field.inputs.detection import Detection, parse_detection
     from drondel_translator.field.inputs.flying import with_flight
     from drondel_translator.field.inputs.importing import import_sites
+    from drondel_translator.field.inputs.lattice import parse_scan_radius
     from drondel_translator.field.inputs.raster import RasterOptions
     from drondel_translator.field.inputs.site_list import ListOptions, parse_categories
     from drondel_translator.field.inputs.sortie import Sortie
@@ -142,9 +155,8 @@ def command(
     from drondel_translator.field.inputs.zones import ZoneFiles
     from drondel_translator.field.positions import parse_position
 
-    check_output(
-        output, *filter(Path.exists, [file, team_file or file, dem or file, *(no_fly or ())])
-    )
+    inputs = file, team_file, dem, detection_raster, *(no_fly or ())
+    check_output(output, *(own for own in inputs if own and own.exists()))
     if team_file and teams is not None:
         raise InputError("give --teams or --team-file, not both")
     for flag, value, owner, present in (
@@ -181,6 +193,7 @@ def command(
         dem=dem,
         elevation=_optional("--elevation", typed.parse_length, elevation),
         changes=told,
+        scan_radius=_optional("--scan-radius", parse_scan_radius, scan_radius) or 0,
     )
     layout = {"altitude": altitude, "separation": separation, "spacing": spacing, "drones": drones}
     level = {"top_speed": top_speed, "acceleration": acceleration, "jerk": jerk, "wind": wind}
@@ -192,6 +205,7 @@ def command(
         probability=_optional("--probability", typed.parse_probability, probability),
         count=_optional("--count", typed.parse_amount, count),
         position_column=position_column,
+        detection_column=detection_column,
     )
     for_raster = RasterOptions(
         _optional("--scale", typed.parse_amount, scale),
@@ -203,7 +217,8 @@ def command(
     given = [options for options in given if options != type(options)()]
     if len(given) > 1:
         raise InputError("flags for lists and flags for rasters do not go together; see --help")
-    instance, survey = import_sites(file, sortie, *given, how=how, name=name)
+    source = Detection(_optional("--detection", parse_detection, detection), detection_raster)
+    instance, survey = import_sites(file, sortie, *given, how=how, name=name, detection=source)
     save_instance(instance, output)
     print(f"{describe_import(instance, survey, sortie)}\nwrote     {output}")
 

@@ -25,6 +25,7 @@ COMMANDS = {
     "import": "import_sites",
     "export": "export",
     "report": "report",
+    "update": "update",
 }
 """Each is the function `command` of a module here, which imports what is heavy when it runs."""
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from drondel_dp.base.numbers import show_share
 from drondel_dp.errors import shown
+from drondel_dp.model.history import head_count, history_of
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.left_out import tally
 from drondel_dp.model.plan import Drop, Plan, Wait
@@ -23,9 +24,37 @@ def describe_value(value: float, error: float) -> str:
     return f"{value:.10g} expected survivors served (exact)"
 
 
+def describe_history(instance: Instance) -> list[str]:
+    """Lines on the search so far, if there was one."""
+    if not instance.sorties and not instance.findings:
+        return []
+    served, waiting, remaining = history_of(instance)
+    lines = [f"so far   {instance.sorties} sortie{'s' * (instance.sorties != 1)} flown"]
+    for title, own in ("served", served), ("waiting", waiting):
+        names = ", ".join(shown(finding.site) for finding in own[:5]) + ", …" * (len(own) > 5)
+        lines.append(f"{title:9}{head_count(own)}" + f": {names}" * bool(own))
+    return [*lines, f"remain   {remaining:.6g} expected survivors, with those who wait"]
+
+
+def describe_teams(instance: Instance) -> str:
+    """One row an agent."""
+    rows = [
+        (
+            a.id,
+            a.start,
+            a.end or "anywhere",
+            str(a.kits),
+            f"{float(a.fuel):g}",
+            f"{float(a.reserve):g}",
+        )
+        for a in instance.agents
+    ]
+    return format_table([("agent", "start", "end", "kits", "fuel", "reserve"), *rows])
+
+
 def describe_limits(instance: Instance) -> list[str]:
-    """Lines on the sites that the instance leaves out, and on what it assumes."""
-    lines = []
+    """Lines on the search so far, the sites that the instance leaves out, and what it assumes."""
+    lines = describe_history(instance)
     if (left := tally(instance.left_out)).sites:
         whole = left.expected + math.fsum(vertex.expected for vertex in instance.vertices)
         sites = f"{left.sites:,} site{'s' * (left.sites > 1)}"

@@ -26,6 +26,7 @@ from drondel.report.style import (
     new_figure,
 )
 from drondel.report.views import close_ups, crowds, fit
+from drondel_dp.model.history import head_count, history_of
 from drondel_dp.model.instance import LeftOut
 
 MOST_TEAM_MAPS = 24
@@ -61,6 +62,7 @@ def render_page(content: Content, geometry: Geometry, briefing: Briefing) -> str
         counted=wording.counted,
         position=wording.position,
         sentence=wording.sentence,
+        head_count=head_count,
         clock=partial(wording.clock, instance),
     )
     flying = content.flying
@@ -72,6 +74,7 @@ def render_page(content: Content, geometry: Geometry, briefing: Briefing) -> str
         content=content,
         geometry=geometry,
         vertices=instance.vertices,
+        history=history_of(instance),
         overview=wording.overview(content),
         headlines=wording.headlines(content),
         in_seconds=wording.in_seconds(instance),

@@ -10,8 +10,8 @@ from drondel_dp.base.validation import validate
 from drondel_dp.errors import InputError, shown
 from drondel_dp.io.files import PathLike, write_file
 from drondel_dp.io.json_text import bulk_allocation, format_json, parse_json
-from drondel_dp.model.instance import Agent, Instance, LeftOut, Outcome, Vertex
-from drondel_dp.travel.settings import Base, Flight, Terrain, Travel, Vehicle, Wind
+from drondel_dp.model.instance import Agent, Finding, Instance, LeftOut, Outcome, Vertex
+from drondel_dp.travel.settings import Base, Flight, Lanes, Terrain, Travel, Vehicle, Wind
 
 INSTANCE_FORMAT = "drondel-instance/1"
 
@@ -20,6 +20,7 @@ _RECORDS: dict[str, Any] = {
     "": Instance,
     "vertices": Vertex,
     "left_out": LeftOut,
+    "findings": Finding,
     "survivors": Outcome,
     "agents": Agent,
     "travel": Travel,
@@ -27,6 +28,7 @@ _RECORDS: dict[str, Any] = {
     "vehicle": Vehicle,
     "wind": Wind,
     "terrain": Terrain,
+    "lanes": Lanes,
     "bases": Base,
     "pads": Terrain,
 }

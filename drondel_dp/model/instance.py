@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 from pydantic.dataclasses import dataclass
 
 from drondel_dp.base.fields import (
@@ -20,6 +20,7 @@ from drondel_dp.base.fields import (
     Number,
     Probability,
     Time,
+    to_keyword,
 )
 from drondel_dp.base.numbers import common_divisor, show_time
 from drondel_dp.base.validation import checked
@@ -92,6 +93,18 @@ class LeftOut(Vertex):
 
 @checked
 @dataclass(frozen=True, slots=True, config=RECORD)
+class Finding:
+    """Survivors whom an earlier sortie served, or saw and who still wait."""
+
+    site: Id
+    outcome: Annotated[Literal["served", "seen"], BeforeValidator(to_keyword)]
+    count: Amount
+    estimated: bool = False
+    """Whether the count is what the map expected, since the crew gave none."""
+
+
+@checked
+@dataclass(frozen=True, slots=True, config=RECORD)
 class Edge:
     """A connection that takes `cost` time to fly."""
 
@@ -130,6 +143,9 @@ class Instance:
     left_out: Annotated[tuple[LeftOut, ...], Field(fail_fast=True)] = ()
     warnings: Annotated[tuple[Name, ...], Field(fail_fast=True)] = ()
     """What was assumed in making it. Like `left_out`, this is for people, and changes no plan."""
+    sorties: Count = 0
+    """How many were flown before this one. This and their `findings` are for people too."""
+    findings: Annotated[tuple[Finding, ...], Field(fail_fast=True)] = ()
 
     def __post_init__(self) -> None:
         _check_unique("vertices", self.vertices)

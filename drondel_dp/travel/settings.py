@@ -99,6 +99,20 @@ class Base:
 
 @checked
 @dataclass(frozen=True, slots=True, config=RECORD)
+class Lanes:
+    """Parallel lines, `spacing` metres apart, that a vehicle flies along without stopping.
+
+    The one through `lat`, `lon` is flown on the `heading`, and each next one the other way.
+    """
+
+    lat: Latitude
+    lon: Longitude
+    heading: Annotated[Amount, Field(le=360)]
+    spacing: Annotated[Positive, Field(ge=1)]
+
+
+@checked
+@dataclass(frozen=True, slots=True, config=RECORD)
 class Flight:
     """What makes a leg take longer than its length over the speed."""
 
@@ -117,6 +131,11 @@ class Flight:
     """In each team; by default one for each kit."""
     landing_away: Amount = 0.0
     """The seconds that were kept back from the fuel of an agent with no end, for it to land."""
+    lanes: Lanes | None = None
+
+    def __post_init__(self) -> None:
+        if self.lanes and self.terrain:
+            raise InputError("over terrain the vehicle stops at each site, so there are no lanes")
 
 
 @checked
@@ -136,6 +155,8 @@ class Travel:
     flight: Flight | None = None
     zone_names: Annotated[tuple[Name, ...], Field(fail_fast=True)] = ()
     """One for each polygon of `no_fly`, or none."""
+    scan_radius: Metres = 0.0
+    """The ground that a scan covers. With no drop time, missions fly straight through sites."""
 
     def __post_init__(self) -> None:
         if self.zone_names and len(self.zone_names) != len(self.no_fly):

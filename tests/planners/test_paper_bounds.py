@@ -83,7 +83,8 @@ def random_nodes(problem, rng):
         drops = min(options)[1]
 
 
-DOCUMENTS = [reference.random_document(seed, vertices=4, fuel=5 - seed % 3) for seed in range(120)]
+DOCUMENTS = [reference.random_document(seed, vertices=4, misses=False) for seed in range(120)]
+DOCUMENTS += [reference.random_document(seed, vertices=3, misses=True) for seed in range(120, 180)]
 DOCUMENTS += [case["instance"] for case in SMALL_CASES if len(case["instance"]["vertices"]) <= 4]
 
 

@@ -10,12 +10,14 @@ from drondel_dp.jit.arrays import FAR, Floats, Ints
 from drondel_dp.travel.airspace import Airspace, Located
 from drondel_dp.travel.flight.dynamics import Dynamics
 from drondel_dp.travel.flight.hops import Ways, leg_times
+from drondel_dp.travel.flight.lanes import LaneMap, stop_seconds
 from drondel_dp.travel.network import MICROS, StraightNetwork
 from drondel_dp.travel.settings import Travel
 from drondel_dp.travel.surface import metres_from
 
 _MAX_RADIUS = 1_000_000
 _PLACE = "travel.flight"
+_INSTANT = {"acceleration": 1e15, "jerk": 1e60}
 
 
 class FlightNetwork(StraightNetwork):
@@ -44,8 +46,13 @@ class FlightNetwork(StraightNetwork):
         for number in np.flatnonzero(np.isinf(self.points[: self.size, 2]))[:1]:
             cause = f"the DEM has no height at or near {shown(vertices[number].id)}"
             raise InputError(cause, f"{_PLACE}.terrain")
+        self._rates, self._lanes = dynamics.rates, None
+        if flight.lanes:
+            bases = np.array([numbers[base.vertex] for base in flight.bases], np.int64)
+            self._lanes, stop = LaneMap(flight.lanes, positions, bases), stop_seconds(self._rates)
+            self._rates = self._rates._replace(**_INSTANT, settling=0.0, turning=stop)
         self.metric = not (flight.terrain or detours)
-        self.directed = bool(flight.wind or flight.terrain)
+        self.directed = bool(flight.wind or flight.terrain or flight.lanes)
         self.micros(0, np.zeros(1, np.int64))  # Loads the kernel before any clock runs.
 
     @property
@@ -62,7 +69,7 @@ class FlightNetwork(StraightNetwork):
 
     def least_seconds(self, metres: Floats) -> Floats:
         """No path between points so far apart is quicker, but for its rounding."""
-        still = self.dynamics.rates._replace(speed=self.top_speed, wind_east=0.0, wind_north=0.0)
+        still = self._rates._replace(speed=self.top_speed, wind_east=0.0, wind_north=0.0)
         points = np.zeros((metres.size + 1, 3))
         points[1:, 0] = metres.ravel()
         ends, times = np.arange(1, len(points)), np.empty(metres.size)
@@ -90,6 +97,9 @@ class FlightNetwork(StraightNetwork):
             np.empty(len(targets)),
         )
         ground = dynamics.flat if flat else dynamics.ground
-        leg_times(dynamics.rates, ground, ways, dynamics.scratch(), times)
+        leg_times(self._rates, ground, ways, dynamics.scratch(), times)
+        if self._lanes:
+            free = (self._lanes.forward(sources, targets) & (lasts < 0)) | (sources == targets)
+            times += 2 * self._rates.turning * ~free
         times += (self._leaving[sources] + self._reaching[targets]) * (sources != targets)
         return np.rint(np.fmin(times * MICROS, FAR)).astype(np.int64)

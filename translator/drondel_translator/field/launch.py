@@ -60,6 +60,11 @@ def formation_radius(flight: Flight, teams: Sequence[Agent]) -> float:
     return abs(formation(most, flight.spacing)[-1])
 
 
+def corridor(flight: Flight, teams: Sequence[Agent]) -> float:
+    """How far to either side a leg must clear the ground."""
+    return round(formation_radius(flight, teams) + _STRAY, 1)
+
+
 def aprons(flight: Flight, teams: Sequence[Agent]) -> dict[str, Apron]:
     """By the id of each base."""
     numbers = defaultdict(list)
@@ -133,17 +138,15 @@ def with_terrain(
 ) -> Flight:
     """The travel's flight over the ground of a DEM, between these bases and sites."""
     assert travel.flight
-    corridor, found = formation_radius(travel.flight, teams) + _STRAY, aprons(travel.flight, teams)
+    aside, found = corridor(travel.flight, teams), aprons(travel.flight, teams)
     corners = as_array([corner for zone in travel.no_fly for corner in zone])
     positions = np.hstack([as_array(list(bases.values())), sites, corners])
-    margin = corridor + max(apron.radius for apron in found.values())
+    margin = aside + max(apron.radius for apron in found.values())
     margin += 2 * (travel.clearance + 25) * bool(travel.no_fly)
     with open_dem(path) as dem:
         grounds = [dem.base(name, bases[name], apron.radius) for name, apron in found.items()]
         terrain = dem.terrain(positions, margin)
-    return replace(
-        travel.flight, terrain=terrain, bases=tuple(grounds), corridor=round(corridor, 1)
-    )
+    return replace(travel.flight, terrain=terrain, bases=tuple(grounds), corridor=aside)
 
 
 def with_ground_times(

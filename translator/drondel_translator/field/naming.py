@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 _JOINER = re.compile(r"_|(?<=[a-z])-(?=[a-z])")
 
@@ -16,8 +17,8 @@ def fold(text: str) -> str:
 class Names:
     """Hands out names that are short enough for ids and differ from each other."""
 
-    def __init__(self) -> None:
-        self._uses: dict[str, int] = {}
+    def __init__(self, taken: Iterable[str] = ()) -> None:
+        self._uses = dict.fromkeys(taken, 1)
 
     def fresh(self, wanted: str) -> str:
         """`wanted`, or if that is taken ``wanted-2``, ``wanted-3`` and so on."""

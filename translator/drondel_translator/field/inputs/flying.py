@@ -63,10 +63,14 @@ def with_flight(sortie: Sortie, autopilot: str, flags: Mapping[str, str | None])
         )
     with at("--wind"):
         Travel("geodesic", speed, flight=flight)
-    drop_time = max(sortie.drop_time, Fraction(2 * TURN_SECONDS * vehicle.stops))
+    in_flight = sortie.scan_radius and not sortie.drop_time and not sortie.dem
+    drop_time = max(
+        sortie.drop_time, Fraction(2 * TURN_SECONDS * (vehicle.stops and not in_flight))
+    )
     if vehicle.autopilot in ("generic", "ardupilot"):
         drop_time = Fraction(math.ceil(drop_time))
     if drop_time != sortie.drop_time:
         why = "a drone must stop for it" if sortie.drop_time <= 1 else "holds last whole seconds"
+        why += " over terrain" * bool(sortie.scan_radius and not sortie.drop_time)
         changes.append(f"a drop takes {float(drop_time):g} s, since {why}; see --drop-time")
     return replace(sortie, speed=speed, drop_time=drop_time, flight=flight, changes=changes)

@@ -19,12 +19,15 @@ from drondel_translator.field.formats.sampling import sample_of
 from drondel_translator.field.formats.table import RowError, writable
 from drondel_translator.field.geography import Circle
 from drondel_translator.field.inputs import reach
+from drondel_translator.field.inputs.detection import Detection, set_detection
+from drondel_translator.field.inputs.lattice import TOO_MANY, Lattice
 from drondel_translator.field.inputs.places import joined
 from drondel_translator.field.inputs.raster import RasterOptions, load_raster
 from drondel_translator.field.inputs.site_list import ListOptions, parse_site_list
 from drondel_translator.field.inputs.sortie import Sortie
 from drondel_translator.field.inputs.survey import MAX_PEOPLE, NO_DATA, NOBODY, Survey, worth
 from drondel_translator.field.inputs.survivors import MAX_OUTCOMES
+from drondel_translator.field.inputs.sweeping import sweep_areas, warn_of_areas, warn_of_width
 from drondel_translator.field.naming import Names
 from drondel_translator.field.quantities import counted
 from drondel_translator.field.signatures import TIFF, kind_of_file
@@ -34,7 +37,6 @@ MAX_LEFT_OUT = 100_000
 """Past this many, the smallest are pooled."""
 _OUTCOMES_IN_ALL = 500_000
 """With those, this keeps the instance file within what can be read back."""
-_TOO_MANY = f"over {MAX_SITES:,} sites are in range; use --merge or --cell"
 
 
 def import_sites(
@@ -44,20 +46,24 @@ def import_sites(
     *,
     how: Reading = AS_IT_IS,
     name: str | None = None,
+    detection: Detection | None = None,
 ) -> tuple[Instance, Survey]:
     """The instance, and a survey of the sites that it holds and those that it leaves out."""
     ranges, told = sortie.ranges(), list[str]()
     try:
         with recording(told), reading(path), bulk_allocation():
-            survey = _read(path, sortie, options, how)
-            reach.drop_distant(survey, ranges)
-            if len(survey.sites) > MAX_SITES and not (sortie.merge or sortie.no_fly.paths):
-                raise InputError(_TOO_MANY)
+            survey, sortie = _sites(path, sortie, options, how, detection or Detection())
             zones = reach.zones_in_reach(sortie)
-            clearance = sortie.clearance if zones.outlines else 0
+            clearance = sortie.clearance if sortie.no_fly.paths else 0
             names = zones.names if any(zones.names) else ()
             travel = Travel(
-                "geodesic", sortie.speed, zones.outlines, clearance, sortie.flight, names
+                "geodesic",
+                sortie.speed,
+                zones.outlines,
+                clearance,
+                sortie.flight,
+                names,
+                sortie.scan_radius,
             )
             survey.zones = zones.notes
             if zones.outlines:
@@ -71,22 +77,63 @@ def import_sites(
             warnings.warn(message, InputWarning, stacklevel=2)
 
 
+def _sites(
+    path: PathLike,
+    sortie: Sortie,
+    options: ListOptions | RasterOptions | None,
+    how: Reading,
+    detection: Detection,
+) -> tuple[Survey, Sortie]:
+    """Those within range in a straight line, and the sortie with any lanes through them."""
+    ranges, lattice = sortie.ranges(), None
+    if sortie.scan_radius:
+        if sortie.merge:
+            raise InputError("give --merge or --scan-radius, not both")
+        lattice = Lattice(sortie.scan_radius, not sortie.drop_time, ranges)
+    survey = _read(path, sortie, options, how, lattice)
+    if not detection.raster:
+        set_detection(survey, detection)
+    if lattice and not survey.swept:
+        sweep_areas(survey, lattice)
+    reach.drop_distant(survey, ranges)
+    if detection.raster:  # It need cover only the cells and sites in range.
+        set_detection(survey, detection)
+    if not lattice:
+        warn_of_areas(survey)
+        warn_of_width("a circle of merged sites", 2 * sortie.merge)
+    if len(survey.sites) > MAX_SITES and not (sortie.merge or sortie.no_fly.paths):
+        raise InputError(_too_many(sortie))
+    if lattice and lattice.in_flight and (flight := sortie.flight) and flight.vehicle.stops:
+        sortie = replace(sortie, flight=replace(flight, lanes=lattice.lanes))
+    return survey, sortie
+
+
+def _too_many(sortie: Sortie) -> str:
+    if sortie.scan_radius:
+        return TOO_MANY
+    return f"over {MAX_SITES:,} sites are in range; use --merge or --cell"
+
+
 def _read(
-    path: PathLike, sortie: Sortie, options: ListOptions | RasterOptions | None, how: Reading
+    path: PathLike,
+    sortie: Sortie,
+    options: ListOptions | RasterOptions | None,
+    how: Reading,
+    lattice: Lattice | None,
 ) -> Survey:
     if kind_of_file(path) == TIFF:
         if isinstance(options, ListOptions) or how.layer:
             raise InputError(
                 "a raster has no layers, columns or categories; see --band and --scale"
             )
-        return load_raster(path, sortie.ranges(), options or RasterOptions(), how.crs)
+        return load_raster(path, sortie.ranges(), options or RasterOptions(), how.crs, lattice)
     try:
         layers = open_layers(path, how)
         if isinstance(options, RasterOptions):
             raise InputError("--scale, --as-probability, --cell and --band are for a GeoTIFF")
         content, options = joined(layers), options or ListOptions()
-        if not sortie.merge and _surely_too_many(content, options, how, sortie):
-            raise InputError(_TOO_MANY)
+        if not (sortie.merge or lattice) and _surely_too_many(content, options, how, sortie):
+            raise InputError(_too_many(sortie))
         survey = parse_site_list(content, options, how)
     except RowError as error:
         raise InputError(
@@ -122,7 +169,7 @@ def _in_reach(survey: Survey, sortie: Sortie, travel: Travel, ranges: Sequence[C
         survey.sites = merge_sites(survey.sites, radius)
         survey.merged = f"{before} into {len(survey.sites):,}, each scanning {radius:g} m around it"
     if len(survey.sites) > MAX_SITES:
-        raise InputError(_TOO_MANY)
+        raise InputError(_too_many(sortie))
     return travel
 
 
@@ -136,7 +183,8 @@ def _assemble(
         if site.survivors.expected > 100 * MAX_PEOPLE:
             raise InputError(f"{shown(site.id)} holds more people than the Earth does")
         outcomes = site.survivors.outcomes(limit)
-        sites.append(Vertex(names.fresh(site.id), outcomes, lat=lat, lon=lon, members=site.members))
+        rest = lat, lon, site.members, site.detection or 1
+        sites.append(Vertex(names.fresh(site.id), outcomes, None, None, *rest))
     left_out = tuple(_left_out(survey, names))
     bases = sortie.base_names(names)
     agents = sortie.agents(bases, travel.flight)
@@ -166,8 +214,10 @@ def _left_out(survey: Survey, names: Names) -> Iterator[LeftOut]:
         for site in (site for site in loss.listed if id(site) in kept):
             lon, lat = site.position or (None, None)
             outcomes = site.survivors.outcomes(limit) if site.survivors else ()
-            own = names.fresh(site.id)
-            yield LeftOut(own, outcomes, lat=lat, lon=lon, members=site.members, reason=reason)
+            seen = 1.0 if site.detection is None else max(site.detection, 1e-6)
+            yield LeftOut(
+                names.fresh(site.id), outcomes, None, None, lat, lon, site.members, seen, reason
+            )
         rest = [site for site in loss.listed if id(site) not in kept]
         if count := loss.more + len(rest):
             expected = loss.more_expected + math.fsum(map(worth, rest))

@@ -39,7 +39,17 @@ def merge_sites(sites: Sequence[Site], radius: float) -> list[Site]:
         covered = tree.query_ball_point(points[centre], radius, return_sorted=True)
         members = [member for member in covered if not taken[member]]
         taken[members], left[members] = True, 0
-        survivors = combined(sites[member].survivors for member in members)
-        ids = tuple(sites[member].id for member in members) if members[1:] else ()
-        merged[centre] = sites[centre]._replace(survivors=survivors, members=ids)
+        merged[centre] = joined_site(sites[centre], [sites[member] for member in members])
     return [merged[centre] for centre in sorted(merged)]
+
+
+def joined_site(centre: Site, members: Sequence[Site]) -> Site:
+    """A first scan is expected to find as many as it would of the members one by one."""
+    if len(members) == 1:
+        return centre
+    survivors, detection = combined(own.survivors for own in members), centre.detection
+    if len({own.detection for own in members}) > 1 and survivors.expected:
+        found = sum((own.detection or 1) * own.survivors.expected for own in members)
+        detection = min(1.0, found / survivors.expected)
+    ids = tuple(own.id for own in members)
+    return centre._replace(survivors=survivors, members=ids, detection=detection)

@@ -14,6 +14,7 @@ from drondel_dp.io.files import PathLike
 from drondel_dp.jit.arrays import Floats
 from drondel_dp.travel.surface import metres_from
 from drondel_translator.field.geography import WGS84, Circle, open_geotiff, transformer
+from drondel_translator.field.inputs.lattice import Lattice
 from drondel_translator.field.inputs.survey import (
     MAX_PEOPLE,
     NO_DATA,
@@ -24,6 +25,7 @@ from drondel_translator.field.inputs.survey import (
     Survey,
 )
 from drondel_translator.field.inputs.survivors import Survivors
+from drondel_translator.field.inputs.sweeping import PixelSweep, warn_of_width
 
 MAX_PIXELS = 400_000_000
 MAX_CELLS = 200_000
@@ -54,11 +56,20 @@ class _Window(NamedTuple):
 
 
 def load_raster(
-    path: PathLike, ranges: Sequence[Circle], options: RasterOptions, crs: str | None = None
+    path: PathLike,
+    ranges: Sequence[Circle],
+    options: RasterOptions,
+    crs: str | None = None,
+    lattice: Lattice | None = None,
 ) -> Survey:
-    """A site for each cell within `ranges` where somebody is expected."""
+    """A site for each cell within `ranges` where somebody is expected: its own, or a lattice's."""
+    if lattice and options.cell:
+        raise InputError("give --cell or --scan-radius, not both")
     with open_geotiff(path) as dataset:
-        return _Grid(dataset, ranges, options, crs).survey()
+        grid = _Grid(dataset, ranges, options, crs)
+        return grid.survey(
+            lattice and PixelSweep(lattice, grid.degrees, grid.middle, dataset.shape)
+        )
 
 
 class _Grid:
@@ -77,7 +88,8 @@ class _Grid:
         windows = self._windows(ranges)
         if not windows:
             raise InputError(self._why_out_of_range())
-        self.pixel_size = self._pixel_size(windows[0])
+        self.middle = [(span.start + span.stop - 1) / 2 for span in windows[0]]
+        self.pixel_size = self._pixel_size(*self.middle)
         self.wide, self.high = (
             max(1, min(round((options.cell or 0) / size), pixels))
             for size, pixels in zip(self.pixel_size, (dataset.width, dataset.height), strict=True)
@@ -93,7 +105,7 @@ class _Grid:
         if not crs and not dataset.crs:
             raise InputError("it states no coordinate system; give one, such as --crs EPSG:32633")
 
-    def _degrees(self, columns: Any, rows: Any) -> Floats:
+    def degrees(self, columns: Any, rows: Any) -> Floats:
         """Positions from pixel coordinates; NaN off the Earth."""
         a, b, c, d, e, f = self.dataset.transform[:6]
         x, y = a * columns + b * rows + c, d * columns + e * rows + f
@@ -102,9 +114,8 @@ class _Grid:
         )
         return np.array([(lon + 180) % 360 - 180, np.where(np.abs(lat) <= 90, lat, np.nan)])
 
-    def _pixel_size(self, window: _Window) -> tuple[float, float]:
-        row, column = ((span.start + span.stop - 1) / 2 for span in window)
-        corners = self._degrees(column + np.array([0, 1, 0]), row + np.array([0, 0, 1]))
+    def _pixel_size(self, row: float, column: float) -> tuple[float, float]:
+        corners = self.degrees(column + np.array([0, 1, 0]), row + np.array([0, 0, 1]))
         wide, high = metres_from((corners[0, 0], corners[1, 0]), corners[:, 1:]).tolist()
         if not (wide > 1e-4 and high > 1e-4):
             raise InputError(
@@ -151,10 +162,10 @@ class _Grid:
         swapped = [Circle(c.centre[::-1], c.radius) for c in self.ranges if abs(c.centre[0]) <= 90]
         if self._windows(swapped):
             return "nothing is in range; the base's latitude and longitude seem swapped"
-        lon, lat = self._degrees(self.dataset.width / 2, self.dataset.height / 2)
+        lon, lat = self.degrees(self.dataset.width / 2, self.dataset.height / 2)
         return f"nothing is in range of the base; the raster's middle is at {lat:.4f},{lon:.4f}"
 
-    def survey(self) -> Survey:
+    def survey(self, sweep: PixelSweep | None) -> Survey:
         """Read the whole raster, or the windows."""
         windows, dataset = self._windows(self.ranges), self.dataset
         whole = _Window(
@@ -172,11 +183,11 @@ class _Grid:
         for tile in (
             t for own in parts for t in _tiles(own, _PIXELS_AT_ONCE // (self.high * self.wide))
         ):
-            far = np.hstack([far, self._read(tile, windows, survey)])
+            far = np.hstack([far, self._read(tile, windows, survey, sweep)])
             order = np.argsort(-far[2], kind="stable")
             rest, far = far[2, order[_MOST_LISTED:]], far[:, order[:_MOST_LISTED]]
             survey.count(OUT_OF_RANGE, len(rest), float(rest.sum()))
-        survey.lose(OUT_OF_RANGE, list(self._distant_sites(far)))
+        survey.lose(OUT_OF_RANGE, list(self._distant_sites(far, "pixel " * bool(sweep))))
         if parts != [whole]:
             _warn("only the raster around the bases was read, so those farther out are not counted")
         wide, high = self.pixel_size
@@ -185,6 +196,10 @@ class _Grid:
             if self.options.as_probability
             else "the expected survivors (Poisson)"
         )
+        if sweep:
+            sweep.finish(survey, self.options.as_probability)
+        else:
+            warn_of_width("a cell", max(wide * self.wide, high * self.high))
         survey.notes += [
             f"cells of {wide * self.wide:,.0f} m × {high * self.high:,.0f} m",
             f"a pixel's value × {self.scale:g} is {meaning}",
@@ -246,7 +261,9 @@ class _Grid:
             )
         return np.reshape(values, (len(tile.rows), self.high, len(tile.columns), self.wide))
 
-    def _read(self, tile: _Window, windows: Sequence[_Window], survey: Survey) -> Floats:
+    def _read(
+        self, tile: _Window, windows: Sequence[_Window], survey: Survey, sweep: PixelSweep | None
+    ) -> Floats:
         """Add the cells in range. Gives the row, the column and the mean of the others."""
         wanted = np.zeros((len(tile.rows), len(tile.columns)), bool)
         for window in windows:
@@ -256,6 +273,28 @@ class _Grid:
         means = np.nansum(values, axis=(1, 3))
         survey.count(NO_DATA, int(empty.sum()))
         survey.count(NOBODY, int(((means == 0) & ~empty).sum()))
+        if sweep:
+            rows, columns = np.nonzero(means * wanted)
+            near = sweep.add(
+                rows + tile.rows.start, columns + tile.columns.start, means[rows, columns]
+            )
+            means[rows[near], columns[near]] = 0
+        else:
+            self._list(tile, values, means, wanted, survey)
+        rows, columns = np.nonzero(means)
+        return np.array(
+            [rows + tile.rows.start, columns + tile.columns.start, means[rows, columns]]
+        )
+
+    def _list(
+        self,
+        tile: _Window,
+        values: Floats,
+        means: Floats,
+        wanted: NDArray[np.bool_],
+        survey: Survey,
+    ) -> None:
+        """Move the wanted cells that are in range from `means` to the survey."""
         rows, columns = np.nonzero(means * wanted)
         positions = self._middles(rows + tile.rows.start, columns + tile.columns.start)
         near = np.any([metres_from(c.centre, positions) <= c.radius for c in self.ranges], axis=0)
@@ -267,10 +306,6 @@ class _Grid:
             survivors = self._survivors(values[row, :, column], float(means[row, column]))
             survey.sites.append(Site(name, (round(lon, 8), round(lat, 8)), survivors))
         means[rows, columns] = 0
-        rows, columns = np.nonzero(means)
-        return np.array(
-            [rows + tile.rows.start, columns + tile.columns.start, means[rows, columns]]
-        )
 
     def _middles(self, rows: Any, columns: Any) -> Floats:
         """Of cells, the last of which may be cut short."""
@@ -281,16 +316,16 @@ class _Grid:
                 (rows, self.high, self.dataset.height),
             )
         )
-        return self._degrees(x, y)
+        return self.degrees(x, y)
 
-    def _distant_sites(self, cells: Floats) -> Iterator[LostSite]:
+    def _distant_sites(self, cells: Floats, prefix: str) -> Iterator[LostSite]:
         """Of probabilities, a joined cell keeps only the sum."""
         lone = self.options.as_probability and self.high * self.wide == 1
         positions = self._middles(cells[0], cells[1]).round(8).T.tolist()
         for (row, column, mean), (lon, lat) in zip(cells.T.tolist(), positions, strict=True):
             survivors = Survivors(((1, min(mean, 1)),)) if lone else Survivors(poisson_mean=mean)
             position = (lon, lat) if math.isfinite(lon + lat) else None
-            yield LostSite(f"r{row:.0f}c{column:.0f}", position, survivors)
+            yield LostSite(f"{prefix}r{row:.0f}c{column:.0f}", position, survivors)
 
     def _survivors(self, pixels: Floats, mean: float) -> Survivors:
         if not self.options.as_probability:

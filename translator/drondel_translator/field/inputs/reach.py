@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -128,9 +129,10 @@ def drop_forbidden(survey: Survey, sortie: Sortie, travel: Travel, areas: Sequen
         ) from None
     inside, near = regions == INSIDE, f"or within {obstacles.clearance:g} m of"
     lost = [site for site, mark in zip(survey.sites, inside, strict=True) if mark]
-    owners = tree.nearest(shapely.points(survey.positions.T[inside])).tolist() if lost else []
-    for site, owner in zip(lost, owners, strict=True):
-        name = areas[owner].name
+    owners = (
+        tree.nearest(shapely.points(survey.positions.T[inside])).tolist() if lost and areas else []
+    )
+    for site, name in zip_longest(lost, (areas[owner].name for owner in owners)):
         reason = f"the no-fly zone {shown(name)} {near} it" if name else f"a no-fly zone {near} one"
         survey.lose(f"in {reason}", [site])
     survey.sites = [site for site, mark in zip(survey.sites, inside, strict=True) if not mark]

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
+from typing import Any
 
 from drondel_dp.base.numbers import parse_decimal, to_float
 from drondel_dp.errors import InputError, InputWarning, shown, suggestion
@@ -13,6 +14,7 @@ from drondel_dp.travel.surface import Point
 from drondel_translator.field.formats.layers import AS_IT_IS, Content, Reading
 from drondel_translator.field.formats.table import Table, bare_name, unit_of
 from drondel_translator.field.inputs import unused
+from drondel_translator.field.inputs.detection import parse_detection
 from drondel_translator.field.inputs.places import Locating, Places, parse_places
 from drondel_translator.field.inputs.survey import MAX_PEOPLE, NOBODY, LostSite, Site, Survey
 from drondel_translator.field.inputs.survivors import Survivors
@@ -28,6 +30,7 @@ _COUNTS = (
     *("count", "people", "persons", "survivors", "occupants", "occupancy", "residents"),
     *("inhabitants", "population", "pop", "head count", "headcount"),
 )
+_DETECTIONS = ("detection", "pod", "probability of detection", "detection probability")
 _CATEGORIES = ("grading", "grade", "damage", "damage grade", "damage gra", "category")
 _GRADES = ("main dmg", "main damag", "main damage site class", "damage grading")
 
@@ -69,6 +72,7 @@ class ListOptions:
     count: float | None = None
     """For sites that have none."""
     position_column: str | None = None
+    detection_column: str | None = None
 
 
 def parse_categories(settings: Sequence[str]) -> dict[str, float]:
@@ -108,6 +112,7 @@ def parse_site_list(content: Content, options: ListOptions, how: Reading = AS_IT
     id_column = _id_column(places, options.id_column)
     count_column = table.find(_COUNTS, options.count_column, "--count-column")
     table.used |= {id_column or "", count_column or ""}
+    detections = _detections(table, options.detection_column, survey)
     chances = _chances(places, options, count_column, survey)
     counts = _counts(places, count_column, options.count, survey)
     if id_column and (options.id_column or bare_name(id_column) in _IDS):
@@ -116,23 +121,40 @@ def parse_site_list(content: Content, options: ListOptions, how: Reading = AS_IT
     stated = [table.texts(own) for own in table.used - {"", id_column, *places.position_columns}]
     for row in table.excused:  # A note or a folder is nobody, whatever the flags would assume.
         chances[row] = chances[row] if any(own[row] for own in stated) else None
-    _list_sites(survey, table, id_column, list(zip(positions, chances, counts, strict=True)))
+    _list_sites(
+        survey,
+        table,
+        id_column,
+        list(zip(positions, chances, counts, detections, places.shapes, strict=True)),
+    )
     return survey
+
+
+def _detections(table: Table, chosen: str | None, survey: Survey) -> list[float | None]:
+    column = table.find(_DETECTIONS, chosen, "--detection-column")
+    if column:
+        survey.notes.append(f"detection from {shown(column)}")
+    percent = bool(column and _in_percent(table, column))
+    return table.read(column, partial(parse_detection, percent=percent))
 
 
 def _list_sites(
     survey: Survey,
     table: Table,
     id_column: str | None,
-    rows: Sequence[tuple[Point | None, float | None, float | None]],
+    rows: Sequence[tuple[Point | None, float | None, float | None, float | None, Any]],
 ) -> None:
     """Names need not differ, and are numbered where they repeat."""
     names, titles = Names(), table.cells[id_column] if id_column else [""] * len(table)
     people = cache(lambda count, chance: Survivors(((count or 0, chance),)))
-    for row, (title, (position, chance, count)) in enumerate(zip(titles, rows, strict=True)):
+    for row, (title, (position, chance, count, detection, shape)) in enumerate(
+        zip(titles, rows, strict=True)
+    ):
         known = None if chance is None or (count is None and chance) else people(count, chance)
         if position and known and row not in table.faults:
-            survey.sites.append(Site(names.fresh(title or f"site-{row + 1}"), position, known))
+            area = None if type(shape) is tuple or not shape.area else shape
+            name = names.fresh(title or f"site-{row + 1}")
+            survey.sites.append(Site(name, position, known, (), detection, area))
             continue
         if fault := table.faults.get(row):
             reason = f"in a bad row ({fault})"

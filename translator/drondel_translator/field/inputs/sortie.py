@@ -33,6 +33,9 @@ class Sortie:
     """Of the highest ground in range, if there is no DEM."""
     changes: Sequence[str] = ()
     """What was changed or ignored of what was asked for. A successful import warns of each."""
+    scan_radius: float = 0.0
+    bases: Mapping[Point, str] = field(default_factory=dict)
+    """The ids of all bases, if they have them already."""
 
     def agents(self, names: Mapping[Point, str], flight: Flight | None) -> list[Agent]:
         """The teams, given the ids of their bases."""
@@ -65,5 +68,5 @@ class Sortie:
 
     def base_names(self, names: Names | None = None) -> dict[Point, str]:
         """An id for each base, other than these `names`."""
-        names = names or Names()
-        return {base: names.fresh("base") for base in dict.fromkeys(t.base for t in self.teams)}
+        names, bases = names or Names(), dict.fromkeys(team.base for team in self.teams)
+        return {base: self.bases.get(base) or names.fresh("base") for base in bases}

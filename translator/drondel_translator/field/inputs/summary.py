@@ -22,6 +22,7 @@ def describe_import(instance: Instance, survey: Survey, sortie: Sortie) -> str:
         "zones": survey.zones,
         "left out": _at_most(list(_losses(survey)), "reasons; the instance has all") or ["none"],
         "merged": [survey.merged] if survey.merged else [],
+        "scans": list(_scans(survey, sortie)),
         "in range": [kept],
         "teams": list(_teams(sortie)),
         "flight": [_flight(instance, sortie), *_vehicle(instance)],
@@ -54,6 +55,14 @@ def _losses(survey: Survey) -> Iterator[str]:
             more = ", ..." if loss.sites > len(loss.examples) else ""
             line += f": {', '.join(map(shown, loss.examples))}{more}"
         yield line
+
+
+def _scans(survey: Survey, sortie: Sortie) -> Iterator[str]:
+    if radius := sortie.scan_radius:
+        if sortie.drop_time or not survey.swept:
+            yield f"each covers {radius:g} m around its site"
+        else:
+            yield f"made in flight, along lanes {2 * radius:g} m wide"
 
 
 def _teams(sortie: Sortie) -> Iterator[str]:

@@ -5,7 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from drondel_dp.jit.arrays import Floats
 from drondel_dp.travel.surface import Point
@@ -27,6 +27,9 @@ class Site(NamedTuple):
     survivors: Survivors
     members: tuple[str, ...] = ()
     """The sites that were merged into it."""
+    detection: float | None = None
+    area: Any = None
+    """Its polygon in degrees, if it has one."""
 
 
 class LostSite(NamedTuple):
@@ -36,6 +39,7 @@ class LostSite(NamedTuple):
     position: Point | None
     survivors: Survivors | None
     members: tuple[str, ...] = ()
+    detection: float | None = None
 
 
 @dataclass
@@ -79,6 +83,8 @@ class Survey:
     zones: Sequence[str] = ()
     """How the files of zones were read."""
     merged: str = ""
+    swept: bool = False
+    """Whether it has the cells of a lattice."""
     dropped: dict[str, Loss] = field(default_factory=dict)
     categories: Counter[tuple[str, float]] = field(default_factory=Counter)
     """How many sites each category has, with the probability that it stands for."""

@@ -77,6 +77,10 @@ class TeamDefaults:
     returns: bool = True
     columns: Mapping[str, str] = field(default_factory=dict)
     """A team file's column for each field, where it has an unusual name."""
+    known: Mapping[str, Team] = field(default_factory=dict)
+    """By id. Such a team keeps what it had."""
+    unit: str = ""
+    """Of an endurance that has none."""
 
 
 def parse_team_columns(settings: Sequence[str]) -> dict[str, str]:
@@ -138,30 +142,35 @@ def parse_teams(content: Content, defaults: TeamDefaults) -> list[Team]:
         raise InputError(f"expected 1 to {MAX_AGENTS:,} teams, but the file lists {len(table):,}")
     columns = _find_columns(places, chosen)
     table.check_unique(columns["id"])
-    unit = unit_of(columns["endurance"] or "")
+    unit = unit_of(columns["endurance"] or "") or defaults.unit
     if unit and unit not in SECONDS:
         raise InputError(f"{shown(unit)} is no unit of time; write s, min or h", "header")
     for row, cells in enumerate(zip(*table.cells.values(), strict=True)):
         if len(cells) - cells.count(None) == 1 < len(cells):
             table.fail(row, "only one cell; complete the line, or remove it if a note")
 
-    def filled(values: Sequence[Value | None], cause: str) -> list[Value]:
+    names, titles = Names(), table.read(columns["id"], str)
+    ids = [names.fresh(title or f"team-{number}") for number, title in enumerate(titles, start=1)]
+
+    def filled(name: str, values: Sequence[Value | None], cause: str) -> list[Value]:
+        usual = (getattr(defaults.known.get(own, defaults), name) for own in ids)
+        values = [other if own is None else own for own, other in zip(values, usual, strict=True)]
         if None in values:
             table.fail(values.index(None), cause)
         return [value for value in values if value is not None]
 
-    def read(key: str, parse: Callable[[str], Value], default: Value | None) -> list[Value]:
-        cause = f"no {key}; fill in the column {key!r}, or give --{key} or --team-column"
-        return filled(table.read(columns[key], parse, default), cause)
+    def read(key: str, parse: Callable[[str], Value], name: str = "") -> list[Value]:
+        cure = "" if defaults.known else f", or give --{key} or --team-column"
+        cause = f"no {key}; fill in the column {key!r}{cure}"
+        return filled(name or key, table.read(columns[key], parse), cause)
 
-    bases = [position or defaults.base for position in places.positions()]
-    names, titles = Names(), table.read(columns["id"], str)
+    cure = "" if defaults.known else ", or give --base"
     fields = (
-        [names.fresh(title or f"team-{number}") for number, title in enumerate(titles, start=1)],
-        filled(bases, "no base; fill in the columns lat and lon, or give --base"),
-        read("kits", parse_whole, defaults.kits),
-        read("endurance", lambda text: parse_endurance(text, unit), defaults.endurance),
-        read("return", _parse_answer, defaults.returns),
+        ids,
+        filled("base", places.positions(), f"no base; fill in the columns lat and lon{cure}"),
+        read("kits", parse_whole),
+        read("endurance", lambda text: parse_endurance(text, unit)),
+        read("return", _parse_answer, "returns"),
     )
     _warn_of_unused(table)
     return list(map(Team, *fields))

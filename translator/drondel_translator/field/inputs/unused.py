@@ -13,7 +13,7 @@ COUNT, PROBABILITY, CATEGORY, ID = (
     f"--{own}-column" for own in ("count", "probability", "category", "id")
 )
 
-POSITION = "--position-column"
+POSITION, DETECTION = "--position-column", "--detection-column"
 
 _NUMBER = re.compile(r"\d[\d ]*(?:[.,]\d*)? ?%?|[.,]\d+")
 _SAMPLE = 2000
@@ -41,6 +41,7 @@ _MEANINGS = {
     CATEGORY: "categories",
     ID: "ids",
     POSITION: "positions",
+    DETECTION: "detections",
 }
 
 
@@ -64,5 +65,7 @@ def _flag(column: str, texts: list[str]) -> str:
             if 2 * len(set(texts)) <= len(texts) or len(set(texts)) < min(len(texts), 9)
             else ID
         )
+    if "pod" in words or "detect" in fold(column):
+        return DETECTION
     shares = all("%" in text or re.fullmatch(r"0?[.,]\d*|[01]([.,]0*)?", text) for text in numbers)
     return PROBABILITY if "%" in column or (shares and {*numbers} - {"0", "1"}) else COUNT

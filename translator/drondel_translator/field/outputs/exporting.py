@@ -6,7 +6,7 @@ from pathlib import Path
 
 from drondel_dp.errors import InputError, InputWarning, shown, suggestion
 from drondel_dp.io.files import PathLike, check_output, make_folder, write_file
-from drondel_translator.field.outputs import dji, maps, mavlink
+from drondel_translator.field.outputs import dji, maps, mavlink, outcomes
 from drondel_translator.field.outputs.fences import fit_fences
 from drondel_translator.field.outputs.hazards import hazards
 from drondel_translator.field.outputs.missions import Mission, every_flight
@@ -64,6 +64,9 @@ def export_missions(
                 contents[f"{mission.name}.kmz"] = dji.format_kmz(mission, dji_model)
     contents |= {f"missions.{name}": MAPS[name](operation) for name in MAPS if name in formats}
     target = make_folder(folder)
+    contents[form := outcomes.free_name(target)] = outcomes.format_outcomes(operation)
+    if form != outcomes.NAME:
+        notes.append(f"{outcomes.NAME} has been filled in, so it stays; this plan's form is {form}")
     for name in contents:
         check_output(target / name, *inputs)
     for name, content in contents.items():
@@ -116,7 +119,8 @@ def _limits(operation: Operation, formats: Collection[str], most: int | None) ->
     autopilot, travel = operation.flight.vehicle.autopilot, operation.instance.travel
     items = most or (MAX_PX4_ITEMS if autopilot in ("px4", "generic") else MAX_ITEMS)
     stops = most or MAX_DJI_WAYPOINTS
-    cure = "import with a larger --merge or a shorter --endurance, or raise --max-items"
+    wider = "--scan-radius" if travel and travel.scan_radius else "--merge"
+    cure = f"import with a larger {wider} or a shorter --endurance, or raise --max-items"
     for team in (mission for mission in operation.missions if mission.waypoints):
         name = shown(team.team.id)
         if {"qgc", "wpl"} & {*formats} and (count := _items(team)) > items:

@@ -28,7 +28,7 @@ def hazards(operation: Operation) -> Iterator[str]:
     flying = [mission for mission in operation.missions if mission.waypoints]
     if not flying:
         return
-    for check in _endurance, _ground, _timing, _crowding:
+    for check in _endurance, _ground, _timing, _crowding, _scanning:
         yield from check(operation, flying)
 
 
@@ -135,3 +135,12 @@ def _crowding(operation: Operation, flying: Sequence[Mission]) -> Iterator[str]:
         )
     if not operation.flight.drones and (big := [m for m in flying if m.team.kits > MAX_DRONES]):
         yield f"{_names(big)}: one drone is taken to carry all kits; else import with --drones"
+
+
+def _scanning(operation: Operation, flying: Sequence[Mission]) -> Iterator[str]:
+    travel = operation.instance.travel
+    if travel and travel.scan_radius and not operation.instance.drop_time:
+        yield (
+            f"the drones scan {travel.scan_radius:g} m to either side as they fly, so start the "
+            "cameras before launch; the plan has no time for stopping to leave a kit"
+        )

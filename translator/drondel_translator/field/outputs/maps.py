@@ -132,7 +132,7 @@ def _team_features(instance: Instance, mission: Mission) -> Iterator[_Feature]:
             "LineString", _cut_at_the_antimeridian(line if line[1:] else 2 * line), team, facts
         )
     drops = 0
-    for own in (own for own in mission.waypoints if own.site and own.purpose in ("wait", "drop")):
+    for own in (own for own in mission.timetable if own.site and own.purpose in ("wait", "drop")):
         facts = {"site": own.site, "start_s": round(own.time, 3), "hold_s": float(own.hold)}
         title = f"{team} waits at {own.site}"
         if own.purpose == "drop":

@@ -35,6 +35,8 @@ class Waypoint(NamedTuple):
     """Over the ground, on the way here."""
     ramp: float = 0.0
     """The seconds of that way that it takes to speed up, and again to stop."""
+    scans: tuple["Waypoint", ...] = ()
+    """The drops that are made on that way, in flight."""
 
 
 @dataclass(frozen=True)
@@ -66,8 +68,13 @@ class Mission:
 
     @property
     def drops(self) -> list[Waypoint]:
-        """The holds over sites, in order."""
-        return [waypoint for waypoint in self.waypoints if waypoint.purpose == "drop"]
+        """In order."""
+        return [point for point in self.timetable if point.purpose == "drop"]
+
+    @property
+    def timetable(self) -> list[Waypoint]:
+        """The waypoints, and between them the drops that are made in flight."""
+        return [own for point in self.waypoints for own in (*point.scans, point)]
 
     @property
     def last_position(self) -> Point:

@@ -94,6 +94,8 @@ def plan_operation(
 
 def _flight(instance: Instance, steps: Any, given: dict[str, Any], dem: PathLike | None) -> Flight:
     assert instance.travel
+    if dem and instance.travel.flight and instance.travel.flight.lanes:
+        raise InputError("these lanes were planned for flat ground; give it to import", "--dem")
     try:
         chosen = {name: value for name, value in given.items() if value is not None}
         flight = replace(instance.travel.flight or Flight(), **chosen)

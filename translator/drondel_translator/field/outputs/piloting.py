@@ -14,12 +14,14 @@ from drondel_dp.model.plan import Drop, Move
 from drondel_dp.model.timetable import Step
 from drondel_dp.travel.flight.dynamics import Dynamics
 from drondel_dp.travel.flight.hops import cruise_time, hop_time
+from drondel_dp.travel.flight.lanes import stop_seconds
 from drondel_dp.travel.network import StraightNetwork
 from drondel_dp.travel.settings import Base, Flight
 from drondel_dp.travel.surface import MEAN_RADIUS, Point, beneath, earth_centred, metres_from
 from drondel_translator.field import launch
 from drondel_translator.field.geography import as_array, metres_around, shifted
 from drondel_translator.field.outputs.missions import Mission, Purpose, Waypoint, position_of
+from drondel_translator.field.outputs.runs import straightened, with_scan_times
 
 _LEAST_SPEED = 1.0
 """A steep hop is not commanded slower: the autopilot's own vertical limit holds it back."""
@@ -34,6 +36,7 @@ class Pilot:
         self._airspace = instance.network.airspace
         self._dynamics = Dynamics(flight, instance.travel.speed, self._airspace.positions)
         self._pause = Fraction(self._dynamics.rates.turning)
+        self._in_flight = bool(instance.travel.scan_radius and not instance.drop_time)
         self._stored = {base.vertex: base for base in flight.bases}
         self._bases = {
             name: launch.timed_base(
@@ -57,15 +60,30 @@ class Pilot:
                 if step.vertex != here and name in self._stored and step is not steps[-1]:
                     stay = self._stored[name].landing + self._stored[name].take_off
                     self._hold(route, "wait", Fraction(stay))  # The timetable has it land here.
-            else:
-                self._hold(
-                    route,
-                    "drop" if isinstance(step.action, Drop) else "wait",
-                    step.end - step.start,
-                )
+            elif isinstance(step.action, Drop):
+                self._hold(route, "drop", step.end - step.start)
+            else:  # On a lane, the plan has no time for the stop but that of the wait itself.
+                stop = Fraction(stop_seconds(self._dynamics.rates) if self._flight.lanes else 0)
+                self._hold(route, "wait", max(Fraction(0), step.end - step.start - stop))
             here = step.vertex
         idle = not any(point.purpose == "drop" for point in route) and route[-1].site == start
-        return [] if idle else route
+        return [] if idle else self._runs(route) if self._in_flight else route
+
+    def _runs(self, route: list[Waypoint]) -> list[Waypoint]:
+        """With straight runs as single legs, and a pause where each ends."""
+        first, *rest = straightened(route)
+        runs = [first]
+        for number, point in enumerate(rest, start=1):
+            turns = number < len(rest) and point.position != rest[number].position
+            if turns and not point.hold and self._pause:
+                point = self._turn(point)._replace(hold=self._pause)
+            start, scans = runs[-1], list(point.scans)
+            for guide in self._guides(start, point):
+                before = [own for own in scans if _metres(start, own) <= _metres(start, guide)]
+                runs.append(guide._replace(scans=tuple(before)))
+                del scans[: len(before)]
+            runs.append(point._replace(scans=tuple(scans)))
+        return runs
 
     def fly(
         self, number: int, route: list[Waypoint], altitude: float, pad: complex, aside: bool = False
@@ -104,7 +122,8 @@ class Pilot:
         timed = [top]
         for point in points:
             hop = self._hop(timed[-1], point)
-            timed.append(hop._replace(time=timed[-1].time + float(timed[-1].hold) + hop.time))
+            hop = hop._replace(time=timed[-1].time + float(timed[-1].hold) + hop.time)
+            timed.append(with_scan_times(timed[-1], hop))
         last, drop = timed[-1], timed[-1].height
         if last.position != home:
             drop = altitude + float(self._dynamics.relief(as_array([last.position]))[0])

@@ -1,0 +1,1 @@
+"""After a sortie: what the crews report, and the teams that are left."""

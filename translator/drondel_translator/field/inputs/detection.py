@@ -1,0 +1,80 @@
+"""Each site's detection, from a flag or a raster. A list's own column goes before both."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from drondel_dp.errors import InputError, reading, shown
+from drondel_dp.io.files import PathLike
+from drondel_dp.jit.arrays import Floats
+from drondel_translator.field.geography import WGS84, open_geotiff, transformer
+from drondel_translator.field.inputs.survey import Survey
+from drondel_translator.field.quantities import counted, parse_probability
+
+_LEAST = 1e-6
+
+
+class Detection(NamedTuple):
+    """The raster's value at a site, or else the `default`."""
+
+    default: float | None = None
+    raster: PathLike | None = None
+
+
+def parse_detection(text: str, percent: bool = False) -> float:
+    """A probability over 0."""
+    if (detection := parse_probability(text, percent=percent)) < _LEAST:
+        raise InputError(f"a detection is from {_LEAST:f} to 1, not {shown(text)}")
+    return detection
+
+
+def set_detection(survey: Survey, source: Detection) -> None:
+    """For the sites that have none. With no source at all, scans never miss."""
+    numbers = [
+        number
+        for number, site in enumerate(survey.sites)
+        if site.detection is None and site.survivors.expected
+    ]
+    if source == Detection() and all(site.detection is None for site in survey.sites):
+        return
+    found = np.full(len(numbers), np.nan)
+    if source.raster and numbers:
+        with reading(source.raster):
+            found = _sample(source.raster, survey.positions[:, numbers])
+        survey.notes.append(f"detection from {source.raster}, at the middle of each site")
+    if (lacking := np.flatnonzero(np.isnan(found))).size:
+        others = len(lacking) < len(numbers) or any(own.detection for own in survey.sites)
+        if source.default is None:
+            first = shown(survey.sites[numbers[lacking[0]]].id)
+            cause = f"no detection for {counted(len(lacking), 'site')}, such as {first}"
+            raise InputError(f"{cause}; give one for those with --detection")
+        where = counted(len(lacking), "other site") if others else "every site"
+        survey.notes.append(f"detection {source.default:g} at {where}")
+        found[lacking] = source.default
+    for number, detection in zip(numbers, found.tolist(), strict=True):
+        survey.sites[number] = survey.sites[number]._replace(detection=detection)
+    blind = [site.detection is not None and site.detection < _LEAST for site in survey.sites]
+    survey.drop(blind, "where scans see nothing")
+
+
+def _sample(path: PathLike, positions: Floats) -> Floats:
+    """NaN where it has no data."""
+    with open_geotiff(path) as dataset:
+        if dataset.count > 1 or not dataset.crs or dataset.dtypes[0].startswith("complex"):
+            raise InputError("a raster of detections needs one band and a coordinate system")
+        x, y = transformer(WGS84, dataset.crs.to_wkt()).transform(*positions)
+        columns, rows = np.floor(np.nan_to_num(~dataset.transform * (x, y), nan=-1))
+        inside = (rows >= 0) & (rows < dataset.height) & (columns >= 0) & (columns < dataset.width)
+        found, tiles = (
+            np.full(len(x), np.nan),
+            np.where(inside, rows // 512 + 1j * (columns // 512), -1),
+        )
+        for tile in np.unique(tiles[inside]):
+            top, left, own = 512 * int(tile.real), 512 * int(tile.imag), tiles == tile
+            window = (top, min(top + 512, dataset.height)), (left, min(left + 512, dataset.width))
+            values = dataset.read(1, window=window, masked=True).astype(float).filled(np.nan)
+            found[own] = values[rows[own].astype(int) - top, columns[own].astype(int) - left]
+        found = (found * dataset.scales[0] + dataset.offsets[0]).round(7)
+    if (wrong := found[(found < 0) | (found > 1)]).size:
+        raise InputError(f"{wrong[0]:g} is no detection; they run from 0 to 1, not in percent")
+    return np.asarray(found)
