@@ -61,21 +61,28 @@ def lanes(base: complex, half: float) -> list[np.ndarray]:
     return routes
 
 
+def featureless(like: Path, folder: Path) -> list[Path]:
+    """An even disc, and one that falls to half from its middle to its rim. Spirals suit both."""
+    with rasterio.open(like) as raster:
+        rows, columns = np.indices(raster.shape) + 0.5 - raster.width / 2
+        out, profile = np.hypot(rows, columns) / (raster.width / 2), raster.profile
+    maps = {folder / "even.tif": out < 1, folder / "sloping.tif": (out < 1) * (2 - out)}
+    for path, values in maps.items():
+        with rasterio.open(path, "w", **profile) as raster:
+            raster.write(values / values.sum(), 1)
+    return list(maps)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rasters", type=Path, nargs="+")
     parser.add_argument("--autopilot", default="ideal")
     parser.add_argument("--time-limit", default="10")
-    parser.add_argument("--flat", action="store_true", help="also with all of the first made even")
+    parser.add_argument("--flat", action="store_true", help="also on discs as large as the first")
     flags = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         if flags.flat:
-            with rasterio.open(flags.rasters[0]) as raster:
-                rows, columns = np.indices(raster.shape) + 0.5 - raster.width / 2
-                disc, profile = np.hypot(rows, columns) < raster.width / 2, raster.profile
-            with rasterio.open(Path(folder, "flat.tif"), "w", **profile) as flat:
-                flat.write(disc / disc.sum(), 1)
-            flags.rasters.append(Path(folder, "flat.tif"))
+            flags.rasters += featureless(flags.rasters[0], Path(folder))
         print("map             flown   stated  spiral  lanes   waypoints")
         for path in flags.rasters:
             measure(path, Path(folder), flags)

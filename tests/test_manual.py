@@ -10,13 +10,15 @@ from tests.helpers import EXAMPLES, ROOT, run
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("benchmarks/*.md")])
 
 
-def test_the_tutorials_commands_print_what_it_shows(tmp_path):
+@pytest.mark.parametrize(("page", "count"), [("tutorial.md", 4), ("sorties.md", 6)])
+def test_a_pages_commands_print_what_it_shows(page, count, tmp_path):
     (tmp_path / "examples").symlink_to(EXAMPLES)
-    blocks = re.findall(r"```console\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.S)
+    blocks = re.findall(r"```console\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
     steps = re.findall(r"^\$ drondel (.*)\n((?:(?!\$).*\n)*)", "".join(blocks), re.M)
-    assert len(steps) == 4
+    assert len(steps) == count
     for command, shown in steps:
         result = run(*shlex.split(command), cwd=tmp_path)
+        assert result.returncode == 0, result.stderr
         shown, printed = (re.sub(r"[\d.]+ s:", "", text) for text in (shown, result.stdout))
         assert re.fullmatch(".*".join(map(re.escape, shown.split("...\n"))), printed, re.S)
 

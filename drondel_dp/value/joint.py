@@ -104,7 +104,7 @@ def joint_checks(
         return -1
     earliest = 0
     for _ in range(len(drops)):
-        while drops[earliest].check >= 0:
+        while drops[earliest].check > -0.5:  # Rounding can put one that is done under 0.
             earliest += 1
         drop = drops[_next_drop(drops, tables, earliest) if exact and cyclic else earliest]
         member, site = members[drop.agent], sites[drop.site]
@@ -277,7 +277,7 @@ def _apply(
             else _spend(tables, agent, 0, chance * drop.unchecked, 1.0)
         )
         drop.check = armed * drop.unchecked
-        site.unchecked *= 1 - armed * detection
+        site.unchecked *= max(0.0, 1 - armed * detection)
         if site.flag:
             _merge_blocks(tables, number, armed * detection, False)
     member.ahead -= 1

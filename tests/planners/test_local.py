@@ -11,6 +11,7 @@ import drondel
 from drondel_dp.jit.randomness import random_state, uniform
 from drondel_dp.space.drop_order import flight_time, to_plan
 from drondel_dp.space.reduction import reduce
+from drondel_dp.value.expectation import exact_checks
 from drondel_dp.value.joint import DROP, joint_checks, kits_left, make_tables
 from drondel_planners.local import insertion
 from drondel_planners.local.annealing import Cooling, anneal, make_chain
@@ -90,6 +91,17 @@ def test_the_compiled_evaluator_matches_the_enumeration_of_all_worlds(seed):
     )
 
 
+@pytest.mark.parametrize("sees", [0.5, 1])
+def test_a_check_that_rounds_below_zero_is_not_made_twice(sees):
+    visits, kits = [(2, 1), (2, 3), (2, 2), (1, 2), (2, 0), (0, 3), (0, 0)], [1, 6, 3]
+    detection = np.array([sees, 1, 1, sees], float)
+    chance, drops = detection * [1, 0.2, 1, 0.2], np.zeros(len(visits), DROP)
+    drops["agent"], drops["site"] = zip(*visits, strict=True)
+    joint_checks(drops, chance, detection, np.array(kits), make_tables(3, 4, 999), True, -1)
+    plain = exact_checks(visits, list(chance), kits, detection=list(detection))
+    assert drops["check"] == pytest.approx([plain[visit] for visit in visits])
+
+
 def plain_kits_left(visits, chance, kits, watched):
     distribution = [0.0] * 4
     for world in range(2 ** len(chance)):
@@ -131,3 +143,17 @@ def test_local_search_shares_and_waits_where_that_is_best():
         assert solution.value <= case["optimum"] + 1e-9
         reached += solution.value >= case["optimum"] - 1e-9
     assert reached >= len(SMALL_CASES) - 2
+
+
+def test_local_search_sends_a_second_team_only_where_that_pays():
+    def best(other):
+        sites = [
+            drondel.Vertex("likely", [drondel.Outcome(10, 0.9)], detection=0.6),
+            drondel.Vertex("other", [drondel.Outcome(other, 1)]),
+        ]
+        edges = [drondel.Edge("base", site.id, 1) for site in sites]
+        agents = [drondel.Agent(name, "base", 5, 1) for name in "ab"]
+        instance = drondel.Instance([drondel.Vertex("base"), *sites], agents, edges)
+        return drondel.solve(instance, "lns", iterations=2000).value
+
+    assert (best(1), best(3)) == pytest.approx((9 * 0.84, 9 * 0.6 + 3))

@@ -184,3 +184,15 @@ def test_a_route_finds_the_rich_cluster_beyond_the_near_one():
     ]
     instance = drondel.Instance(vertices, agents, travel=drondel.Travel("euclidean"))
     assert drondel.solve(instance, "lns", iterations=10_000).value > 850
+
+
+def test_long_routes_cross_the_likely_ground_twice_where_scans_miss():
+    spots = np.random.default_rng(0).uniform(-1, 1, (1200, 2)).tolist()
+    sites = [
+        drondel.Vertex(n, [drondel.Outcome(30 if x > 0.6 else 1, 0.2)], x, y, detection=0.5)
+        for n, (x, y) in enumerate(spots)
+    ]
+    agents = [drondel.Agent(name, 0, 2000, 10) for name in "abc"]
+    instance = drondel.Instance(sites, agents, travel=drondel.Travel("euclidean"))
+    every_site_once = sum(site.expected * site.detection for site in sites)
+    assert drondel.solve(instance, "lns", iterations=20_000).value > 1.3 * every_site_once

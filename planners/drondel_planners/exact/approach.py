@@ -6,7 +6,7 @@ with a chance of at most 1, and waiting only costs time. With the site's own gai
 have it already, that gives F(site, time left), which falls as the time left grows.
 
 Suppose that only routes matter whose whole priced gain exceeds some `floor`. Labels follow such a
-route without its drops of no gain, which doesn't lower that. At each site that it comes to, to
+route without its drops of no gain and no bonus, which doesn't lower that. Wherever it comes to
 drop or to pass, the rest gains more than floor − F. The label that the claim in `labels` provides
 there needs no more time, and has at least as much with all its kits, since V is increasing. So the
 claim still holds for these routes if every label is left out that has no more than floor − F. That

@@ -27,7 +27,8 @@ raising V, which is how similar labels are *merged*. Counts of kits too low to o
 
 Where scans miss, "checks v" reads "is live", and each drop also adds its `bonus` to every V[k],
 V[0] included: see `capacity`. A miss leaves a site unchecked and an agent richer, which spoils the
-third case. So only an ample agent uses it, for which h is a constant.
+third case. So only an ample agent uses it, for which h is a constant. A drop with a bonus can't be
+left out, even if its gain is negative. It then takes the second case, which keeps V increasing.
 
 With short memories these are the ng-routes of Baldacci, Mingozzi and Roberti (2011).
 """

@@ -24,12 +24,14 @@ checked doesn't depend on its own survivors. So row 5 becomes Σ chance(v) · y(
 and the plan's value is Σ expected(v) · y(v). Nothing else need be independent, so this holds
 however the agents share sites and wait for each other.
 
-Where scans miss, the sites here are the copies that `fluid` describes. For each true site on its
-own, draw which agents come with a kit in the process where all scans there miss, and give them its
-copies in order. The paths through these obey rows 1 to 4, and never join two copies of one site.
-Their means give the plan's value and its use of kits. An agent's first drop always gets a copy, so
-row 5 holds too. If the last copy has to stand for all later ones, it is kept with the chance that
-makes it worth as much as they are. A path may then be empty, so row 5 is dropped.
+Where scans miss, the sites here are the copies that `fluid` describes. Fix a world, with the misses
+in it. For each true site, see which agents come with a kit if all scans at that one site miss
+instead, and give them its copies in order. The paths through these obey rows 1 to 4, and never join
+two copies of one site. Their means give the plan's value and its use of kits. An agent that really
+finds somebody at a site gets a copy of it, since the two processes agree up to that scan. So each
+agent that uses a kit has a path, and row 5 holds too. If the last copy has to stand for all later
+ones, it is kept with the chance that makes it worth as much as they are. A path may then be empty,
+so row 5 is dropped.
 
 The program holds only some arcs, windows, pairs and cuts; `pricing` answers for the other arcs.
 Windows are nested, and nearly equal rows are slow to solve. So it has the *bands* between them

@@ -25,6 +25,7 @@ from drondel_translator.field.inputs.places import joined
 from drondel_translator.field.inputs.raster import RasterOptions, load_raster
 from drondel_translator.field.inputs.site_list import ListOptions, parse_site_list
 from drondel_translator.field.inputs.sortie import Sortie
+from drondel_translator.field.inputs.spiral import Spiral, spiral_suits
 from drondel_translator.field.inputs.survey import MAX_PEOPLE, NO_DATA, NOBODY, Survey, worth
 from drondel_translator.field.inputs.survivors import MAX_OUTCOMES
 from drondel_translator.field.inputs.sweeping import sweep_areas, warn_of_areas, warn_of_width
@@ -91,6 +92,9 @@ def _sites(
             raise InputError("give --merge or --scan-radius, not both")
         lattice = Lattice(sortie.scan_radius, not sortie.drop_time, ranges)
     survey = _read(path, sortie, options, how, lattice)
+    if lattice and survey.swept and spiral_suits(survey, sortie, lattice):
+        survey = _read(path, sortie, options, how, Spiral(sortie))
+        survey.notes.append("the lanes wind out from the base, since the best ground is around it")
     if not detection.raster:
         set_detection(survey, detection)
     if lattice and not survey.swept:

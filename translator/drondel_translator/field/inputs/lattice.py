@@ -22,11 +22,11 @@ TOO_MANY = (
     "cut the map down to the search area, or give a shorter --endurance"
 )
 
-_STEP = float(__import__("os").environ.get("STEP", 0.87))
+_STEP = 0.8
 """A cell's length along its lane, as a share of its width. Under 1, so straight runs gain most."""
 _SAMPLES, _POINTS_AT_ONCE = 10, 2_000_000
 """Points to a scan radius, at which a raster is sampled."""
-_ROW, _MAX_RANGE = 2**31, 1_000_000
+ROW, _MAX_RANGE = 2**31, 1_000_000
 _SPREAD = 0.7548776662466927, 0.5698402909980532
 """Multiples of these fill the unit square evenly (Roberts, 2018)."""
 
@@ -85,7 +85,7 @@ class Lattice:
 
     def names(self, keys: Ints) -> list[str]:
         """By row and column, from 0."""
-        rows, columns = (own - own.min(initial=_ROW) for own in self._split(keys))
+        rows, columns = (own - own.min(initial=ROW) for own in self._split(keys))
         return [f"r{row}c{column}" for row, column in zip(rows, columns, strict=True)]
 
     def in_range(self, places: Places, margin: Floats | float) -> Flags:
@@ -136,7 +136,7 @@ class Lattice:
         )
         if near.area > MAX_CELLS * self.length * self.width or len(rows) * len(columns) > 1e7:
             raise InputError(TOO_MANY)
-        keys = (np.array(rows)[:, None] * _ROW + np.array(columns)).ravel()
+        keys = (np.array(rows)[:, None] * ROW + np.array(columns)).ravel()
         places, around = self._middles(keys), near.buffer(1.5 * self.radius)
         keys = keys[shapely.contains_xy(around, places.real, places.imag)]
         corners = self._middles(keys)[:, None] + self._outline()
@@ -154,8 +154,8 @@ class Lattice:
         return np.asarray(1j * self.radius * np.exp(1j * math.pi / 3 * np.arange(6)))
 
     def _split(self, keys: Ints) -> tuple[Ints, Ints]:
-        rows = (keys + _ROW // 2) // _ROW
-        return rows, keys - rows * _ROW
+        rows = (keys + ROW // 2) // ROW
+        return rows, keys - rows * ROW
 
     def _shift(self, rows: Any) -> Any:
         return 0 if self.in_flight else rows % 2 / 2
@@ -169,7 +169,7 @@ class Lattice:
 
         def nearest_in(rows: Floats) -> Ints:
             columns = np.rint(places.real / self.length - self._shift(rows))
-            return np.asarray(rows.astype(np.int64) * _ROW + columns.astype(np.int64))
+            return np.asarray(rows.astype(np.int64) * ROW + columns.astype(np.int64))
 
         if self.in_flight:
             return nearest_in(np.rint(places.imag / self.width))

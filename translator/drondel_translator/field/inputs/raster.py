@@ -67,9 +67,9 @@ def load_raster(
         raise InputError("give --cell or --scan-radius, not both")
     with open_geotiff(path) as dataset:
         grid = _Grid(dataset, ranges, options, crs)
-        return grid.survey(
-            lattice and PixelSweep(lattice, grid.degrees, grid.middle, dataset.shape)
-        )
+        if not lattice:
+            return grid.survey(None)
+        return grid.survey(PixelSweep(lattice, grid.degrees, grid.middle, dataset.shape))
 
 
 class _Grid:

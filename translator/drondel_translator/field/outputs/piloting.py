@@ -115,7 +115,8 @@ class Pilot:
             if points[-1].site == team.start:
                 points[-1:] = [self._turn(points[-1]), top]
         # The last to reach its height sets out at the planned time, and the others with it.
-        if (wait := self._held(Fraction(base.take_off - top.time - transit))) >= 1:
+        wait = self._held(Fraction(base.take_off - top.time - transit))
+        if wait >= 1 and (vehicle.stops or team.start in self._stored):
             points.insert(0, top._replace(purpose="wait", hold=wait))
         if vehicle.stops:
             points.insert(0, top)  # So that the speed holds from the first leg on.
