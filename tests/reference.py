@@ -53,6 +53,9 @@ def random_document(seed, vertices=5, agents=3, fuel=5, misses=None):
         document["agents"].append(agent | {"id": f"a{number}"})
     for vertex in document["vertices"] if misses else ():
         vertex["detection"] = rng.choice([0.1, 0.3, 0.5, 0.7, 0.9, 1, 1])
+    if misses and vertices <= 5:  # Every drop then gains, and brute force must try them all.
+        sites = sum(bool(vertex["survivors"]) for vertex in document["vertices"])
+        del document["agents"][max(2, 9 // max(1, sites)) :]
     return document
 
 
@@ -198,7 +201,16 @@ def best_completion(document, prefix=()):
                     after[world] = after.get(world, 0) + share
         return after, gain
 
+    known = {}
+
     def explore(worlds, places, last, done):
+        """Many orders of the same drops come to the same state."""
+        shares = frozenset((world, round(share, 14)) for world, share in worlds.items())
+        if (key := (shares, places, last, frozenset(done))) not in known:
+            known[key] = try_all(worlds, places, last, done)
+        return known[key]
+
+    def try_all(worlds, places, last, done):
         forced = len(done) < len(prefix)
         best = -math.inf if forced else 0.0
         options = itertools.product(range(len(agents)), sites)

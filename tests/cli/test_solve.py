@@ -74,7 +74,7 @@ def test_progress_shows_on_a_terminal_and_a_signal_keeps_the_plan(tmp_path, sign
 
 
 def test_two_first_runs_share_a_cache_and_a_damaged_one_heals(tmp_path):
-    env = os.environ | {"DRONDEL_CACHE": str(tmp_path)}
+    env = os.environ | {"DRONDEL_CACHE": str(tmp_path), "NUMBA_OPT": "0"}
     arguments = ["solve", str(EXAMPLES / "example-2.json"), "--planner", "greedy"]
     options = {"env": env, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     firsts = [

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from platformdirs import user_cache_path
 from unified_planning.engines import PlanGenerationResultStatus as Status
 from unified_planning.environment import Environment, get_environment
 from unified_planning.io import PDDLReader, PDDLWriter
@@ -24,6 +23,7 @@ from unified_planning.shortcuts import (
 
 import drondel
 from drondel.up import from_plan, to_plan, to_problem
+from drondel_dp.jit.compiling import cache_folder
 from drondel_planners.registry import PLANNERS, built_in
 from drondel_translator.pddl.writer import pddl_files
 from tests.helpers import EXAMPLES, ROOT, SMALL_CASES
@@ -244,7 +244,7 @@ def test_ups_own_command_finds_our_engine_as_the_manual_says(tmp_path):
     command += ["--pddl", "domain.pddl", "problem.pddl"]
     environment = os.environ | {
         "HOME": str(tmp_path),
-        "DRONDEL_CACHE": str(user_cache_path("drondel")),
+        "DRONDEL_CACHE": str(cache_folder()),
     }
     assert "SOLVED_OPTIMALLY" in subprocess.check_output(
         command, cwd=tmp_path, env=environment, text=True

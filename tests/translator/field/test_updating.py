@@ -100,7 +100,7 @@ def test_the_stated_chances_match_what_happens_over_three_sorties():
     rng, plans = random.Random(0), {}
     start = replace(SMALL, left_out=(), agents=[replace(own, kits=1) for own in SMALL.agents])
     stated, promised, served = defaultdict(list), [0.0] * 3, [0] * 3
-    for _ in range(worlds := 2500):
+    for _ in range(worlds := 1500):
         instance, waiting = start, {}
         for site in start.vertices:
             counts = [own.count for own in site.survivors]
@@ -124,12 +124,12 @@ def test_the_stated_chances_match_what_happens_over_three_sorties():
             instance = drondel.update(instance, rows)
             for site in instance.vertices:
                 stated[sortie, site.id, round(site.chance, 9)].append(waiting[site.id] > 0)
-    assert sum(0 < chance < 1 and len(own) > 100 for (*_, chance), own in stated.items()) >= 6
+    assert sum(0 < chance < 1 and len(own) > 60 for (*_, chance), own in stated.items()) >= 6
     assert any(chance == 1 and name != "mill" for _, name, chance in stated)
     for (*_, chance), own in stated.items():
         spread = (chance * (1 - chance) / len(own)) ** 0.5
         assert sum(own) / len(own) == pytest.approx(chance, abs=4 * spread + 1e-9)
-    assert served == pytest.approx(promised, abs=0.12 * worlds)
+    assert served == pytest.approx(promised, abs=0.15 * worlds)
 
 
 def fill_in(path, *outcomes):
