@@ -74,8 +74,9 @@ def test_progress_shows_on_a_terminal_and_a_signal_keeps_the_plan(tmp_path, sign
 
 
 def test_two_first_runs_share_a_cache_and_a_damaged_one_heals(tmp_path):
-    env = os.environ | {"DRONDEL_CACHE": str(tmp_path), "NUMBA_OPT": "0"}
-    arguments = ["solve", str(EXAMPLES / "example-2.json"), "--planner", "greedy"]
+    env = os.environ | {"DRONDEL_CACHE": str(tmp_path), "PYTHONPATH": str(EXAMPLES)}
+    arguments = ["solve", str(EXAMPLES / "example-2.json"), "--planner", "own_planner:plan"]
+    arguments += ["--iterations", "100"]
     options = {"env": env, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     firsts = [
         subprocess.Popen([sys.executable, "-m", "drondel", *arguments], **options) for _ in "ab"
@@ -84,7 +85,8 @@ def test_two_first_runs_share_a_cache_and_a_damaged_one_heals(tmp_path):
     assert all("1.375" in out for out, _ in outputs)
     assert any("compiling" in err for _, err in outputs)
     assert run(*arguments, env=env).stderr == ""
-    for path in tmp_path.rglob("*_is_symmetric*"):
+    assert (damaged := list(tmp_path.rglob("*_copy_out*")))
+    for path in damaged:
         path.write_bytes(path.read_bytes()[:40])
     assert "1.375" in run(*arguments, env=env).stdout
     assert run(*arguments, env=env).stderr == ""
