@@ -85,7 +85,8 @@ def test_two_first_runs_share_a_cache_and_a_damaged_one_heals(tmp_path):
     assert all("1.375" in out for out, _ in outputs)
     assert any("compiling" in err for _, err in outputs)
     assert run(*arguments, env=env).stderr == ""
-    assert (damaged := list(tmp_path.rglob("*_copy_out*")))
+    damaged = list(tmp_path.rglob("*_copy_out*"))
+    assert damaged
     for path in damaged:
         path.write_bytes(path.read_bytes()[:40])
     assert "1.375" in run(*arguments, env=env).stdout
