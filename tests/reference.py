@@ -55,7 +55,8 @@ def random_document(seed, vertices=5, agents=3, fuel=5, misses=None):
         vertex["detection"] = rng.choice([0.1, 0.3, 0.5, 0.7, 0.9, 1, 1])
     if misses and vertices <= 5:  # Every drop then gains, and brute force must try them all.
         sites = sum(bool(vertex["survivors"]) for vertex in document["vertices"])
-        del document["agents"][max(2, 9 // max(1, sites)) :]
+        most = 9 if all(edge["cost"] for edge in document["edges"]) else 8
+        del document["agents"][max(2, most // max(1, sites)) :]
     return document
 
 
