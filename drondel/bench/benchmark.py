@@ -82,7 +82,7 @@ class Benchmark:
             for name in (_CSV_FILE, _PAGE_FILE, _PAIRS_FILE, _LATEX_FILE):
                 check_output(self.output / name, *self.references)
             for setup in setups.values():
-                self._check_code(store, setup)
+                self._check_code(store, setup, entries)
             run_all = self._runner(stack, list(setups.values()))
             facts = [entry.facts for entry in entries.values()]
             store.extend(facts, self.planners, self.seeds, reference)
@@ -113,15 +113,23 @@ class Benchmark:
         source = module_source(module) if self.scheduler else None
         return Setup(planner, self.settings.threads, token, source, code_digest(module))
 
-    def _check_code(self, store: Store, setup: Setup) -> None:
+    def _check_code(self, store: Store, setup: Setup, entries: dict[str, Entry]) -> None:
         """Runs of one name must be of one planner."""
-        made_with = {run.code for run in store.runs.values() if run.planner == setup.planner}
-        if not setup.code or setup.planner in self.redo:
+        if not setup.code:
             return
+        made_with = {
+            run.code
+            for key, run in store.runs.items()
+            if key.planner == setup.planner
+            and not (
+                key.instance in entries and key.seed in self.seeds and self._is_stale(store, key)
+            )
+        }
         if made_with - {setup.code, ""}:
             raise InputError(
                 f"the code of {setup.planner} has changed since its runs; make them again with "
-                f"--redo {shlex.quote(setup.planner)}, or choose another --output folder",
+                f"--redo {shlex.quote(setup.planner)} on all its instances and seeds, "
+                "or choose another --output folder",
                 file=str(self.output),
             )
         if "" in made_with:

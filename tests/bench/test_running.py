@@ -65,9 +65,18 @@ def test_each_failure_is_a_row_with_its_cause(bench, folder):
     assert runs[-1].value == runs[-1].curve[-1][1] == 1
     assert any("in unruly" in log.read_text() for log in folder.glob("out/logs/*"))
 
-    (folder / "own.py").write_text("def unruly(problem, search): search.offer([(0, 0), (1, 1)])")
     assert bench("own:unruly", seeds=6) == runs
-    assert [run.value for run in bench("own:unruly", seeds=6, redo=["failed"])] == [2] * 5 + [1]
+
+
+def test_runs_of_mended_code_never_stand_beside_older_ones(bench, folder):
+    source = "def plan(problem, search): search.offer([(0, 0), (1, 1)]); {}"
+    (folder / "mine.py").write_text(source.format("1 / 0"))
+    assert [run.outcome for run in bench("mine:plan", seeds=2)] == ["crash"] * 2
+    (folder / "mine.py").write_text(source.format("pass"))
+    for partly in ({"seeds": 2}, {"seeds": 1, "redo": ["mine:plan"]}):
+        with pytest.raises(drondel.InputError, match="code of mine:plan has changed"):
+            bench("mine:plan", **partly)
+    assert [run.value for run in bench("mine:plan", seeds=2, redo=["failed"])] == [2, 2]
     assert not list(folder.glob("out/logs/*"))
 
 

@@ -187,3 +187,11 @@ def test_a_column_goes_before_a_raster_and_that_before_the_flag(tmp_path):
     assert [(v.id, v.reason) for v in instance.left_out] == [("blind", "where scans see nothing")]
     merged, _ = imported(path, f"{FLAGS} --detection 0.6 --merge 101")
     assert {v.detection for v in merged.vertices if v.members} == {0.5}
+
+
+def test_a_list_of_points_is_merged_and_hovered_over(tmp_path):
+    rows = ["{},{},0.5,thermal".format(*LOCAL(x, 0, True)) for x in (100, 120, 400)]
+    (path := tmp_path / "sites.csv").write_text("\n".join(["lon,lat,p,detection", *rows]))
+    instance, told = imported(path, f"{FLAGS} --scan-radius 30")
+    assert (len(instance.vertices), instance.drop_time, instance.misses) == (3, 2, False)
+    assert "must stop over a single site" in told

@@ -131,6 +131,10 @@ def _measured(
     ]
     near = reach.in_range(as_array(list(map(position_of, distant))), sortie.ranges())
     returning = [own for own, mark in zip(distant, near, strict=True) if mark]
+    if returning and travel.scan_radius:
+        some = counted(len(returning), "site")
+        _warn(f"{some} left out may now be in range, but only import can cut ground into cells")
+        returning = []
     if returning and not sortie.dem and travel.flight and travel.flight.terrain:
         _warn(
             f"{counted(len(returning), 'site')} left out may now be in range; to check, give --dem"

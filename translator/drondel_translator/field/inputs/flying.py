@@ -21,6 +21,8 @@ from drondel_translator.field.quantities import (
     parse_wind,
 )
 
+LEAST_HOLD = Fraction(2 * TURN_SECONDS)
+"""So that a drop can be told from a turn."""
 _HILL_SEPARATION = 10
 """Over terrain, the teams' heights don't stay parallel."""
 
@@ -64,9 +66,7 @@ def with_flight(sortie: Sortie, autopilot: str, flags: Mapping[str, str | None])
     with at("--wind"):
         Travel("geodesic", speed, flight=flight)
     in_flight = sortie.scan_radius and not sortie.drop_time and not sortie.dem
-    drop_time = max(
-        sortie.drop_time, Fraction(2 * TURN_SECONDS * (vehicle.stops and not in_flight))
-    )
+    drop_time = max(sortie.drop_time, LEAST_HOLD * (vehicle.stops and not in_flight))
     if vehicle.autopilot in ("generic", "ardupilot"):
         drop_time = Fraction(math.ceil(drop_time))
     if drop_time != sortie.drop_time:

@@ -20,6 +20,7 @@ from drondel_translator.field.formats.table import RowError, writable
 from drondel_translator.field.geography import Circle
 from drondel_translator.field.inputs import reach
 from drondel_translator.field.inputs.detection import Detection, set_detection
+from drondel_translator.field.inputs.flying import LEAST_HOLD
 from drondel_translator.field.inputs.lattice import TOO_MANY, Lattice
 from drondel_translator.field.inputs.places import joined
 from drondel_translator.field.inputs.raster import RasterOptions, load_raster
@@ -108,7 +109,10 @@ def _sites(
     if len(survey.sites) > MAX_SITES and not (sortie.merge or sortie.no_fly.paths):
         raise InputError(_too_many(sortie))
     if lattice and lattice.in_flight and (flight := sortie.flight) and flight.vehicle.stops:
-        sortie = replace(sortie, flight=replace(flight, lanes=lattice.lanes))
+        if survey.swept:
+            return survey, replace(sortie, flight=replace(flight, lanes=lattice.lanes))
+        change = f"a drop takes {LEAST_HOLD} s, since a drone must stop over a single site"
+        sortie = replace(sortie, drop_time=LEAST_HOLD, changes=[*sortie.changes, change])
     return survey, sortie
 
 

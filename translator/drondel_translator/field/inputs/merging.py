@@ -48,8 +48,10 @@ def joined_site(centre: Site, members: Sequence[Site]) -> Site:
     if len(members) == 1:
         return centre
     survivors, detection = combined(own.survivors for own in members), centre.detection
-    if len({own.detection for own in members}) > 1 and survivors.expected:
-        found = sum((own.detection or 1) * own.survivors.expected for own in members)
-        detection = min(1.0, found / survivors.expected)
+    known = [(own.detection, own.survivors.expected) for own in members if own.detection]
+    if any(own != detection for own, _ in known):
+        detection = min(
+            1.0, float(np.average([d for d, _ in known], weights=[w for _, w in known]))
+        )
     ids = tuple(own.id for own in members)
     return centre._replace(survivors=survivors, members=ids, detection=detection)

@@ -132,6 +132,8 @@ def parse_site_list(content: Content, options: ListOptions, how: Reading = AS_IT
 
 def _detections(table: Table, chosen: str | None, survey: Survey) -> list[float | None]:
     column = table.find(_DETECTIONS, chosen, "--detection-column")
+    if not chosen and not any(re.match(r"[\d.,]", text) for text in table.texts(column)):
+        column = None  # It may say how a site was detected.
     if column:
         survey.notes.append(f"detection from {shown(column)}")
     percent = bool(column and _in_percent(table, column))

@@ -73,7 +73,9 @@ def sweep_areas(survey: Survey, lattice: Lattice) -> None:
         for key, share in zip(keys.tolist(), shares.tolist(), strict=True):
             part = Survivors(poisson_mean=expected * share)
             parts[key].append(Site(site.id, site.position, part, detection=site.detection))
-        if (rest := 1 - math.fsum(shares)) > 1e-6:
+        if not len(keys):
+            survey.lose(OUT_OF_RANGE, [site])
+        elif (rest := 1 - math.fsum(shares)) > 1e-6:
             lost = Survivors(poisson_mean=expected * rest)
             survey.lose(OUT_OF_RANGE, [LostSite(f"{site.id}, far part", None, lost)])
         if len(parts) > MAX_CELLS:
