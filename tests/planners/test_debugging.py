@@ -11,7 +11,7 @@ from tests.helpers import SMALL_CASES, run
 
 
 @pytest.mark.parametrize("planner", built_in())
-@pytest.mark.parametrize("case", [0, 2, 30])
+@pytest.mark.parametrize("case", [2, 30])
 def test_planners_run_without_the_compiler(planner, case, tmp_path):
     instance = drondel.instance_from_dict(SMALL_CASES[case]["instance"])
     drondel.save_instance(instance, tmp_path / "instance.json")

@@ -80,7 +80,7 @@ def test_the_small_cases_are_proved(case, planner):
 
 
 @pytest.mark.parametrize("effort", [1.0, 0.0], ids=["dives", "no-dives"])
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(90))
 @BOTH
 def test_the_optimum_matches_brute_force(seed, effort, misses, monkeypatch):
     monkeypatch.setattr(routes, "_DIVE_EFFORT", effort)

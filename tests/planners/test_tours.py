@@ -132,7 +132,6 @@ def test_moves_and_kicks_keep_the_books(seed, kind, kits, tabulated):
     assert 0 < chain.best.value == pytest.approx(drondel.evaluate(problem.instance, plan).value)
 
 
-@pytest.mark.bounds
 def test_alone_it_reaches_most_small_optima_and_passes_none():
     reached = 0
     for case in SMALL_CASES:
