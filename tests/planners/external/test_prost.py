@@ -161,6 +161,14 @@ def test_the_real_prost_finds_the_optimum_when_nothing_is_random(
     assert solution.value == optimum
 
 
+def test_the_real_prost_scans_again_where_scans_miss(installed, tmp_path):
+    site = drondel.Vertex("site", [drondel.Outcome(4, 1)], 1, 0, detection=0.5)
+    agents = [drondel.Agent(name, "base", 1, 1) for name in "ab"]
+    vertices = [drondel.Vertex("base", [], 0, 0), site]
+    instance = drondel.Instance(vertices, agents, travel=drondel.Travel("euclidean"))
+    assert drondel.solve(instance, "prost", iterations=200, log_folder=tmp_path).value == 3
+
+
 @pytest.mark.parametrize("engine", ["[IPC2014]", "IPC2011", "[UCT -init [Single -h [RandomWalk]]]"])
 def test_the_real_prost_repeats_under_iterations(installed, tmp_path, engine):
     instance, options = drondel.load(EXAMPLES / "convoy.json"), {"engine": engine, "rounds": 4}
