@@ -1,6 +1,5 @@
 """DRONDELDP as a Gymnasium environment. Nobody sees what a drop finds, so a policy makes a plan."""
 
-import warnings
 from functools import partial
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drondel_dp.base.numbers import as_whole
-from drondel_dp.errors import InputError, InputWarning
+from drondel_dp.errors import InputError, warn_of_input
 from drondel_dp.extras import require_extra
 from drondel_dp.model.instance import Instance
 from drondel_dp.space.drop_order import to_plan
@@ -45,7 +44,7 @@ class DropEnv(gymnasium.Env[Observation, np.int64]):
         agents, sites = len(arrays.kits), len(arrays.chance)
         if sites < len(problem.reach.chance):
             cause = f"the environment has only the most promising {sites:,} sites"
-            warnings.warn(cause, InputWarning, stacklevel=2)
+            warn_of_input(cause)
         self.agents = [agent.id for agent in problem.instance.agents]
         self.sites = [vertices[number].id for number in problem.vertices[:sites].tolist()]
         self._stop = agents * sites

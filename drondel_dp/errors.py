@@ -43,6 +43,11 @@ class InputWarning(UserWarning):
     """Input was usable only after a repair or an assumption."""
 
 
+def warn_of_input(message: str) -> None:
+    """Issue an InputWarning, on behalf of the caller's caller."""
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
 @contextmanager
 def reading(file: object) -> Iterator[None]:
     """Name `file` in any InputError that does not name one yet."""
@@ -74,6 +79,11 @@ def shown(value: object) -> str:
     """Quote a user's value for a message, cut to a readable length."""
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as ``1 site`` or ``1,867 sites``."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -14,7 +14,15 @@ from drondel_domains.grid import DIAGONAL, Grid
 from drondel_dp.errors import InputError
 from drondel_dp.io.json_text import bulk_allocation
 from drondel_dp.jit.arrays import Ints
-from drondel_dp.model.instance import MAX_AGENTS, Agent, Edge, Instance, Outcome, Vertex
+from drondel_dp.model.instance import (
+    LEAST_DETECTION,
+    MAX_AGENTS,
+    Agent,
+    Edge,
+    Instance,
+    Outcome,
+    Vertex,
+)
 from drondel_dp.travel.network import MICROS
 
 Survivors = dict[int, tuple[Outcome, ...]]
@@ -205,7 +213,10 @@ def _check(recipe: Recipe, grid: Grid) -> None:
         (sites is None or 1 <= sites <= cells, f"sites must be from 1 to the {cells:,} open cells"),
         (teams is None or 1 <= teams <= MAX_AGENTS, f"teams must be from 1 to {MAX_AGENTS}"),
         (1 <= recipe.radius <= 1000, "the radius must be from 1 to 1000"),
-        (1e-6 <= recipe.detection <= 1, "the detection must be from 0.000001 to 1"),
+        (
+            LEAST_DETECTION <= recipe.detection <= 1,
+            f"the detection must be from {LEAST_DETECTION:f} to 1",
+        ),
         (1e-6 <= recipe.chance <= 1, "the chance must be from 0.000001 to 1"),
     ):
         if not holds:

@@ -96,7 +96,7 @@ def command(
     else:
         grid = _gridded(family, _option("--size", size, _size), sites, neighbours)
     if output:
-        check_output(output, *filter(None, [map_file]))
+        check_output(output, map_file)
     recipe = replace(recipe, start=_option("--start", start, lambda text: _cell(text, grid)))
     _write(generate(family, grid, recipe), output)
 

@@ -155,8 +155,7 @@ def command(
     from drondel_translator.field.inputs.zones import ZoneFiles
     from drondel_translator.field.positions import parse_position
 
-    inputs = file, team_file, dem, detection_raster, *(no_fly or ())
-    check_output(output, *(own for own in inputs if own and own.exists()))
+    check_output(output, file, team_file, dem, detection_raster, *(no_fly or ()))
     if team_file and teams is not None:
         raise InputError("give --teams or --team-file, not both")
     for flag, value, owner, present in (

@@ -34,7 +34,7 @@ def command(
     from drondel_translator.loading import load, load_plan_file
 
     report_format(output)
-    check_output(output, instance, plan, basemap or plan, dem or plan)
+    check_output(output, instance, plan, basemap, dem)
     problem = load(instance)
     try:
         stored = load_plan_file(plan, problem)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from drondel_dp.base.numbers import show_share
-from drondel_dp.errors import shown
+from drondel_dp.errors import counted, shown
 from drondel_dp.model.history import head_count, history_of
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.left_out import tally
@@ -29,7 +29,7 @@ def describe_history(instance: Instance) -> list[str]:
     if not instance.sorties and not instance.findings:
         return []
     served, waiting, remaining = history_of(instance)
-    lines = [f"so far   {instance.sorties} sortie{'s' * (instance.sorties != 1)} flown"]
+    lines = [f"so far   {counted(instance.sorties, 'sortie')} flown"]
     for title, own in ("served", served), ("waiting", waiting):
         names = ", ".join(shown(finding.site) for finding in own[:5]) + ", …" * (len(own) > 5)
         lines.append(f"{title:9}{head_count(own)}" + f": {names}" * bool(own))
@@ -57,7 +57,7 @@ def describe_limits(instance: Instance) -> list[str]:
     lines = describe_history(instance)
     if (left := tally(instance.left_out)).sites:
         whole = left.expected + math.fsum(vertex.expected for vertex in instance.vertices)
-        sites = f"{left.sites:,} site{'s' * (left.sites > 1)}"
+        sites = counted(left.sites, "site")
         lines.append(
             f"left out {sites}, with {left.expected:.6g} of {whole:.6g} expected survivors"
         )

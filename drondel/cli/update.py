@@ -47,8 +47,7 @@ def command(
     from drondel_translator.loading import load
     from drondel_translator.updating import update
 
-    inputs = instance, outcomes, team_file or instance, dem or instance, *(no_fly or ())
-    check_output(output, *filter(Path.exists, inputs))
+    check_output(output, instance, outcomes, team_file, dem, *(no_fly or ()))
     after = update(
         load(instance),
         outcomes,

@@ -1,10 +1,9 @@
 """Pictures and printable pages of one plan."""
 
 import datetime
-import warnings
 from pathlib import Path
 
-from drondel_dp.errors import InputError, InputWarning
+from drondel_dp.errors import InputError, warn_of_input
 from drondel_dp.io.files import PathLike, write_file
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Plan
@@ -62,5 +61,5 @@ def write_report(
             else:
                 drawn = render_picture(content, geometry, kind)
     if ground and not ground.drawn:
-        warnings.warn(f"{basemap} covers no part of the map", InputWarning, stacklevel=2)
+        warn_of_input(f"{basemap} covers no part of the map")
     write_file(path, drawn)

@@ -1,6 +1,5 @@
 """What a report says about a plan, apart from how it looks."""
 
-import warnings
 from collections import defaultdict
 from dataclasses import dataclass
 from fractions import Fraction
@@ -8,7 +7,7 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 from drondel.report.palette import Pen, pens
-from drondel_dp.errors import InputWarning
+from drondel_dp.errors import warn_of_input
 from drondel_dp.io.plan_json import PlanFile
 from drondel_dp.model.instance import Agent, Instance, Vertex
 from drondel_dp.model.left_out import LeftOutTally, tally
@@ -114,7 +113,7 @@ def make_content(
     if isinstance(result, Solution | PlanFile):
         certificate = _certify(result, evaluation)
     if certificate.doubt:
-        warnings.warn(f"no gap is certified: {certificate.doubt}", InputWarning, stacklevel=2)
+        warn_of_input(f"no gap is certified: {certificate.doubt}")
     return Content(
         title or instance.name or "Mission plan",
         instance,

@@ -26,6 +26,7 @@ from drondel.report.style import (
     new_figure,
 )
 from drondel.report.views import close_ups, crowds, fit
+from drondel_dp.errors import counted
 from drondel_dp.model.history import head_count, history_of
 from drondel_dp.model.instance import LeftOut
 
@@ -59,7 +60,7 @@ def render_page(content: Content, geometry: Geometry, briefing: Briefing) -> str
         plain=wording.plain,
         amount=wording.amount,
         percent=wording.percent,
-        counted=wording.counted,
+        counted=counted,
         position=wording.position,
         sentence=wording.sentence,
         head_count=head_count,

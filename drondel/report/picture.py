@@ -24,7 +24,8 @@ from drondel.report.style import (
     new_figure,
 )
 from drondel.report.views import View, close_ups, crowds, fit
-from drondel.report.wording import amount, counted, headlines, left_out, overview, plain, sentence
+from drondel.report.wording import amount, headlines, left_out, overview, plain, sentence
+from drondel_dp.errors import counted
 
 _WIDTH, _MARGIN, _GUTTER = 760, 16, 8
 _INNER = _WIDTH - 2 * _MARGIN

@@ -5,6 +5,7 @@ import unicodedata
 from fractions import Fraction
 
 from drondel.report.content import Content
+from drondel_dp.errors import counted
 from drondel_dp.model.instance import Instance, Vertex
 
 
@@ -15,10 +16,6 @@ def plain(text: str, most: int = 1000) -> str:
         for c in " ".join(text.split())
     )
     return kept if len(kept) <= most else kept[: most - 1] + "…"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def amount(number: float, digits: int = 4) -> str:

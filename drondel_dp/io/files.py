@@ -107,13 +107,14 @@ def _decode(data: bytes, file: str, stated: str | None) -> str:
     return text
 
 
-def check_output(path: PathLike, *inputs: PathLike) -> None:
+def check_output(path: PathLike, *inputs: PathLike | None) -> None:
     """Fail now, before any long work, if `path` can't be written or is one of the `inputs`."""
     target = Path(path)
     try:
         if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
             raise InputError("cannot write it: it is a folder", file=str(path))
-        if target.is_file() and any(map(target.samefile, filter(os.path.exists, inputs))):
+        present = (own for own in inputs if own and os.path.exists(own))
+        if target.is_file() and any(map(target.samefile, present)):
             raise InputError("cannot write it: it is also an input", file=str(path))
         if not _is_stream(target):
             probe = _scratch_beside(_followed(path))

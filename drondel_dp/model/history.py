@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from drondel_dp.errors import counted
 from drondel_dp.model.instance import Finding, Instance
 
 
@@ -32,4 +33,4 @@ def head_count(findings: Sequence[Finding]) -> str:
         return "nobody"
     about, sites = any(own.estimated for own in findings), len({own.site for own in findings})
     people = f"{math.fsum(own.count for own in findings):,.1f}".removesuffix(".0")
-    return f"{'about ' * about}{people} at {sites:,} site{'s' * (sites > 1)}"
+    return f"{'about ' * about}{people} at {counted(sites, 'site')}"

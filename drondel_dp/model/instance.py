@@ -29,6 +29,7 @@ from drondel_dp.travel.airspace import Located
 from drondel_dp.travel.network import EdgeNetwork, Network, StraightNetwork
 from drondel_dp.travel.settings import Travel
 
+LEAST_DETECTION = 1e-6
 MAX_AGENTS = 1000
 
 
@@ -54,7 +55,7 @@ class Vertex:
     lon: Longitude | None = None
     members: Annotated[tuple[Id, ...], Field(fail_fast=True)] = ()
     """The sites that were merged into this one."""
-    detection: Annotated[Probability, Field(ge=1e-6)] = 1.0
+    detection: Annotated[Probability, Field(ge=LEAST_DETECTION)] = 1.0
     """The chance that one scan finds the survivors, if there are any."""
 
     def __post_init__(self) -> None:

@@ -1,12 +1,11 @@
 """The instance after a sortie: Bayes' rule, applied to what each scan found."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple, TypeVar
 
-from drondel_dp.errors import InputWarning, shown
+from drondel_dp.errors import shown, warn_of_input
 from drondel_dp.model.instance import Finding, Instance, Outcome, Vertex
 
 Site = TypeVar("Site", bound=Vertex)
@@ -35,7 +34,7 @@ def after_scans(instance: Instance, scans: Iterable[Scan]) -> Instance:
     for what, sites in update.doubts.items():
         more = f" and {len(sites) - 5:,} more" * (len(sites) > 5)
         message = f"{what}: {', '.join(map(shown, sites[:5]))}{more}"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn_of_input(message)
     findings = *update.served, *update.waiting.values()
     return replace(changed, sorties=instance.sorties + 1, findings=findings)
 

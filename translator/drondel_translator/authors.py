@@ -1,12 +1,11 @@
 """The text format of the paper's authors: one token a line."""
 
-import warnings
 from collections.abc import Callable
 from fractions import Fraction
 from typing import TypeVar
 
 from drondel_dp.base.numbers import parse_decimal, to_float, to_time
-from drondel_dp.errors import InputError, InputWarning, shown
+from drondel_dp.errors import InputError, shown, warn_of_input
 from drondel_dp.io.instance_json import instance_from_dict
 from drondel_dp.model.instance import Instance
 from drondel_translator.lines import numbered_lines
@@ -101,11 +100,9 @@ def parse_authors(text: str, file: str = "") -> Instance:
         if ("V", vertex) not in defined:
             raise InputError(f"unknown vertex {shown(vertex)}; is the file cut short?", place)
     if repaired:
-        warnings.warn(
+        warn_of_input(
             f"{file or name}: {repaired} distributions had a negative probability or did not sum "
-            "to 1; they were clipped at 0 and rescaled",
-            InputWarning,
-            stacklevel=2,
+            "to 1; they were clipped at 0 and rescaled"
         )
     document = {"name": name, "earliest_drop": 1, "vertices": vertices, "agents": agents}
     return instance_from_dict(document | _edges(arcs))

@@ -2,11 +2,10 @@
 
 import dataclasses
 import math
-import warnings
 from fractions import Fraction
 
 from drondel_dp.base.numbers import show_time
-from drondel_dp.errors import InputError, InputWarning
+from drondel_dp.errors import InputError, warn_of_input
 from drondel_dp.model.instance import Edge, Instance
 
 MAX_STRAIGHT_VERTICES = 700
@@ -20,7 +19,7 @@ def coarsen(instance: Instance, step: Fraction) -> Instance:
     if step % instance.tick:  # A wait of one step must be legal in the original.
         asked, step = step, _round_up(step, instance.tick)
         tick = f"no multiple of the tick, {show_time(instance.tick)}"
-        _warn(f"the time step {show_time(asked)} is {tick}, so it is {show_time(step)}")
+        warn_of_input(f"the time step {show_time(asked)} is {tick}, so it is {show_time(step)}")
     if step == instance.tick:
         return instance
     edges = _listed_edges(instance)
@@ -77,7 +76,7 @@ def _safe_earliest_drop(instance: Instance, edges: tuple[Edge, ...], step: Fract
     stretch = max((_round_up(cost, step) / cost for cost in costs), default=Fraction(1))
     safe = _round_up(earliest * stretch, step)
     if safe > _round_up(earliest, step):
-        _warn(
+        warn_of_input(
             f"earliest_drop moves from {show_time(earliest)} to {show_time(safe)}, because short "
             "edges are quicker than their rounded cost; a finer time step loses less"
         )
@@ -86,7 +85,3 @@ def _safe_earliest_drop(instance: Instance, edges: tuple[Edge, ...], step: Fract
 
 def _round_up(time: Fraction, step: Fraction) -> Fraction:
     return -(-time // step) * step
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)

@@ -1,11 +1,10 @@
 """From an instance and what a sortie found to the next sortie's instance."""
 
 import os
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from drondel_dp.errors import InputError, InputWarning, reading
+from drondel_dp.errors import InputError, reading, warn_of_input
 from drondel_dp.io.files import PathLike
 from drondel_dp.io.json_text import bulk_allocation
 from drondel_dp.model.instance import Instance
@@ -46,7 +45,7 @@ def update(
         if not team_file:
             if any(scan.outcome == "served" for scan in found):
                 message = "each team is taken to have all its kits again; if not, give --team-file"
-                warnings.warn(message, InputWarning, stacklevel=2)
+                warn_of_input(message)
             return instance
         from drondel_translator.field.follow_up.regrouping import with_teams
         from drondel_translator.field.inputs.teams import parse_reserve

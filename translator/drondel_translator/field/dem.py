@@ -13,7 +13,7 @@ from drondel_dp.jit.arrays import Floats
 from drondel_dp.travel.flight.terrain import pack
 from drondel_dp.travel.settings import Base, Terrain
 from drondel_dp.travel.surface import Point, Projection
-from drondel_translator.field.geography import WGS84, open_geotiff, transformer
+from drondel_translator.field.geography import WGS84, open_geotiff, read_band, transformer
 
 MAX_PIXELS = 400_000_000
 _MOST_CELLS, _LEAST_CELL = 1000, 10.0
@@ -104,10 +104,7 @@ class Dem:
             raise InputError(f"over {MAX_PIXELS:,} pixels lie in range; resample it to larger ones")
         strips, rows = [], block * max(1, _PIXELS_AT_ONCE // (block * (right - left)))
         for row in range(top, bottom, rows):
-            raw = dataset.read(
-                1, window=((row, min(row + rows, bottom)), (left, right)), masked=True
-            )
-            values = raw.astype(float).filled(np.nan) * dataset.scales[0] + dataset.offsets[0]
+            values = read_band(dataset, 1, ((row, min(row + rows, bottom)), (left, right)))
             values *= self._unit
             values = np.where((values >= _LOWEST) & (values <= _HIGHEST), sign * values, np.inf)
             for axis in (0, 1):

@@ -13,7 +13,7 @@ import numpy as np
 from drondel_dp.errors import InputError, shown
 from drondel_dp.extras import import_extra
 from drondel_dp.io.files import PathLike
-from drondel_dp.jit.arrays import Floats
+from drondel_dp.jit.arrays import Flags, Floats
 from drondel_dp.travel.surface import Point, metres_from
 from drondel_translator.field.positions import on_earth
 from drondel_translator.field.signatures import MBTILES, TIFF, kind_of_file
@@ -90,6 +90,14 @@ def open_geotiff(path: PathLike, tiles: bool = False) -> Iterator[Any]:
         raise InputError(f"not a readable {name}; is it cut short? ({cause})") from None
 
 
+def read_band(dataset: Any, band: int, window: tuple[tuple[int, int], tuple[int, int]]) -> Floats:
+    """Some rows and columns, with the band's scale and offset applied. NaN is no data."""
+    stored = dataset.read(band, window=window, masked=True)
+    with np.errstate(all="ignore"):
+        values = stored.astype(float).filled(np.nan)
+        return np.asarray(values * dataset.scales[band - 1] + dataset.offsets[band - 1])
+
+
 def locator(crs: str | None) -> Locate:
     """How to read positions in a coordinate system; by default they are degrees on WGS 84."""
     if crs is None or crs.upper().endswith((":CRS84", ":4326")):
@@ -103,6 +111,14 @@ def locator(crs: str | None) -> Locate:
         return on_earth(lon, lat)
 
     return locate
+
+
+def in_range(positions: Floats, ranges: Sequence[Circle]) -> Flags:
+    """Whether each lies in one of the circles."""
+    near = np.zeros(positions.shape[1], bool)
+    for centre, radius in ranges:
+        near |= metres_from(centre, positions) <= radius
+    return near
 
 
 def as_array(positions: Sequence[Point]) -> Floats:

@@ -140,8 +140,3 @@ def show_duration(seconds: Fraction | float) -> str:
     minutes, rest = divmod(round(float(seconds), 1), 60)
     parts = [f"{minutes:.0f} min" if minutes else "", f"{rest:g} s" if rest or not minutes else ""]
     return " ".join(filter(None, parts))
-
-
-def counted(number: int, noun: str) -> str:
-    """Such as ``1 site`` or ``1,867 sites``."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -13,7 +13,7 @@ from drondel_dp.errors import InputError, reading, shown, suggestion
 from drondel_dp.io.files import read_text
 from drondel_dp.io.instance_json import instance_from_dict
 from drondel_dp.io.json_text import bulk_allocation
-from drondel_dp.model.instance import Instance
+from drondel_dp.model.instance import LEAST_DETECTION, Instance
 from drondel_translator.names import AGENT, INSTANCE, VERTEX, from_identifier
 from drondel_translator.rddl import writer
 from drondel_translator.rddl.domain_check import check_domain
@@ -170,8 +170,8 @@ class _Reader:
         if chance and not float(count):  # A kit would be spent on nobody.
             raise InputError(f"{shown(name)} has no COUNT", self._facts["PROB", (name,)].place)
         outcome = {"count": min(float(count), MAX_NUMBER), "probability": min(float(chance), 1)}
-        if not 1e-6 <= (detection := float(self._number("DETECTION", name))) <= 1:
-            cause = "DETECTION must lie between 0.000001 and 1"
+        if not LEAST_DETECTION <= (detection := float(self._number("DETECTION", name))) <= 1:
+            cause = f"DETECTION must lie between {LEAST_DETECTION:f} and 1"
             raise InputError(cause, self._facts["DETECTION", (name,)].place)
         survivors = [outcome] if chance else []
         return {"id": self._vertices[name], "survivors": survivors, "detection": detection}

@@ -1,12 +1,11 @@
 """An instance with other teams: the same map, measured again for their bases and heights."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from fractions import Fraction
 from typing import Any
 
-from drondel_dp.errors import InputError, InputWarning, shown
+from drondel_dp.errors import InputError, counted, shown, warn_of_input
 from drondel_dp.io.files import PathLike
 from drondel_dp.model.instance import Agent, Instance, LeftOut, Vertex
 from drondel_dp.travel.settings import Travel
@@ -14,7 +13,7 @@ from drondel_dp.travel.surface import metres_from
 from drondel_translator.field import launch
 from drondel_translator.field.formats.airspace import Area
 from drondel_translator.field.formats.layers import Reading
-from drondel_translator.field.geography import as_array
+from drondel_translator.field.geography import as_array, in_range
 from drondel_translator.field.inputs import reach
 from drondel_translator.field.inputs.sortie import Sortie
 from drondel_translator.field.inputs.survey import OUT_OF_RANGE, Site, Survey
@@ -23,7 +22,6 @@ from drondel_translator.field.inputs.teams import Reserve, Team, TeamDefaults, l
 from drondel_translator.field.inputs.zones import ZoneFiles
 from drondel_translator.field.naming import Names
 from drondel_translator.field.outputs.missions import position_of
-from drondel_translator.field.quantities import counted
 
 _SAME_BASE = 1.0
 """Metres."""
@@ -46,15 +44,12 @@ def with_teams(
     before = _sortie_of(instance, travel)
     teams = [_snapped(own, before) for own in load_teams(path, _defaults(before.teams), how)]
     names = Names(own.id for own in (*instance.vertices, *instance.left_out))
-    places = dict.fromkeys(team.base for team in teams)
-    bases = {base: before.bases.get(base) or names.fresh("base") for base in places}
-    sortie = replace(before, teams=teams, bases=bases, no_fly=zones, dem=dem)
-    sortie = replace(sortie, reserve=reserve or before.reserve)
+    sortie = replace(before, teams=teams, reserve=reserve or before.reserve, no_fly=zones, dem=dem)
+    sortie = replace(sortie, bases=sortie.base_names(names))
     if zones.paths:
         found = reach.zones_in_reach(sortie := replace(sortie, clearance=travel.clearance or 15))
-        titles = found.names if any(found.names) else ()
         travel = replace(
-            travel, no_fly=found.outlines, zone_names=titles, clearance=sortie.clearance
+            travel, no_fly=found.outlines, zone_names=found.names, clearance=sortie.clearance
         )
     elif (travel.clearance or travel.no_fly) and _reaches_farther(sortie, before):
         raise InputError(
@@ -129,14 +124,16 @@ def _measured(
     distant = [
         own for own in instance.left_out if _may_return(own) and own.id not in instance.index
     ]
-    near = reach.in_range(as_array(list(map(position_of, distant))), sortie.ranges())
+    near = in_range(as_array(list(map(position_of, distant))), sortie.ranges())
     returning = [own for own, mark in zip(distant, near, strict=True) if mark]
     if returning and travel.scan_radius:
         some = counted(len(returning), "site")
-        _warn(f"{some} left out may now be in range, but only import can cut ground into cells")
+        warn_of_input(
+            f"{some} left out may now be in range, but only import can cut ground into cells"
+        )
         returning = []
     if returning and not sortie.dem and travel.flight and travel.flight.terrain:
-        _warn(
+        warn_of_input(
             f"{counted(len(returning), 'site')} left out may now be in range; to check, give --dem"
         )
         returning = []
@@ -154,9 +151,9 @@ def _measured(
     travel = reach.drop_unreachable(survey, sortie, travel)
     reached = {site.id for site in survey.sites} & {own.id for own in returning}
     if reached:
-        _warn(f"now in range, and no longer left out: {counted(len(reached), 'site')}")
+        warn_of_input(f"now in range, and no longer left out: {counted(len(reached), 'site')}")
     if lost := [own for own in sites if own.id in barred and own.expected]:
-        _warn(f"left out for no-fly zones: {counted(len(lost), 'more site')}")
+        warn_of_input(f"left out for no-fly zones: {counted(len(lost), 'more site')}")
     vertices = (
         *(own for own in instance.vertices if own.id not in barred),
         *(Vertex(**_as_vertex(own)) for own in returning if own.id in reached),
@@ -194,7 +191,3 @@ def _off_the_earth(instance: Instance, path: PathLike, how: Reading) -> Instance
         end = (old[team.id].end or old[team.id].start) if team.returns else None
         agents.append(replace(old[team.id], kits=team.kits, fuel=team.endurance, end=end))
     return replace(instance, agents=tuple(agents))
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)

@@ -1,11 +1,10 @@
 """What the crews report after a sortie, a scan a row."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from drondel_dp.base.numbers import parse_decimal, to_float
-from drondel_dp.errors import InputError, InputWarning, shown, suggestion
+from drondel_dp.errors import InputError, counted, shown, suggestion, warn_of_input
 from drondel_dp.io.files import PathLike
 from drondel_dp.model.instance import Instance
 from drondel_dp.value.posterior import OUTCOMES, Scan
@@ -17,7 +16,6 @@ from drondel_translator.field.inputs.places import joined
 from drondel_translator.field.inputs.survey import MAX_PEOPLE
 from drondel_translator.field.naming import fold
 from drondel_translator.field.outputs.outcomes import as_cell
-from drondel_translator.field.quantities import counted
 
 _CHOICES = f"{', '.join(OUTCOMES[:-1])} or {OUTCOMES[-1]}"
 _ON_THE_FORM = "team", "drop", "time", "lat", "lon"
@@ -75,11 +73,11 @@ def parse_scans(table: Table, instance: Instance, empty: str | None = None) -> l
     for column in table.cells:
         ours = column in (site, outcome, count) or bare_name(column) in _ON_THE_FORM
         if not ours and any(table.texts(column)):
-            _warn(f"the column {shown(column)} was not used; head counts go under 'count'")
+            warn_of_input(f"the column {shown(column)} was not used; head counts go under 'count'")
     if blank := sum(not word for word in table.cells[outcome]):
-        _warn(f"{counted(blank, 'empty row')} counted as {empty}")
+        warn_of_input(f"{counted(blank, 'empty row')} counted as {empty}")
     if not scans:
-        _warn("no scan is listed, so no site has changed")
+        warn_of_input("no scan is listed, so no site has changed")
     return scans
 
 
@@ -114,7 +112,3 @@ def _refusal(faults: list[str], blank: bool) -> str:
     lines += [f"and {len(faults) - _MOST_NAMED:,} more"] * (len(faults) > _MOST_NAMED)
     cure = f"write {_CHOICES} in each row, or say what an empty one means with --empty"
     return "\n  ".join([*lines, *[cure] * blank])
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)

@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from drondel_dp.errors import InputError, InputWarning
+from drondel_dp.errors import InputError, InputWarning, warn_of_input
 from drondel_dp.extras import import_extra, require_extra
 from drondel_translator.field.formats.layers import Features, Layer, Reading
 from drondel_translator.field.formats.rows import Sheet
@@ -143,7 +143,7 @@ def _in_degrees(encoded: Any, crs: str | None, reading: Reading, table: Table) -
         raise InputError("it states no coordinate system; add its .prj file, or give --crs")
     if not system and len(corners):
         message = "the file states no coordinate system, so it was read as WGS 84 degrees"
-        warnings.warn(f"{message}; see --crs", InputWarning, stacklevel=2)
+        warn_of_input(f"{message}; see --crs")
     for row, corner in dict(zip(rows[off].tolist(), corners[off].tolist(), strict=True)).items():
         try:
             on_earth(*corner)

@@ -1,11 +1,10 @@
 """Open a file of sites, teams or zones, in any format, and give the chosen layers."""
 
 import re
-import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path, PurePosixPath
 
-from drondel_dp.errors import InputError, InputWarning, shown
+from drondel_dp.errors import InputError, shown, warn_of_input
 from drondel_dp.io.files import PathLike, decode_text, read_bytes
 from drondel_translator.field import signatures as known
 from drondel_translator.field.formats import native
@@ -73,7 +72,7 @@ def _open_shapefile(name: str, data: bytes, beside: Beside, reading: Reading) ->
         raise InputError("the shapefile is cut short")
     files = {f"data{own}": found for own in _SIDECARS if (found := beside(own))}
     if "data.dbf" not in files:
-        warnings.warn(f"{name} has no .dbf file, and so no columns", InputWarning, stacklevel=2)
+        warn_of_input(f"{name} has no .dbf file, and so no columns")
     elif (
         not reading.encoding
         and "data.cpg" not in files
@@ -85,7 +84,7 @@ def _open_shapefile(name: str, data: bytes, beside: Beside, reading: Reading) ->
             reading = reading._replace(encoding=reading.encoding_of(cells) or "utf-8")
         else:
             message = f"{name} states no encoding, so it was read as Latin-1; see --encoding"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn_of_input(message)
     layers = native.read_features(
         files | {"data.shp": data}, "data.shp", reading._replace(layer=None)
     )
@@ -108,7 +107,7 @@ def _checked_xml(name: str, data: bytes, reading: Reading) -> bytes:
         cause = "its links to other files are not followed; download those and give them instead"
         if "Placemark" not in elements:
             raise InputError(cause)
-        warnings.warn(f"{name}: {cause}", InputWarning, stacklevel=2)
+        warn_of_input(f"{name}: {cause}")
     return f'<?xml version="1.0" encoding="UTF-8"?>{text}'.encode(errors="replace")
 
 

@@ -2,12 +2,11 @@
 
 import csv
 import re
-import warnings
 from collections.abc import Collection, Iterator, Sequence
 from itertools import islice, zip_longest
 from typing import NamedTuple
 
-from drondel_dp.errors import InputError, InputWarning, shown
+from drondel_dp.errors import InputError, counted, shown, warn_of_input
 from drondel_translator.field.formats.table import (
     MAX_CELLS,
     MAX_COLUMNS,
@@ -18,7 +17,7 @@ from drondel_translator.field.formats.table import (
     unit_of,
 )
 from drondel_translator.field.naming import fold
-from drondel_translator.field.quantities import SECONDS, counted
+from drondel_translator.field.quantities import SECONDS
 
 _SEPARATORS = ",;\t|"
 _TITLE_LINES = 50
@@ -197,7 +196,7 @@ def _table(
     records = [record for record in records if record[1] != first or not start.has_header]
     if len(records) > 2 and _TOTALS & {fold(cell).strip(":") for cell in records[-1][1][:3]}:
         message = f"{word} {records.pop()[0] + 1} was skipped as a total"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn_of_input(message)
     table.places, width = [f"{word} {number + 1}" for number, _ in records], len(header)
     for row, (number, cells) in enumerate(records):
         if number in faults:

@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drondel_dp.errors import InputError, reading, shown
+from drondel_dp.errors import InputError, counted, reading, shown
 from drondel_dp.io.files import PathLike
 from drondel_dp.jit.arrays import Floats
-from drondel_translator.field.geography import WGS84, open_geotiff, transformer
+from drondel_dp.model.instance import LEAST_DETECTION
+from drondel_translator.field.geography import WGS84, open_geotiff, read_band, transformer
 from drondel_translator.field.inputs.survey import Survey
-from drondel_translator.field.quantities import counted, parse_probability
-
-_LEAST = 1e-6
+from drondel_translator.field.quantities import parse_probability
 
 
 class Detection(NamedTuple):
@@ -23,8 +22,8 @@ class Detection(NamedTuple):
 
 def parse_detection(text: str, percent: bool = False) -> float:
     """A probability over 0."""
-    if (detection := parse_probability(text, percent=percent)) < _LEAST:
-        raise InputError(f"a detection is from {_LEAST:f} to 1, not {shown(text)}")
+    if (detection := parse_probability(text, percent=percent)) < LEAST_DETECTION:
+        raise InputError(f"a detection is from {LEAST_DETECTION:f} to 1, not {shown(text)}")
     return detection
 
 
@@ -53,7 +52,9 @@ def set_detection(survey: Survey, source: Detection) -> None:
         found[lacking] = source.default
     for number, detection in zip(numbers, found.tolist(), strict=True):
         survey.sites[number] = survey.sites[number]._replace(detection=detection)
-    blind = [site.detection is not None and site.detection < _LEAST for site in survey.sites]
+    blind = [
+        site.detection is not None and site.detection < LEAST_DETECTION for site in survey.sites
+    ]
     survey.drop(blind, "where scans see nothing")
 
 
@@ -72,9 +73,9 @@ def _sample(path: PathLike, positions: Floats) -> Floats:
         for tile in np.unique(tiles[inside]):
             top, left, own = 512 * int(tile.real), 512 * int(tile.imag), tiles == tile
             window = (top, min(top + 512, dataset.height)), (left, min(left + 512, dataset.width))
-            values = dataset.read(1, window=window, masked=True).astype(float).filled(np.nan)
+            values = read_band(dataset, 1, window)
             found[own] = values[rows[own].astype(int) - top, columns[own].astype(int) - left]
-        found = (found * dataset.scales[0] + dataset.offsets[0]).round(7)
+    found = found.round(7)
     if (wrong := found[(found < 0) | (found > 1)]).size:
         raise InputError(f"{wrong[0]:g} is no detection; they run from 0 to 1, not in percent")
     return np.asarray(found)

@@ -2,16 +2,22 @@
 
 import heapq
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from drondel_dp.errors import InputError, InputWarning, reading, recording, shown
+from drondel_dp.errors import (
+    InputError,
+    counted,
+    reading,
+    recording,
+    shown,
+    warn_of_input,
+)
 from drondel_dp.io.files import PathLike
 from drondel_dp.io.json_text import bulk_allocation
-from drondel_dp.model.instance import Instance, LeftOut, Outcome, Vertex
+from drondel_dp.model.instance import LEAST_DETECTION, Instance, LeftOut, Outcome, Vertex
 from drondel_dp.travel.settings import Travel
 from drondel_translator.field.formats.layers import AS_IT_IS, Content, Reading
 from drondel_translator.field.formats.opening import open_layers
@@ -31,7 +37,6 @@ from drondel_translator.field.inputs.survey import MAX_PEOPLE, NO_DATA, NOBODY, 
 from drondel_translator.field.inputs.survivors import MAX_OUTCOMES
 from drondel_translator.field.inputs.sweeping import sweep_areas, warn_of_areas, warn_of_width
 from drondel_translator.field.naming import Names
-from drondel_translator.field.quantities import counted
 from drondel_translator.field.signatures import TIFF, kind_of_file
 
 MAX_SITES = 100_000
@@ -57,14 +62,13 @@ def import_sites(
             survey, sortie = _sites(path, sortie, options, how, detection or Detection())
             zones = reach.zones_in_reach(sortie)
             clearance = sortie.clearance if sortie.no_fly.paths else 0
-            names = zones.names if any(zones.names) else ()
             travel = Travel(
                 "geodesic",
                 sortie.speed,
                 zones.outlines,
                 clearance,
                 sortie.flight,
-                names,
+                zones.names,
                 sortie.scan_radius,
             )
             survey.zones = zones.notes
@@ -76,7 +80,7 @@ def import_sites(
             return _assemble(survey, sortie, travel, title, told), survey
     finally:
         for message in dict.fromkeys(told):
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn_of_input(message)
 
 
 def _sites(
@@ -222,7 +226,7 @@ def _left_out(survey: Survey, names: Names) -> Iterator[LeftOut]:
         for site in (site for site in loss.listed if id(site) in kept):
             lon, lat = site.position or (None, None)
             outcomes = site.survivors.outcomes(limit) if site.survivors else ()
-            seen = 1.0 if site.detection is None else max(site.detection, 1e-6)
+            seen = 1.0 if site.detection is None else max(site.detection, LEAST_DETECTION)
             yield LeftOut(
                 names.fresh(site.id), outcomes, None, None, lat, lon, site.members, seen, reason
             )

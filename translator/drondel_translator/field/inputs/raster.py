@@ -1,7 +1,6 @@
 """Sites from the cells of a GeoTIFF. Of a large one, only the windows in range are read."""
 
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,11 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from drondel_dp.errors import InputError, InputWarning
+from drondel_dp.errors import InputError, warn_of_input
 from drondel_dp.io.files import PathLike
 from drondel_dp.jit.arrays import Floats
 from drondel_dp.travel.surface import metres_from
-from drondel_translator.field.geography import WGS84, Circle, open_geotiff, transformer
+from drondel_translator.field.geography import (
+    WGS84,
+    Circle,
+    in_range,
+    open_geotiff,
+    read_band,
+    transformer,
+)
 from drondel_translator.field.inputs.lattice import Lattice
 from drondel_translator.field.inputs.survey import (
     MAX_PEOPLE,
@@ -178,7 +184,7 @@ class _Grid:
         if self.high * self.wide > _PIXELS_AT_ONCE:
             raise InputError(f"a cell has at most {_PIXELS_AT_ONCE:,} pixels", "--cell")
         if self._like_elevations(windows[0]):
-            _warn("the raster looks like elevations, not people; a DEM goes after --dem")
+            warn_of_input("the raster looks like elevations, not people; a DEM goes after --dem")
         far = np.empty((3, 0))
         for tile in (
             t for own in parts for t in _tiles(own, _PIXELS_AT_ONCE // (self.high * self.wide))
@@ -189,7 +195,9 @@ class _Grid:
             survey.count(OUT_OF_RANGE, len(rest), float(rest.sum()))
         survey.lose(OUT_OF_RANGE, list(self._distant_sites(far, "pixel " * bool(sweep))))
         if parts != [whole]:
-            _warn("only the raster around the bases was read, so those farther out are not counted")
+            warn_of_input(
+                "only the raster around the bases was read, so those farther out are not counted"
+            )
         wide, high = self.pixel_size
         meaning = (
             "the probability of one survivor"
@@ -205,7 +213,9 @@ class _Grid:
             f"a pixel's value × {self.scale:g} is {meaning}",
         ]
         if self.options.scale is None and not self.options.as_probability:
-            _warn("everybody in the raster counts as a survivor; give the share with --scale")
+            warn_of_input(
+                "everybody in the raster counts as a survivor; give the share with --scale"
+            )
         return survey
 
     def _like_elevations(self, window: _Window) -> bool:
@@ -223,9 +233,8 @@ class _Grid:
         row, column = (span[len(span) // 2] for span in window)
         top, left = max(0, row * self.high - 150), max(0, column * self.wide - 150)
         spans = (top, min(top + 300, dataset.height)), (left, min(left + 300, dataset.width))
-        values = dataset.read(band, window=spans, masked=True).astype(float).filled(np.nan)
+        values = read_band(dataset, band, spans)
         with np.errstate(all="ignore"):
-            values = values * dataset.scales[band - 1] + dataset.offsets[band - 1]
             values[~((values > 0) & (values < 30_000))] = np.nan
             steps = np.abs(np.diff(values) / values[:, 1:])
         steps = steps[np.isfinite(steps)]
@@ -239,13 +248,12 @@ class _Grid:
         top, left = tile.rows.start * self.high, tile.columns.start * self.wide
         bottom = min(tile.rows.stop * self.high, dataset.height)
         right = min(tile.columns.stop * self.wide, dataset.width)
-        stored = dataset.read(band, window=((top, bottom), (left, right)), masked=True)
+        stored = read_band(dataset, band, ((top, bottom), (left, right)))
         values: Floats = np.full(
             (len(tile.rows) * self.high, len(tile.columns) * self.wide), np.nan
         )
         with np.errstate(all="ignore"):
-            values[: bottom - top, : right - left] = stored.astype(float).filled(np.nan)
-            values = (values * dataset.scales[band - 1] + dataset.offsets[band - 1]) * self.scale
+            values[: bottom - top, : right - left] = stored * self.scale
         wrong = (values < 0) | (values > (1 + 1e-6 if self.options.as_probability else MAX_PEOPLE))
         values[wrong] = np.nan
         if (
@@ -297,7 +305,7 @@ class _Grid:
         """Move the wanted cells that are in range from `means` to the survey."""
         rows, columns = np.nonzero(means * wanted)
         positions = self._middles(rows + tile.rows.start, columns + tile.columns.start)
-        near = np.any([metres_from(c.centre, positions) <= c.radius for c in self.ranges], axis=0)
+        near = in_range(positions, self.ranges)
         if len(survey.sites) + near.sum() > MAX_CELLS:
             raise InputError(f"over {MAX_CELLS:,} cells are in range; make them larger with --cell")
         rows, columns = rows[near], columns[near]
@@ -343,10 +351,6 @@ def _span(pixels: Floats, step: int, size: int) -> range:
     if not len(pixels) or not (pixels.max() > 0 and pixels.min() < size):
         return range(0)
     return range(int(max(pixels.min(), 0) // step), math.ceil(min(pixels.max(), size) / step))
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def _overlap(first: _Window, second: _Window) -> bool:

@@ -1,7 +1,6 @@
 """Leaving out the sites that no team can serve, each with the reason."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
@@ -9,11 +8,9 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drondel_dp.base.numbers import show_share
-from drondel_dp.errors import InputError, InputWarning, shown
-from drondel_dp.jit.arrays import Floats
+from drondel_dp.errors import InputError, shown, warn_of_input
 from drondel_dp.model.instance import straight_network
 from drondel_dp.travel.flight.terrain import unpack
 from drondel_dp.travel.network import MICROS
@@ -22,7 +19,7 @@ from drondel_dp.travel.surface import metres_from
 from drondel_translator.field.dem import open_dem
 from drondel_translator.field.formats.airspace import Area, Floor
 from drondel_translator.field.formats.shapes import shapely_module
-from drondel_translator.field.geography import Circle, as_array
+from drondel_translator.field.geography import Circle, as_array, in_range
 from drondel_translator.field.inputs.sortie import Sortie
 from drondel_translator.field.inputs.survey import NOBODY, OUT_OF_RANGE, Survey
 from drondel_translator.field.inputs.zones import Zones, listing, load_zones
@@ -40,14 +37,6 @@ class _Place(NamedTuple):
     lat: float
     x: None = None
     y: None = None
-
-
-def in_range(positions: Floats, ranges: Sequence[Circle]) -> NDArray[np.bool_]:
-    """In a straight line."""
-    near = np.zeros(positions.shape[1], bool)
-    for centre, radius in ranges:
-        near |= metres_from(centre, positions) <= radius
-    return near
 
 
 def base_as_read(ranges: Sequence[Circle]) -> str:
@@ -107,7 +96,7 @@ def zones_in_reach(sortie: Sortie) -> Zones:
             message += "sea level" if over_sea else "the ground"
             if over_sea and ground()[0] is None:
                 message += "; in mountains, give --dem or --elevation to have this checked"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn_of_input(message)
     return zones
 
 
@@ -156,7 +145,7 @@ def over_terrain(survey: Survey, sortie: Sortie, travel: Travel) -> Travel:
     assert flight.terrain
     if unknown := float(np.isinf(unpack(flight.terrain)[4:-4, 4:-4]).mean()):
         message = f"{sortie.dem} has no height for {show_share(unknown)} of the area"
-        warnings.warn(f"{message}; no leg will cross that", InputWarning, stacklevel=2)
+        warn_of_input(f"{message}; no leg will cross that")
     return replace(travel, flight=flight)
 
 

@@ -1,7 +1,6 @@
 """Sites from a list: each has its head count with its probability, and nobody otherwise."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +8,7 @@ from functools import cache, partial
 from typing import Any
 
 from drondel_dp.base.numbers import parse_decimal, to_float
-from drondel_dp.errors import InputError, InputWarning, shown, suggestion
+from drondel_dp.errors import InputError, counted, shown, suggestion, warn_of_input
 from drondel_dp.travel.surface import Point
 from drondel_translator.field.formats.layers import AS_IT_IS, Content, Reading
 from drondel_translator.field.formats.table import Table, bare_name, unit_of
@@ -20,7 +19,7 @@ from drondel_translator.field.inputs.survey import MAX_PEOPLE, NOBODY, LostSite,
 from drondel_translator.field.inputs.survivors import Survivors
 from drondel_translator.field.naming import Names, fold
 from drondel_translator.field.positions import without_grouping
-from drondel_translator.field.quantities import counted, parse_probability
+from drondel_translator.field.quantities import parse_probability
 
 _SERIALS = ("fid", "objectid", "osm id")
 _IDS = ("id", "site id", "building id", *_SERIALS)
@@ -172,14 +171,14 @@ def _list_sites(
         fault = table.faults[min(table.faults)]
         raise InputError(f"{fault.cause}; no row can be used", fault.place)
     if table.faults:
-        _warn(f"{counted(len(table.faults), 'bad row')} could not be used, and may hold survivors")
+        warn_of_input(
+            f"{counted(len(table.faults), 'bad row')} could not be used, and may hold survivors"
+        )
     for lacking, flag in ("probability", "--probability"), ("head count", "--count"):
         if loss := survey.dropped.get(f"with no {lacking}"):
-            _warn(f"left out for an empty {lacking}: {counted(loss.sites, 'site')}; see {flag}")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)
+            warn_of_input(
+                f"left out for an empty {lacking}: {counted(loss.sites, 'site')}; see {flag}"
+            )
 
 
 def _id_column(places: Places, chosen: str | None) -> str | None:
@@ -203,7 +202,7 @@ def _name_unused(table: Table, survey: Survey, has_counts: bool) -> None:
         more = f", as are {len(numbers) - 1} more with numbers" * (len(numbers) > 1)
         hints = (*_COUNTS, "trapped", "missing", "affected", "victims", "casualties")
         likely = max(numbers, key=lambda own: any(word in fold(own.column) for word in hints))
-        _warn(f"each site counts as one person, and a column is unused{more}: {likely}")
+        warn_of_input(f"each site counts as one person, and a column is unused{more}: {likely}")
 
 
 def _cells(
@@ -247,7 +246,7 @@ def _chances(
             else "somebody is taken to be at every site"
         )
         cure = f"{others[0]}" if others else "see --probability and --probability-column"
-        _warn(f"the file has no probability column, so {certain}; {cure}")
+        warn_of_input(f"the file has no probability column, so {certain}; {cure}")
     chance = 1.0 if options.probability is None else options.probability
     survey.notes.append(f"probability {chance:g} at every site")
     return [chance] * len(table)
@@ -264,7 +263,7 @@ def _in_percent(table: Table, column: str) -> bool:
     if not all(shares):
         cause = "may mix cells that are formatted as percentages with plain ones"
         raise InputError(f"{shown(column)} {cause}; give them all one format", "header")
-    _warn(f"no cell of {shown(column)} is over 1, so 0.5 there was read as 50%")
+    warn_of_input(f"no cell of {shown(column)} is over 1, so 0.5 there was read as 50%")
     return False
 
 
@@ -291,7 +290,7 @@ def _by_category(
     present = {fold(text): text for text in tally if text}
     given = {fold(name): chance for name, chance in options.categories.items()}
     for name in sorted(given.keys() - present.keys() - {_OTHERS}):
-        _warn(f"--category: no site is {shown(name)}{suggestion(name, present.values())}")
+        warn_of_input(f"--category: no site is {shown(name)}{suggestion(name, present.values())}")
 
     @cache
     def chance_of(text: str) -> float | None:
@@ -299,7 +298,7 @@ def _by_category(
 
     unknown = ", ".join([shown(text) for text in present.values() if chance_of(text) is None][:10])
     if _OTHERS not in given and (present.keys() - given.keys()) & DAMAGE_GRADES.keys():
-        _warn(
+        warn_of_input(
             "the built-in probabilities of damage grades are only illustrative; "
             "set yours with --category"
         )

@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from drondel_dp.errors import shown
+from drondel_dp.errors import counted, shown
 from drondel_dp.model.instance import Instance
 from drondel_translator.field.autopilots import AUTOPILOTS
 from drondel_translator.field.inputs.sortie import Sortie
 from drondel_translator.field.inputs.survey import Survey
-from drondel_translator.field.quantities import counted, show_duration, show_wind
+from drondel_translator.field.quantities import show_duration, show_wind
 
 
 def describe_import(instance: Instance, survey: Survey, sortie: Sortie) -> str:

@@ -1,14 +1,13 @@
 """Areas and rasters as the cells of a lattice, and a warning for sites too wide for a scan."""
 
 import math
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from drondel_dp.errors import InputError, InputWarning, shown
+from drondel_dp.errors import InputError, counted, shown, warn_of_input
 from drondel_dp.jit.arrays import Flags, Floats, Ints
 from drondel_dp.travel.surface import metres_from
 from drondel_translator.field.formats.shapes import shapely_module
@@ -22,7 +21,6 @@ from drondel_translator.field.inputs.lattice import (
 )
 from drondel_translator.field.inputs.survey import NOBODY, OUT_OF_RANGE, LostSite, Site, Survey
 from drondel_translator.field.inputs.survivors import Survivors
-from drondel_translator.field.quantities import counted
 
 WIDEST_SCAN = 200
 """Metres. From the usual ceiling of 120 m, a camera that looks down 80° wide sees this much."""
@@ -32,11 +30,9 @@ _ROUND_THE_EARTH = 2e6
 def warn_of_width(what: str, metres: float) -> None:
     """If `what` is so wide that no one scan covers it."""
     if metres > WIDEST_SCAN:
-        warnings.warn(
+        warn_of_input(
             f"one scan is taken to cover {what} {metres:,.0f} m across, which no camera does, so "
-            "the plan's value is too high; to search the ground cell by cell, give --scan-radius",
-            InputWarning,
-            stacklevel=2,
+            "the plan's value is too high; to search the ground cell by cell, give --scan-radius"
         )
 
 

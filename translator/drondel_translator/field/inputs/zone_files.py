@@ -1,12 +1,11 @@
 """The zones of one file, whatever its format, before it is known which of them matter."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from drondel_dp.errors import InputError, InputWarning, shown
+from drondel_dp.errors import InputError, shown, warn_of_input
 from drondel_dp.io.files import PathLike
 from drondel_dp.io.json_text import MAX_JSON_ITEMS, bulk_allocation, parse_json
 from drondel_translator.field.formats import airspace
@@ -33,7 +32,7 @@ def load_areas(path: PathLike, reading: Reading) -> list[Area]:
             areas += [a._replace(place=f"{name}, {a.place}") for a in own] if name else own
     if idle:
         message = f"{path}: left out, since they hold no area: {', '.join(map(shown, idle[:10]))}"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn_of_input(message)
     return areas
 
 
@@ -63,9 +62,7 @@ def _listed(content: Content, needed: bool) -> Iterator[Area]:
     ]
     if columns and idle:
         message = f"of a list of zones, these columns were not used: {', '.join(idle[:10])}"
-        warnings.warn(
-            f"{message}; it reads name, radius and the position", InputWarning, stacklevel=2
-        )
+        warn_of_input(f"{message}; it reads name, radius and the position")
     corners = defaultdict(list)
     for row, (name, shape, radius) in enumerate(zip(names, shapes, radii, strict=True)):
         area = Area(table.places[row], name, shape)

@@ -1,11 +1,17 @@
 """No-fly zones, from files of any format to the plain polygons of an instance."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from drondel_dp.errors import InputError, InputWarning, reading, shown, suggestion
+from drondel_dp.errors import (
+    InputError,
+    counted,
+    reading,
+    shown,
+    suggestion,
+    warn_of_input,
+)
 from drondel_dp.io.files import PathLike
 from drondel_translator.field.formats.airspace import Area, Floor
 from drondel_translator.field.formats.layers import AS_IT_IS, Reading
@@ -13,7 +19,7 @@ from drondel_translator.field.formats.shapes import areas_of, parts_of, shapely_
 from drondel_translator.field.geography import Circle, Zone
 from drondel_translator.field.inputs.zone_files import load_areas
 from drondel_translator.field.naming import fold
-from drondel_translator.field.quantities import at, counted
+from drondel_translator.field.quantities import at
 
 _DETAIL = 1000
 """Corners in all, past which outlines are simplified."""
@@ -33,7 +39,7 @@ class ZoneFiles(NamedTuple):
 
 
 class Zones(NamedTuple):
-    """Outlines with a name each, and the `areas` in reach that they stand for."""
+    """Outlines with a name each if any has one, and the `areas` in reach that they stand for."""
 
     outlines: tuple[Zone, ...] = ()
     names: tuple[str, ...] = ()
@@ -72,7 +78,8 @@ def load_zones(files: ZoneFiles, ranges: Sequence[Circle], above: Callable[[Floo
     polygons = _simplified(shapely, [part for area in areas for part in parts_of(area.shape)])
     pieces = [piece for polygon in polygons for piece in _solid(shapely, polygon)]
     outlines = tuple(tuple(piece.exterior.coords[:-1]) for piece in pieces)
-    return Zones(outlines, tuple(_name(piece, areas) for piece in pieces), areas, overhead, notes)
+    titles = tuple(_name(piece, areas) for piece in pieces)
+    return Zones(outlines, titles if any(titles) else (), areas, overhead, notes)
 
 
 def listing(areas: Sequence[Area]) -> str:
@@ -83,12 +90,8 @@ def listing(areas: Sequence[Area]) -> str:
 
 def _without(areas: Sequence[Area], unwanted: Callable[[Area], bool], why: str) -> list[Area]:
     if gone := [area for area in areas if unwanted(area)]:
-        _warn(f"routes may cross {listing(gone)}, {why}")
+        warn_of_input(f"routes may cross {listing(gone)}, {why}")
     return [area for area in areas if not unwanted(area)]
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def _surroundings(shapely: Any, ranges: Sequence[Circle]) -> Any:
@@ -117,7 +120,9 @@ def _near(shapely: Any, areas: list[Area], reach: Any, path: PathLike, lenient: 
     if len(nowhere) == len(areas):
         raise InputError("it holds no zones")
     if nowhere:
-        _warn(f"{path}: left out, since they have no outline that can be read: {listing(nowhere)}")
+        warn_of_input(
+            f"{path}: left out, since they have no outline that can be read: {listing(nowhere)}"
+        )
     near = [a for a in areas if a.shape is not None and (a.outside or meets(a.shape))]
     broken = (a for a in areas if a.fault and a.shape is not None and not meets(a.shape))
     if close := [area for area in broken if reach.distance(area.shape) < _CLOSE]:
@@ -127,12 +132,14 @@ def _near(shapely: Any, areas: list[Area], reach: Any, path: PathLike, lenient: 
             for area in close
         ):
             raise InputError(f"{cause}; it is not known how far {listing(close)} may reach")
-        _warn(f"{path}: left out as broken, and seemingly out of range: {listing(close)} ({cause})")
+        warn_of_input(
+            f"{path}: left out as broken, and seemingly out of range: {listing(close)} ({cause})"
+        )
     if not near:
         shapes = (part for area in areas for part in parts_of(area.shape))
         if any(meets(shapely.transform(own, lambda xy: xy[:, ::-1])) for own in shapes):
             raise InputError("latitude and longitude seem swapped: GeoJSON has [lon, lat]")
-        _warn(f"{path}: no zone lies within the teams' range")
+        warn_of_input(f"{path}: no zone lies within the teams' range")
     return near
 
 
@@ -149,7 +156,9 @@ def _forbidden(shapely: Any, area: Area, reach: Any) -> Any:
             cause = "a no-fly zone must be a polygon with an area, or have a radius"
             raise InputError(f"{cause}; if this is no zone, name it with --ignore-zone")
     if whole.area < _TINY:
-        _warn(f"the no-fly zone {listing([area])} is only a few metres wide; is its unit right?")
+        warn_of_input(
+            f"the no-fly zone {listing([area])} is only a few metres wide; is its unit right?"
+        )
     world = shapely.box(-180, -90, 180, 90)
     if not world.covers(whole):
         turned = (shapely.transform(whole, lambda xy, t=t: xy + [t, 0]) for t in (-360, 0, 360))  # noqa: RUF005
@@ -188,7 +197,7 @@ def _simplified(shapely: Any, polygons: list[Any]) -> list[Any]:
         simple = _areas([shapely.union_all([smooth, *polygons])])
     if metres:
         message = f"the no-fly zones were simplified, and grew by up to {6 * metres} m"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn_of_input(message)
     return simple
 
 

@@ -1,17 +1,16 @@
 """Writing a folder of mission files."""
 
-import warnings
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
-from drondel_dp.errors import InputError, InputWarning, shown, suggestion
+from drondel_dp.errors import InputError, counted, shown, suggestion, warn_of_input
 from drondel_dp.io.files import PathLike, check_output, make_folder, write_file
 from drondel_translator.field.outputs import dji, maps, mavlink, outcomes
 from drondel_translator.field.outputs.fences import fit_fences
 from drondel_translator.field.outputs.hazards import hazards
 from drondel_translator.field.outputs.missions import Mission, every_flight
 from drondel_translator.field.outputs.operation import Operation
-from drondel_translator.field.quantities import counted, show_duration
+from drondel_translator.field.quantities import show_duration
 
 SUFFIXES = {"qgc": ".plan", "wpl": ".waypoints", "dji": ".kmz"}
 """The formats with a file for each team and each drone."""
@@ -72,7 +71,7 @@ def export_missions(
     for name, content in contents.items():
         write_file(target / name, content)
     for note in (*notes, *_leftovers(target, formats, contents)):
-        warnings.warn(note, InputWarning, stacklevel=2)
+        warn_of_input(note)
     return [target / name for name in contents]
 
 

@@ -6,14 +6,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from drondel_dp.errors import shown
+from drondel_dp.errors import counted, shown
 from drondel_dp.jit.arrays import Floats
 from drondel_dp.travel.flight.dynamics import Dynamics
 from drondel_translator.field.autopilots import AUTOPILOTS
 from drondel_translator.field.launch import MAX_DRONES
 from drondel_translator.field.outputs.missions import Mission
 from drondel_translator.field.outputs.operation import Operation
-from drondel_translator.field.quantities import counted, show_duration
+from drondel_translator.field.quantities import show_duration
 
 USUAL_CEILING = 120
 """Metres; many countries allow drones no higher without a permit."""
