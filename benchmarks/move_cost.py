@@ -11,11 +11,11 @@ from large_maps import SPEED, district
 
 from drondel import reduce
 from drondel_planners.lns import warm_up_tours
-from drondel_planners.tours.annealing import anneal
-from drondel_planners.tours.cooling import Shape
-from drondel_planners.tours.kicks import iterate
-from drondel_planners.tours.search import first_chain
-from drondel_planners.tours.shared import Shared
+from drondel_planners.local.tours.annealing import anneal
+from drondel_planners.local.tours.cooling import Shape
+from drondel_planners.local.tours.driver import first_chain
+from drondel_planners.local.tours.kicks import iterate
+from drondel_planners.local.tours.shared import Shared
 
 LOOKS = 10**6
 

@@ -17,12 +17,12 @@ from drondel_dp.space.state_space import State, StateSpace, Stop
 from drondel_dp.travel.settings import Travel
 from drondel_dp.value.evaluation import Evaluation, evaluate
 from drondel_dp.value.simulation import Simulation, simulate
+from drondel_field.follow_up.updating import update
 from drondel_planners.errors import Interrupted, PlannerError
 from drondel_planners.registry import PLANNERS
-from drondel_planners.search import Search
-from drondel_planners.solving import solve
+from drondel_planners.running.search import Search
+from drondel_planners.running.solving import solve
 from drondel_translator.loading import load, load_plan
-from drondel_translator.updating import update
 
 __all__ = [
     "PLANNERS",

@@ -23,9 +23,11 @@ MOVED = {
     "drondel_dp.simulation": "drondel_dp.value.simulation",
     "drondel_dp.solution": "drondel_dp.model.solution",
     "drondel_dp.state_space": "drondel_dp.space.state_space",
-    "drondel_planners.exact.outlook": "drondel_planners.exact.completion",
+    "drondel_planners.exact.outlook": "drondel_planners.exact.routes.completion",
+    "drondel_planners.external.process": "drondel_planners.external.run",
     "drondel_planners.outcomes": "drondel_planners.errors",
     "drondel_planners.rehearsal": "drondel_planners.warm_up",
+    "drondel_planners.solving": "drondel_planners.running.solving",
     # A pickled Instance holds its network.
     "drondel_dp.airspace": "drondel_dp.travel.airspace",
     "drondel_dp.network": "drondel_dp.travel.network",

@@ -1,11 +1,13 @@
 """What can go wrong, told apart so that callers and exit codes can tell too."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from difflib import get_close_matches
-from itertools import islice
-from typing import Any
+from contextvars import ContextVar
+
+from drondel_dp.text import parameters_in
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
 
 
 class DrondelError(Exception):
@@ -21,6 +23,11 @@ class InputError(DrondelError, ValueError):
 
     def __str__(self) -> str:
         return ": ".join(part for part in (self.file, self.place, self.cause) if part)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The parameters that the message names: the one at fault, or those that would help."""
+        return parameters_in(f"{self.place} {self.cause}")
 
 
 class UnsupportedError(InputError):
@@ -44,8 +51,23 @@ class InputWarning(UserWarning):
 
 
 def warn_of_input(message: str) -> None:
-    """Issue an InputWarning, on behalf of the caller's caller."""
-    warnings.warn(message, InputWarning, stacklevel=3)
+    """Hand `message` to the innermost `collect_warnings`, or else issue an InputWarning."""
+    messages = _collected.get()
+    if messages is None:
+        warnings.warn(message, InputWarning, stacklevel=3)
+    else:
+        messages.append(message)
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    """Gather drondel's warnings in a list, and issue none. Other threads' are not gathered."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
 
 
 @contextmanager
@@ -57,37 +79,3 @@ def reading(file: object) -> Iterator[None]:
         if error.file:
             raise
         raise InputError(error.cause, error.place, str(file)) from None
-
-
-@contextmanager
-def recording(messages: list[str]) -> Iterator[None]:
-    """Put each InputWarning in `messages`, in place of showing it."""
-    show = warnings.showwarning
-
-    def record(message: Warning | str, category: type[Warning], *details: Any, **more: Any) -> None:
-        if issubclass(category, InputWarning):
-            messages.append(str(message))
-        else:
-            show(message, category, *details, **more)
-
-    with warnings.catch_warnings(action="always", category=InputWarning):
-        warnings.showwarning = record
-        yield
-
-
-def shown(value: object) -> str:
-    """Quote a user's value for a message, cut to a readable length."""
-    text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
-
-
-def counted(number: int, noun: str) -> str:
-    """Such as ``1 site`` or ``1,867 sites``."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """Return ``"; did you mean 'x'?"`` for the nearest known word, or nothing."""
-    by_folded = {name.casefold(): name for name in islice(known, 20_000) if len(name) < 100}
-    close = get_close_matches(word[:100].casefold(), by_folded, n=1)
-    return f"; did you mean {by_folded[close[0]]!r}?" if close else ""

@@ -1,9 +1,10 @@
 """Random sorties over invented hills, and what simulating their mission files shows."""
 
+import io
 import json
 import math
 import random
-import warnings
+from contextlib import redirect_stderr
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +15,9 @@ import typer
 
 import drondel
 from drondel.cli import export, import_sites
+from drondel_dp.errors import collect_warnings
 from drondel_dp.model.timetable import timetable
+from drondel_dp.text import with_flags
 from tests.flight_simulator import fly
 
 EARTH = pyproj.Geod(ellps="WGS84")
@@ -24,10 +27,14 @@ def call(module, *arguments):
     """Run a command in this process. Gives its warnings as one text."""
     application = typer.Typer()
     application.command()(module.command)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        typer.main.get_command(application).main(list(map(str, arguments)), standalone_mode=False)
-    return "\n".join(str(warning.message) for warning in caught)
+    command, printed = typer.main.get_command(application), io.StringIO()
+    try:
+        with collect_warnings() as told, redirect_stderr(printed):
+            command.main(list(map(str, arguments)), standalone_mode=False)
+    except drondel.InputError as error:
+        raise type(error)(with_flags(error.cause), with_flags(error.place), error.file) from error
+    told += [line.removeprefix("warning: ") for line in printed.getvalue().splitlines()]
+    return with_flags("\n".join(told))
 
 
 def write_hills(path, centre, metres, seed=0, crs="EPSG:32632", pixel=30.0, relief=60.0, **profile):

@@ -25,6 +25,7 @@ RELEASED = {
     "drondel_dp.instance": "Instance Travel",
     "drondel_dp.schema": "schemas",
     "drondel_planners.external.process": "ExternalRun",
+    "drondel_planners.external.run": "ExternalRun",
     "drondel_planners.outcomes": "PlannerError",
     "drondel_planners.registry": "PLANNERS",
     "drondel_planners.rehearsal": "tiny_search",

@@ -23,10 +23,11 @@ from drondel.bench.reference import load_references
 from drondel.bench.scores import Scores
 from drondel.bench.store import Store, exclusive
 from drondel.bench.tables import format_comparisons, format_csv, format_latex
-from drondel_dp.errors import InputError, shown, suggestion
+from drondel_dp.errors import InputError
 from drondel_dp.io.files import check_output, make_folder, write_file
-from drondel_planners.own_code import code_digest
+from drondel_dp.text import shown, suggestion
 from drondel_planners.registry import entry_of
+from drondel_planners.running.user_planners import code_digest
 
 MAX_SEEDS = 1000
 FAILED = "failed"
@@ -45,7 +46,7 @@ def parse_seeds(text: str) -> list[int]:
         ranges = [range(int(text))]
     if len(ranges) < len(spans) or not all(ranges) or sum(map(len, ranges)) > MAX_SEEDS:
         forms = f"a count from 1 to {MAX_SEEDS}, a list such as 4,7 or a range such as 1-5"
-        raise InputError(f"expected {forms}, not {shown(text)}", "--seeds")
+        raise InputError(f"expected {forms}, not {shown(text)}", "`seeds`")
     return sorted({seed for span in ranges for seed in span})
 
 
@@ -96,15 +97,15 @@ class Benchmark:
         if os.name != "posix":
             raise InputError("drondel bench isolates runs by forking: use Linux, macOS or WSL")
         if not self.planners:
-            raise InputError("name at least one planner", "--planners")
+            raise InputError("name at least one planner", "`planners`")
         for name in self.redo:
             if name not in (FAILED, *self.planners):
-                raise InputError(f"{shown(name)} is neither in --planners nor {FAILED!r}", "--redo")
+                raise InputError(f"{shown(name)} is neither in `planners` nor {FAILED!r}", "`redo`")
         if self.jobs is not None and self.jobs < 1:
-            raise InputError("must be 1 or more", "--jobs")
+            raise InputError("must be 1 or more", "`jobs`")
         cores = len(usable_cores())
         if not self.scheduler and self.settings.threads > cores:
-            raise InputError(f"more than the {cores} cores here", "--threads")
+            raise InputError(f"more than the {cores} cores here", "`threads`")
 
     def _setup(self, planner: str, token: str) -> Setup:
         if entry := entry_of(planner):
@@ -128,8 +129,8 @@ class Benchmark:
         if made_with - {setup.code, ""}:
             raise InputError(
                 f"the code of {setup.planner} has changed since its runs; make them again with "
-                f"--redo {shlex.quote(setup.planner)} on all its instances and seeds, "
-                "or choose another --output folder",
+                f"`redo` {shlex.quote(setup.planner)} on all its instances and seeds, "
+                "or choose another `folder` folder",
                 file=str(self.output),
             )
         if "" in made_with:
@@ -143,7 +144,7 @@ class Benchmark:
         stack.callback(release, setups[0].token)
         for setup in setups:
             if not entry_of(setup.planner) and (cause := load_error(setup)):
-                raise InputError(cause, "--planners")
+                raise InputError(cause, "`planners`")
         return run_locally
 
     def _carry_on(
@@ -181,10 +182,10 @@ class Benchmark:
 
 def _check_pair(pair: Sequence[str], planners: Sequence[str]) -> None:
     if len(pair) not in (0, 2):
-        raise InputError("name two planners, as A,B", "--pair")
+        raise InputError("name two planners, as A,B", "`pair`")
     for name in (name for name in pair if name not in planners):
         raise InputError(
-            f"{shown(name)} is not in this benchmark{suggestion(name, planners)}", "--pair"
+            f"{shown(name)} is not in this benchmark{suggestion(name, planners)}", "`pair`"
         )
 
 

@@ -45,7 +45,7 @@ def module_source(module: str) -> tuple[str, bytes] | None:
 @contextmanager
 def connect(address: str) -> Iterator[Any]:
     """A Dask client."""
-    distributed = import_extra("distributed", "dask", "--scheduler")
+    distributed = import_extra("distributed", "dask", "`scheduler`")
     # It would log a traceback for a lost scheduler, which `_result` reports in one line.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
@@ -53,7 +53,7 @@ def connect(address: str) -> Iterator[Any]:
         distributed.comm.resolve_address(address)
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, OverflowError, RuntimeError) as error:
-        raise InputError(f"cannot reach {address}: {error}", "--scheduler") from None
+        raise InputError(f"cannot reach {address}: {error}", "`scheduler`") from None
     with client:
         yield client
 
@@ -110,7 +110,7 @@ def _check_pythons(client: Any) -> None:
         theirs = ".".join(told.get("packages", {}).get("python", ours).split(".")[:2])
         if theirs != ours:
             cause = f"{name} runs Python {theirs}, and this is {ours}; use one version everywhere"
-            raise InputError(cause, "--scheduler")
+            raise InputError(cause, "`scheduler`")
 
 
 def _result(future: Any, job: Job) -> Result:
@@ -137,7 +137,7 @@ def _survey(client: Any, threads: int) -> tuple[int, bool]:
         cores = client.run(usable_cores)
     except Exception as error:
         cause = f"every worker needs drondel installed, but one says {error!r}"
-        raise InputError(cause, "--scheduler") from None
+        raise InputError(cause, "`scheduler`") from None
     workers = client.run_on_scheduler(
         lambda dask_scheduler: [
             (address, worker.host, worker.nthreads, dict(worker.resources))
@@ -147,7 +147,7 @@ def _survey(client: Any, threads: int) -> tuple[int, bool]:
     counted = all(CORES in resources for *_, resources in workers)
     if threads > 1 and not (counted and any(r[CORES] >= threads for *_, r in workers)):
         cause = f"start the workers with --resources {CORES}=N, where N is at least {threads}"
-        raise InputError(cause, "--threads")
+        raise InputError(cause, "`threads`")
     offered: Counter[str] = Counter()
     present: dict[str, set[int]] = {}
     for address, host, slots, resources in workers:

@@ -19,9 +19,9 @@ from drondel import __version__
 from drondel.bench.jobs import Setup
 from drondel.bench.monitor import Channel, serve_job
 from drondel_dp.errors import DrondelError, InputWarning
-from drondel_planners.options import label_of
-from drondel_planners.processes import forked
-from drondel_planners.solving import available_cores, prepare
+from drondel_dp.processes import forked
+from drondel_planners.running.options import label_of
+from drondel_planners.running.solving import available_cores, prepare
 
 _LIBRARIES = ("numba", "numpy", "scipy", "highspy")
 _EXTERNAL_LIBRARIES = {

@@ -13,11 +13,12 @@ from typing import NamedTuple
 from drondel.bench.records import InstanceFacts
 from drondel.bench.store import MANIFEST_FILE
 from drondel_domains.suites import SUITES
-from drondel_dp.errors import InputError, InputWarning, suggestion
+from drondel_dp.errors import InputError, InputWarning
 from drondel_dp.io.files import read_text
 from drondel_dp.io.instance_json import format_instance
 from drondel_dp.io.json_text import parse_json
 from drondel_dp.model.instance import Instance
+from drondel_dp.text import suggestion
 from drondel_translator.loading import UnknownFormatError, load
 from drondel_translator.orienteering import is_orienteering_format
 

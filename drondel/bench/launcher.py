@@ -14,7 +14,7 @@ from pathlib import Path
 from drondel import __version__
 from drondel.bench.jobs import Job, Result, Setup
 from drondel_dp.errors import DrondelError
-from drondel_planners.processes import describe_exit, end_session, log_tail, start_module
+from drondel_dp.processes import describe_exit, end_session, log_tail, start_module
 
 _PREPARE_SECONDS = 1800
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")

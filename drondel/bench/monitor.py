@@ -17,7 +17,7 @@ from drondel.bench.planner_process import ANSWER_FILE, LOG_FOLDER, run_planner, 
 from drondel.bench.records import RunOutcome
 from drondel_dp.errors import InputError
 from drondel_dp.model.instance import Instance
-from drondel_planners.processes import Descendants, describe_exit, forked, log_tail
+from drondel_dp.processes import Descendants, describe_exit, forked, log_tail
 from drondel_planners.registry import Loaded
 from drondel_translator.loading import load
 

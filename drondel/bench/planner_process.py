@@ -16,11 +16,11 @@ from drondel_dp.errors import DrondelError
 from drondel_dp.io.plan_json import format_plan, parse_plan_file
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.solution import Progress, Solution
+from drondel_dp.processes import confine, own_memory
 from drondel_dp.value.evaluation import evaluate
 from drondel_planners.errors import PlannerError
-from drondel_planners.processes import confine, own_memory
 from drondel_planners.registry import Loaded
-from drondel_planners.solving import solve
+from drondel_planners.running.solving import solve
 
 ANSWER_FILE = "answer"
 LOG_FOLDER = "logs"

@@ -64,11 +64,11 @@ class Settings:
         """Check a user's choices."""
         grace = round(5 + time_limit / 10, 3) if grace is None else grace
         for holds, flag, rule in (
-            (0.001 <= time_limit <= MAX_SECONDS, "--time-limit", "from 0.001 to 1e7 seconds"),
-            (256 <= memory_limit < 2**30, "--memory-limit", "from 256 MiB, which Python needs, up"),
-            (1 <= threads <= 1024, "--threads", "from 1 to 1024"),
-            (0.1 <= grace <= MAX_SECONDS, "--grace", "from 0.1 to 1e7 seconds"),
-            (iterations is None or 1 <= iterations < 2**62, "--iterations", "1 or more"),
+            (0.001 <= time_limit <= MAX_SECONDS, "`time_limit`", "from 0.001 to 1e7 seconds"),
+            (256 <= memory_limit < 2**30, "`memory_limit`", "from 256 MiB, which Python needs, up"),
+            (1 <= threads <= 1024, "`threads`", "from 1 to 1024"),
+            (0.1 <= grace <= MAX_SECONDS, "`grace`", "from 0.1 to 1e7 seconds"),
+            (iterations is None or 1 <= iterations < 2**62, "`iterations`", "1 or more"),
         ):
             if not holds:
                 raise InputError(f"must be {rule}", flag)

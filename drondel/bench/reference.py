@@ -8,10 +8,11 @@ from pathlib import Path
 
 from drondel.bench.records import Figure
 from drondel_dp.base.numbers import parse_decimal, to_float
-from drondel_dp.errors import InputError, reading, shown
+from drondel_dp.errors import InputError, reading
 from drondel_dp.io.files import read_text
-from drondel_translator.field.formats.rows import Heading, parse_csv
-from drondel_translator.field.naming import fold
+from drondel_dp.text import shown
+from drondel_field.formats.rows import Heading, parse_csv
+from drondel_field.spelling import fold
 
 REFERENCE = "reference"
 PUBLISHED = "published_"

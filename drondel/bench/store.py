@@ -20,10 +20,11 @@ from drondel.bench.records import (
     Settings,
 )
 from drondel_dp.base.validation import validate
-from drondel_dp.errors import InputError, reading, shown
+from drondel_dp.errors import InputError, reading
 from drondel_dp.io.files import make_folder, read_text, write_file
 from drondel_dp.io.instance_json import body_of
 from drondel_dp.io.json_text import format_json, parse_json
+from drondel_dp.text import shown
 
 MANIFEST_FILE = "bench.json"
 
@@ -129,7 +130,7 @@ class Store:
             self.manifest = Manifest(settings)
 
     def _refusal(self, cause: str) -> InputError:
-        return InputError(f"{cause}; choose another --output folder", file=str(self.folder))
+        return InputError(f"{cause}; choose another `folder` folder", file=str(self.folder))
 
 
 @contextmanager

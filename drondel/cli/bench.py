@@ -95,8 +95,8 @@ def command(
 
 
 def _labels(text: str, *words: str) -> list[str]:
-    from drondel_planners.options import split_list
     from drondel_planners.registry import check_name
+    from drondel_planners.running.options import split_list
 
     return list(dict.fromkeys(n if n in words else check_name(n) for n in split_list(text)))
 

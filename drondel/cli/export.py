@@ -37,14 +37,15 @@ def command(
 ) -> None:
     """Write a plan as mission files, for each team and each of its drones."""
     from drondel.cli.summary import format_table
-    from drondel_dp.errors import InputError, counted, reading, shown
-    from drondel_translator.field.autopilots import parse_autopilot
-    from drondel_translator.field.outputs import exporting
-    from drondel_translator.field.outputs.dji import MODELS
-    from drondel_translator.field.outputs.hazards import overrun
-    from drondel_translator.field.outputs.missions import check_geographic
-    from drondel_translator.field.outputs.operation import plan_operation
-    from drondel_translator.field.quantities import parse_flag, show_duration
+    from drondel_dp.errors import InputError, reading
+    from drondel_dp.text import counted, shown
+    from drondel_field.autopilots import parse_autopilot
+    from drondel_field.missions.hazards import overrun
+    from drondel_field.missions.mission import check_geographic
+    from drondel_field.missions.operation import plan_operation
+    from drondel_field.quantities import parse_flag, show_duration
+    from drondel_field.writers import exporting
+    from drondel_field.writers.dji import MODELS
     from drondel_translator.loading import load, load_plan
 
     formats = parse_flag("--to", exporting.parse_formats, to or [])

@@ -24,7 +24,7 @@ def parse_heights(
     altitude: str | None, separation: str | None
 ) -> tuple[float | None, float | None]:
     """In metres."""
-    from drondel_translator.field.quantities import parse_flag, parse_length
+    from drondel_field.quantities import parse_flag, parse_length
 
     first, second = (
         None if text is None else parse_flag(flag, parse_length, text)

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from drondel_dp.errors import InputError, shown, suggestion
+from drondel_dp.errors import InputError
+from drondel_dp.text import shown, suggestion
 
 if TYPE_CHECKING:
     from drondel_domains.families import Span

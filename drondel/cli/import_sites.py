@@ -138,22 +138,22 @@ def command(
     band: Annotated[int | None, _option("N", "Rasters: the band, if there are several.")] = None,
 ) -> None:
     """Make an instance from a list of sites or a population raster."""
-    from drondel_dp.errors import InputError, recording
+    from drondel_dp.errors import InputError, collect_warnings
     from drondel_dp.io.files import check_output
     from drondel_dp.io.instance_json import save_instance
-    from drondel_translator.field import quantities as typed
-    from drondel_translator.field.formats.layers import Reading, parse_encoding
-    from drondel_translator.field.inputs import teams as team_list
-    from drondel_translator.field.inputs.detection import Detection, parse_detection
-    from drondel_translator.field.inputs.flying import with_flight
-    from drondel_translator.field.inputs.importing import import_sites
-    from drondel_translator.field.inputs.lattice import parse_scan_radius
-    from drondel_translator.field.inputs.raster import RasterOptions
-    from drondel_translator.field.inputs.site_list import ListOptions, parse_categories
-    from drondel_translator.field.inputs.sortie import Sortie
-    from drondel_translator.field.inputs.summary import describe_import
-    from drondel_translator.field.inputs.zones import ZoneFiles
-    from drondel_translator.field.positions import parse_position
+    from drondel_field import quantities as typed
+    from drondel_field.formats.layers import Reading, parse_encoding
+    from drondel_field.importing import teams as team_list
+    from drondel_field.importing.flying import with_flight
+    from drondel_field.importing.importer import import_sites
+    from drondel_field.importing.sortie import Sortie
+    from drondel_field.importing.summary import describe_import
+    from drondel_field.positions import parse_position
+    from drondel_field.sites.detection import Detection, parse_detection
+    from drondel_field.sites.lattice import parse_scan_radius
+    from drondel_field.sites.raster import RasterOptions
+    from drondel_field.sites.site_list import ListOptions, parse_categories
+    from drondel_field.zones.selection import ZoneFiles
 
     check_output(output, file, team_file, dem, detection_raster, *(no_fly or ()))
     if team_file and teams is not None:
@@ -167,8 +167,8 @@ def command(
         if value and not present:
             raise InputError(f"it goes with {owner}", flag)
     how = Reading(layer, _optional("--encoding", parse_encoding, encoding), crs, skip_bad_rows)
-    other, told = Reading(fallback=how.encoding, lenient=skip_bad_rows), list[str]()
-    with recording(told):
+    other = Reading(fallback=how.encoding, lenient=skip_bad_rows)
+    with collect_warnings() as told:
         defaults = team_list.TeamDefaults(
             _optional("--base", parse_position, base),
             _optional("--kits", typed.parse_whole, kits),
@@ -223,6 +223,6 @@ def command(
 
 
 def _optional(flag: str, parse: Callable[[str], Value], text: str | None) -> Value | None:
-    from drondel_translator.field.quantities import parse_flag
+    from drondel_field.quantities import parse_flag
 
     return None if text is None else parse_flag(flag, parse, text)

@@ -14,7 +14,9 @@ from typing import Annotated, NoReturn
 import typer
 
 from drondel import __version__
+from drondel.cli.output import show_warning
 from drondel_dp.errors import DrondelError, InputError
+from drondel_dp.text import with_flags
 
 COMMANDS = {
     "solve": "solve",
@@ -67,14 +69,15 @@ def _run(application: typer.Typer, program: str) -> NoReturn:
     atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     logging.getLogger("drondel").addHandler(logging.StreamHandler())
-    warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+    warnings.showwarning = lambda message, *_, **__: show_warning(str(message))
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
         application(prog_name=program)
     except DrondelError as error:
-        print(f"{getattr(error, 'trace', '')}error: {error}", file=sys.stderr)
+        message = with_flags(str(error)) if isinstance(error, InputError) else str(error)
+        print(f"{getattr(error, 'trace', '')}error: {message}", file=sys.stderr)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
     except MemoryError:
         print("error: out of memory", file=sys.stderr)

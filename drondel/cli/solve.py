@@ -83,7 +83,7 @@ def command(
     from drondel_dp.io.plan_json import format_plan, save_plan
     from drondel_planners.errors import Interrupted
     from drondel_planners.registry import check_name
-    from drondel_planners.solving import DEFAULT_TIME_LIMIT, solve
+    from drondel_planners.running.solving import DEFAULT_TIME_LIMIT, solve
     from drondel_translator.loading import load, load_plan
 
     check_name(planner)

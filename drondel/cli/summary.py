@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from drondel_dp.base.numbers import show_share
-from drondel_dp.errors import counted, shown
 from drondel_dp.model.history import head_count, history_of
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.left_out import tally
 from drondel_dp.model.plan import Drop, Plan, Wait
 from drondel_dp.model.solution import Solution
 from drondel_dp.model.timetable import timetable
+from drondel_dp.text import counted, shown
 from drondel_dp.value.simulation import Simulation
 
 _SITES_SHOWN = 12

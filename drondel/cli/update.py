@@ -44,8 +44,8 @@ def command(
     from drondel.cli.summary import describe_history, describe_teams
     from drondel_dp.io.files import check_output
     from drondel_dp.io.instance_json import save_instance
+    from drondel_field.follow_up.updating import update
     from drondel_translator.loading import load
-    from drondel_translator.updating import update
 
     check_output(output, instance, outcomes, team_file, dem, *(no_fly or ()))
     after = update(

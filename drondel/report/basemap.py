@@ -13,9 +13,9 @@ from drondel.report.layout import Points
 from drondel_dp.errors import InputError, reading
 from drondel_dp.extras import import_extra
 from drondel_dp.io.files import PathLike
-from drondel_translator.field.formats.native import check_database
-from drondel_translator.field.geography import WGS84, open_geotiff, transformer
-from drondel_translator.field.signatures import MBTILES, kind_of_file
+from drondel_dp.io.signatures import MBTILES, kind_of_file
+from drondel_field.formats.gdal import check_database
+from drondel_field.geography import WGS84, open_geotiff, transformer
 
 _STRENGTH = 0.55
 """The rest is white, so that routes and names stand out."""

@@ -1,7 +1,6 @@
 """What a team's sheet tells its crew of the flight: the settings, the files and the heights."""
 
 import datetime
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,15 +8,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from drondel.report.style import INK, MUTED, RULE, new_figure
-from drondel_dp.errors import InputError, InputWarning
+from drondel_dp.errors import InputError, warn_of_input
 from drondel_dp.io.files import PathLike
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Plan
-from drondel_translator.field.outputs.exporting import SUFFIXES, usual_formats
-from drondel_translator.field.outputs.hazards import hazards, height_profile
-from drondel_translator.field.outputs.missions import Mission
-from drondel_translator.field.outputs.operation import Operation, plan_operation
-from drondel_translator.field.quantities import show_duration, show_wind
+from drondel_field.missions.hazards import hazards, height_profile
+from drondel_field.missions.mission import Mission
+from drondel_field.missions.operation import Operation, plan_operation
+from drondel_field.quantities import show_duration, show_wind
+from drondel_field.writers.exporting import SUFFIXES, usual_formats
 
 MOST_TEAMS = 100
 
@@ -91,7 +90,7 @@ def make_briefing(
     except InputError as error:
         if given:
             raise
-        warnings.warn(f"the plan cannot be exported: {error}", InputWarning, stacklevel=3)
+        warn_of_input(f"the plan cannot be exported: {error}")
         return briefing._replace(cautions=[f"the plan cannot be exported: {error}"])
     return briefing._replace(operation=operation, cautions=list(hazards(operation)))
 

@@ -26,9 +26,9 @@ from drondel.report.style import (
     new_figure,
 )
 from drondel.report.views import close_ups, crowds, fit
-from drondel_dp.errors import counted
 from drondel_dp.model.history import head_count, history_of
 from drondel_dp.model.instance import LeftOut
+from drondel_dp.text import counted
 
 MOST_TEAM_MAPS = 24
 MOST_UNSERVED = 15

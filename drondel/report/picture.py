@@ -25,7 +25,7 @@ from drondel.report.style import (
 )
 from drondel.report.views import View, close_ups, crowds, fit
 from drondel.report.wording import amount, headlines, left_out, overview, plain, sentence
-from drondel_dp.errors import counted
+from drondel_dp.text import counted
 
 _WIDTH, _MARGIN, _GUTTER = 760, 16, 8
 _INNER = _WIDTH - 2 * _MARGIN

@@ -14,7 +14,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from PIL import Image
 
-from drondel_dp.errors import InputWarning
+from drondel_dp.errors import warn_of_input
 
 INK, MUTED, RULE, PAPER, ALERT = "#1c2530", "#5b6673", "#c9cfd6", "#fbfbf9", "#b3261e"
 LEFT_OUT = "#6b4fa0"
@@ -43,7 +43,7 @@ def report_style(warn_of_glyphs: bool) -> Iterator[None]:
     # The viewer of an SVG or a page has fonts of its own.
     if warn_of_glyphs and any("missing from" in str(warning.message) for warning in caught):
         message = "the picture's font lacks some letters of the names; .svg and .html show them"
-        warnings.warn(message, InputWarning, stacklevel=3)
+        warn_of_input(message)
 
 
 def new_figure(width: float, height: float) -> Figure:

@@ -5,8 +5,8 @@ import unicodedata
 from fractions import Fraction
 
 from drondel.report.content import Content
-from drondel_dp.errors import counted
 from drondel_dp.model.instance import Instance, Vertex
+from drondel_dp.text import counted, with_flags
 
 
 def plain(text: str, most: int = 1000) -> str:
@@ -73,7 +73,7 @@ def left_out(content: Content) -> str:
 
 
 def sentence(text: str) -> str:
-    return plain(text[:1].upper() + text[1:]) + "."
+    return plain(with_flags(text[:1].upper() + text[1:])) + "."
 
 
 def headlines(content: Content) -> list[tuple[str, str, str]]:

@@ -14,7 +14,8 @@ from pydantic import (
 )
 
 from drondel_dp.base.numbers import time_to_json, to_float, to_time
-from drondel_dp.errors import InputError, shown
+from drondel_dp.errors import InputError
+from drondel_dp.text import shown
 
 _LONGEST_ID = 1000
 

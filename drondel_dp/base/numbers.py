@@ -9,7 +9,8 @@ from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any
 
-from drondel_dp.errors import InputError, shown
+from drondel_dp.errors import InputError
+from drondel_dp.text import shown
 
 MAX_NUMBER = 10**15
 _MAX_DECIMALS = 60

@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
-from drondel_dp.errors import InputError, shown, suggestion
+from drondel_dp.errors import InputError
+from drondel_dp.text import shown, suggestion
 
 Record = TypeVar("Record")
 

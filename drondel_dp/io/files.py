@@ -6,16 +6,16 @@ import re
 import secrets
 import shutil
 import unicodedata
-import warnings
 from pathlib import Path
 
-from drondel_dp.errors import InputError, InputWarning, shown
+from drondel_dp.errors import InputError, warn_of_input
+from drondel_dp.text import shown
 
 PathLike = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 64 * 2**20
 
-_CURE = "save it as UTF-8, or give import its --encoding"
+_CURE = "save it as UTF-8, or give import its `encoding`"
 
 # Composing a run of accents takes time in the square of its length.
 _PILE_OF_ACCENTS = re.compile(r"(?<![^\w\0-\x7f])[^\w\0-\x7f]{250}")
@@ -99,11 +99,7 @@ def _decode(data: bytes, file: str, stated: str | None) -> str:
     except UnicodeDecodeError:
         raise InputError(f"unknown text encoding; {_CURE}", place, file) from None
     if "\0" not in text:
-        warnings.warn(
-            f"{file}: not UTF-8, so read as Windows-1252; if names look wrong, {_CURE}",
-            InputWarning,
-            stacklevel=3,
-        )
+        warn_of_input(f"{file}: not UTF-8, so read as Windows-1252; if names look wrong, {_CURE}")
     return text
 
 

@@ -7,11 +7,13 @@ from pydantic import TypeAdapter
 
 from drondel_dp.base.fields import to_keyword
 from drondel_dp.base.validation import validate
-from drondel_dp.errors import InputError, shown
+from drondel_dp.errors import InputError
 from drondel_dp.io.files import PathLike, write_file
 from drondel_dp.io.json_text import bulk_allocation, format_json, parse_json
 from drondel_dp.model.instance import Agent, Finding, Instance, LeftOut, Outcome, Vertex
+from drondel_dp.text import shown
 from drondel_dp.travel.settings import Base, Flight, Lanes, Terrain, Travel, Vehicle, Wind
+from drondel_dp.travel.zones import Level, OverheadZone
 
 INSTANCE_FORMAT = "drondel-instance/1"
 
@@ -31,6 +33,10 @@ _RECORDS: dict[str, Any] = {
     "lanes": Lanes,
     "bases": Base,
     "pads": Terrain,
+    "overhead": OverheadZone,
+    "zone_ceilings": Level,
+    "floor": Level,
+    "ceiling": Level,
 }
 _KEYS = {key: [f.name for f in dataclasses.fields(record)] for key, record in _RECORDS.items()}
 _KEYS[""].append("format")

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from drondel_dp.errors import InputError, shown
+from drondel_dp.errors import InputError
+from drondel_dp.text import shown
 
 MAX_JSON_ITEMS = 4_000_000
 MAX_JSON_KEYS = 10_000

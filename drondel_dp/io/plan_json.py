@@ -8,13 +8,14 @@ from pydantic.dataclasses import dataclass
 from drondel_dp.base.fields import RECORD, Name, Number, to_keyword
 from drondel_dp.base.numbers import time_to_json
 from drondel_dp.base.validation import checked, validate
-from drondel_dp.errors import InputError, shown, suggestion
+from drondel_dp.errors import InputError
 from drondel_dp.io.files import PathLike, write_file
 from drondel_dp.io.instance_json import body_of
 from drondel_dp.io.json_text import bulk_allocation, format_json, parse_json
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Action, Move, Plan, Wait
 from drondel_dp.model.solution import Solution, Status
+from drondel_dp.text import shown, suggestion
 
 PLAN_FORMAT = "drondel-plan/1"
 

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Collection
 
-from drondel_dp.errors import InputError, UnsupportedError, shown, suggestion
+from drondel_dp.errors import InputError, UnsupportedError
 from drondel_dp.model.instance import Instance
+from drondel_dp.text import shown, suggestion
 
 FEATURES: dict[str, Callable[[Instance], object]] = {
     "several_agents": lambda instance: len(instance.agents) > 1,

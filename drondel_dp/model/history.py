@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from drondel_dp.errors import counted
 from drondel_dp.model.instance import Finding, Instance
+from drondel_dp.text import counted
 
 
 class History(NamedTuple):

@@ -24,7 +24,8 @@ from drondel_dp.base.fields import (
 )
 from drondel_dp.base.numbers import common_divisor, show_time
 from drondel_dp.base.validation import checked
-from drondel_dp.errors import InputError, shown, suggestion
+from drondel_dp.errors import InputError
+from drondel_dp.text import shown, suggestion
 from drondel_dp.travel.airspace import Located
 from drondel_dp.travel.network import EdgeNetwork, Network, StraightNetwork
 from drondel_dp.travel.settings import Travel

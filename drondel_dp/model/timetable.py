@@ -5,10 +5,11 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from drondel_dp.base.numbers import show_time
-from drondel_dp.errors import IllegalPlanError, InputError, shown, suggestion
+from drondel_dp.errors import IllegalPlanError, InputError
 from drondel_dp.model.instance import Agent, Instance
 from drondel_dp.model.plan import Action, Drop, Move, Plan, Route, Wait
 from drondel_dp.model.rules import effect_order
+from drondel_dp.text import shown, suggestion
 
 Visit = tuple[int, int]
 """One drop, as the numbers of its agent and its vertex."""

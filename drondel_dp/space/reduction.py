@@ -10,7 +10,7 @@ import numpy as np
 from drondel_dp.base.numbers import as_whole
 from drondel_dp.jit.arrays import FAR, Floats, Ints
 from drondel_dp.model.instance import Instance
-from drondel_dp.space.ruler import MAX_STEPS, Ruler, make_ruler
+from drondel_dp.space.travel_steps import MAX_STEPS, Ruler, make_ruler
 
 MAX_SITES = 6000
 """Planners that need the table of travel times see this many, since it grows with their square."""

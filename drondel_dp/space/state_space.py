@@ -11,11 +11,12 @@ from fractions import Fraction
 from functools import cache
 from typing import Literal, NamedTuple
 
-from drondel_dp.errors import InputError, shown
+from drondel_dp.errors import InputError
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Action, Drop, Move, Plan, Route, Wait
 from drondel_dp.model.rules import effect_order, follow_time
 from drondel_dp.space.beliefs import Belief, ExactBelief, RecurrenceBelief, replaced
+from drondel_dp.text import shown
 
 
 @dataclass(frozen=True)

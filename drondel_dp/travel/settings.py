@@ -19,8 +19,8 @@ from drondel_dp.base.fields import (
 )
 from drondel_dp.base.validation import checked
 from drondel_dp.errors import InputError
+from drondel_dp.travel.zones import Level, OverheadZone, Zone
 
-Zone = Annotated[tuple[tuple[Number, Number], ...], Field(min_length=3, fail_fast=True)]
 Rate = Annotated[Positive, Field(ge=0.01, le=1000)] | None
 Metres = Annotated[Amount, Field(le=10_000)]
 Autopilot = Literal["generic", "px4", "ardupilot", "dji", "ideal"]
@@ -79,6 +79,8 @@ class Terrain:
     columns: Annotated[Count, Field(ge=1, le=MAX_TERRAIN_SIDE)]
     heights: str = Field(repr=False)
     """Whole metres, row by row from the south; see `flight.terrain.pack`."""
+    lowest: str = Field(default="", repr=False)
+    """The lowest ground in each square, in the same way. If absent, it is taken to be `heights`."""
 
 
 @checked
@@ -132,6 +134,10 @@ class Flight:
     landing_away: Amount = 0.0
     """The seconds that were kept back from the fuel of an agent with no end, for it to land."""
     lanes: Lanes | None = None
+    ceiling: Annotated[Metres, Field(ge=1)] | None = None
+    """The greatest height over the ground that the legs' times allow for."""
+    elevation: Number | None = None
+    """With no `terrain`: that of the flat ground, for zones whose limits are above the sea."""
 
     def __post_init__(self) -> None:
         if self.lanes and self.terrain:
@@ -157,6 +163,11 @@ class Travel:
     """One for each polygon of `no_fly`, or none."""
     scan_radius: Metres = 0.0
     """The ground that a scan covers. With no drop time, missions fly straight through sites."""
+    zone_ceilings: Annotated[tuple[Level | None, ...], Field(fail_fast=True)] = ()
+    """One for each polygon of `no_fly`, or none. Only a failsafe return flies over a zone."""
+    overhead: Annotated[tuple[OverheadZone, ...], Field(fail_fast=True)] = ()
+    keep_in: Annotated[tuple[Zone, ...], Field(fail_fast=True)] = ()
+    """Fences that a flight stays inside, all at once. `no_fly` closes the ground around them."""
 
     def __post_init__(self) -> None:
         if self.zone_names and len(self.zone_names) != len(self.no_fly):

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple, TypeVar
 
-from drondel_dp.errors import shown, warn_of_input
+from drondel_dp.errors import warn_of_input
 from drondel_dp.model.instance import Finding, Instance, Outcome, Vertex
+from drondel_dp.text import shown
 
 Site = TypeVar("Site", bound=Vertex)
 OUTCOMES = "served", "seen", "nothing", "skipped"

@@ -4,8 +4,8 @@ from drondel_dp.space.reduction import Problem
 from drondel_planners.exact.bnb import improve_and_prove, warm_up
 from drondel_planners.exact.prover import Prover
 from drondel_planners.lns import Improver
-from drondel_planners.search import Search
-from drondel_planners.tours.search import TourSearch
+from drondel_planners.local.tours.driver import TourSearch
+from drondel_planners.running.search import Search
 
 __all__ = ["plan", "warm_up"]
 

@@ -1,10 +1,10 @@
 """`greedy`: one plan, quickly, with no search."""
 
 from drondel_dp.space.reduction import SMALL_MAP, Problem
-from drondel_planners.local import insertion
-from drondel_planners.search import Search
-from drondel_planners.tours.search import first_chain
-from drondel_planners.tours.shared import shared_by
+from drondel_planners.local.ruin_recreate import insertion
+from drondel_planners.local.tours.driver import first_chain
+from drondel_planners.local.tours.shared import shared_by
+from drondel_planners.running.search import Search
 from drondel_planners.warm_up import tiny_search
 
 

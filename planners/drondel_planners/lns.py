@@ -3,17 +3,17 @@
 from drondel_dp.jit.compiling import compiling_beside
 from drondel_dp.jit.randomness import random_state
 from drondel_dp.space.reduction import Problem
-from drondel_planners.local import insertion
-from drondel_planners.local.annealing import snapshot_of
-from drondel_planners.local.routes import routing_data
-from drondel_planners.local.search import LocalSearch
-from drondel_planners.search import Search
+from drondel_planners.local.ruin_recreate import insertion
+from drondel_planners.local.ruin_recreate.annealing import snapshot_of
+from drondel_planners.local.ruin_recreate.driver import LocalSearch
+from drondel_planners.local.ruin_recreate.routes import routing_data
+from drondel_planners.local.tours.chain import Chain
+from drondel_planners.local.tours.driver import TourSearch, first_chain
+from drondel_planners.local.tours.kicks import iterate
+from drondel_planners.local.tours.shared import shared_by
+from drondel_planners.running.search import Search
+from drondel_planners.running.time_slicing import run_tasks
 from drondel_planners.shortening import shorten
-from drondel_planners.time_slicing import run_tasks
-from drondel_planners.tours.chain import Chain
-from drondel_planners.tours.kicks import iterate
-from drondel_planners.tours.search import TourSearch, first_chain
-from drondel_planners.tours.shared import shared_by
 from drondel_planners.warm_up import tiny_search
 
 Improver = LocalSearch | TourSearch

@@ -7,9 +7,16 @@ from functools import partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from drondel_dp.errors import InputError, shown, suggestion
+from drondel_dp.errors import InputError
+from drondel_dp.text import shown, suggestion
 from drondel_planners.errors import PlannerMissingError
-from drondel_planners.options import Option, Options, label_of, parse_planner, refuse_unknown
+from drondel_planners.running.options import (
+    Option,
+    Options,
+    label_of,
+    parse_planner,
+    refuse_unknown,
+)
 
 if TYPE_CHECKING:
     from drondel_dp.model.plan import Plan
@@ -190,7 +197,7 @@ def _checked(name: str, entry: Entry, given: Options) -> dict[str, Any]:
 
 
 def _import_own(module_name: str, function: str) -> tuple[Planner, object]:
-    from drondel_planners.own_code import import_current
+    from drondel_planners.running.user_planners import import_current
 
     failed = f"cannot load {module_name}:{function}"
     try:

@@ -12,12 +12,12 @@ from drondel_dp.jit.arrays import Floats
 from drondel_dp.jit.randomness import random_state
 from drondel_dp.model.timetable import Visit
 from drondel_dp.space.drop_order import Drops, flight_time, measure_legs
-from drondel_planners.search import Search
-from drondel_planners.tours.annealing import anneal
-from drondel_planners.tours.chain import Chain
-from drondel_planners.tours.kicks import iterate
-from drondel_planners.tours.linked import FOREIGN
-from drondel_planners.tours.shared import shared_by
+from drondel_planners.local.tours.annealing import anneal
+from drondel_planners.local.tours.chain import Chain
+from drondel_planners.local.tours.kicks import iterate
+from drondel_planners.local.tours.linked import FOREIGN
+from drondel_planners.local.tours.shared import shared_by
+from drondel_planners.running.search import Search
 
 _QUICK_DROPS = 500
 """A plan with no more drops is shortened in milliseconds, so even when the time is up."""

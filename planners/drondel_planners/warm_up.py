@@ -11,7 +11,7 @@ from drondel_dp.model.instance import Agent, Edge, Instance, Outcome, Vertex
 from drondel_dp.space.drop_order import to_plan
 from drondel_dp.space.reduction import Problem, reduce
 from drondel_dp.travel.settings import Travel
-from drondel_planners.search import Budget, Search
+from drondel_planners.running.search import Budget, Search
 
 
 @cache

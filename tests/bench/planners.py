@@ -41,7 +41,7 @@ def unruly(problem, search):
     if seed == 3:
         return Plan((Route(problem.instance.agents[0].id, (Move("1_0"), Move("0_0")) * 50),))
     if seed == 4:
-        import drondel_planners.solving as solving
+        import drondel_planners.running.solving as solving
 
         honest = solving.evaluate
         solving.evaluate = lambda *a: type(honest(*a))(99.0, 0.0, 99.0)

@@ -14,7 +14,7 @@ from PIL import Image
 import drondel
 from drondel.cli.summary import describe_solution
 from drondel.report import write_report
-from drondel_translator.field.inputs import importing
+from drondel_field.importing import importer
 from tests.cli.test_report import drawings, part, rows, texts
 from tests.field_files import imported, written
 from tests.sorties import write_hills
@@ -61,7 +61,7 @@ def test_the_picture_and_the_summary_say_so_too(tmp_path, planned):
 
 
 def test_past_the_limit_the_smallest_are_pooled(tmp_path, monkeypatch):
-    monkeypatch.setattr(importing, "MAX_LEFT_OUT", 2)
+    monkeypatch.setattr(importer, "MAX_LEFT_OUT", 2)
     far = "".join(f"far-{n},47,9,0.5,{n}\n" for n in range(1, 6))
     instance, _ = imported(
         written(tmp_path / "a.csv", f"id,lat,lon,p,count\na,46.2,8.01,1,1\n{far}")

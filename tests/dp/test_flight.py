@@ -11,16 +11,16 @@ import pytest
 
 import drondel
 from drondel import Agent, InputError, Instance, Outcome, Travel, Vertex
-from drondel_dp.space import ruler
+from drondel_dp.space import travel_steps
 from drondel_dp.travel.flight.dynamics import Dynamics
 from drondel_dp.travel.flight.hops import hop_time, stop_to_stop
 from drondel_dp.travel.flight.terrain import pack
 from drondel_dp.travel.settings import Base, Flight, Terrain, Vehicle, Wind
+from drondel_field.autopilots import AUTOPILOTS
 from drondel_planners.exact.prover import Prover
-from drondel_planners.search import Budget, Search
+from drondel_planners.running.search import Budget, Search
 from drondel_planners.warm_up import without_table
 from drondel_translator.coarsening import coarsen
-from drondel_translator.field.autopilots import AUTOPILOTS
 from tests import reference
 
 pytestmark = pytest.mark.bounds
@@ -141,8 +141,8 @@ def test_the_optimum_is_that_of_the_listed_map_and_of_brute_force(seed):
 def test_the_bounds_of_a_large_map_hold_though_stops_on_the_way_pay(monkeypatch, seed, table):
     instance = sortie(seed, sites=9, agents=1 + seed % 2)
     optimum = drondel.solve(listed(instance), "bnb", 60)
-    monkeypatch.setattr(ruler._FlightRuler, "_most_closed", 0)
-    monkeypatch.setattr(ruler, "_MOST_CLOSED_IN_TIME", 0)
+    monkeypatch.setattr(travel_steps._FlightRuler, "_most_closed", 0)
+    monkeypatch.setattr(travel_steps, "_MOST_CLOSED_IN_TIME", 0)
     problem = drondel.reduce(instance)
     assert problem.ruler.shortest == (seed % 3 == 0 and seed % 4 != 0) == problem.complete
     if not len(problem.arrays.chance):

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import drondel
-from drondel_dp.space.chart import landmark_chart
 from drondel_dp.space.reduction import reduce
+from drondel_dp.space.travel_bounds import landmark_chart
 from drondel_planners.exact.arcs.branching import beyond, settle_sites, split
 from drondel_planners.exact.arcs.cutting import Cutter
 from drondel_planners.exact.arcs.formulation import Formulation
@@ -18,7 +18,7 @@ from drondel_planners.exact.arcs.pricing import certify
 from drondel_planners.exact.arcs.proof import ArcProof
 from drondel_planners.exact.arcs.state import Choices
 from drondel_planners.exact.proof import Goal
-from drondel_planners.search import Budget, Search
+from drondel_planners.running.search import Budget, Search
 from drondel_planners.warm_up import without_table
 from tests import reference
 from tests.helpers import finish

@@ -9,17 +9,17 @@ import pytest
 import drondel
 from drondel_dp.space.drop_order import flight_time
 from drondel_dp.space.reduction import reduce
-from drondel_planners.exact import relaxation, root, routes
-from drondel_planners.exact.approach import Approach, needed
-from drondel_planners.exact.capacity import make_tariffs
 from drondel_planners.exact.fluid import fluid_bound
-from drondel_planners.exact.labels import SETTLED
 from drondel_planners.exact.pooled import pooled_bound
-from drondel_planners.exact.preprocessing import preprocess
 from drondel_planners.exact.proof import Goal
-from drondel_planners.exact.relaxation import Relaxation
-from drondel_planners.exact.routes import RouteProof
-from drondel_planners.search import Budget, Search
+from drondel_planners.exact.routes import proof, relaxation, root
+from drondel_planners.exact.routes.approach import Approach, needed
+from drondel_planners.exact.routes.capacity import make_tariffs
+from drondel_planners.exact.routes.labels import SETTLED
+from drondel_planners.exact.routes.preprocessing import preprocess
+from drondel_planners.exact.routes.proof import RouteProof
+from drondel_planners.exact.routes.relaxation import Relaxation
+from drondel_planners.running.search import Budget, Search
 from tests import reference
 from tests.helpers import DETECTION_CASES, SMALL_CASES, finish
 from tests.maps import KINDS, make_map
@@ -83,7 +83,7 @@ def test_the_small_cases_are_proved(case, planner):
 @pytest.mark.parametrize("seed", range(90))
 @BOTH
 def test_the_optimum_matches_brute_force(seed, effort, misses, monkeypatch):
-    monkeypatch.setattr(routes, "_DIVE_EFFORT", effort)
+    monkeypatch.setattr(proof, "_DIVE_EFFORT", effort)
     document = variant(seed, vertices=4, agents=3, fuel=4 - misses, misses=misses)
     best = reference.best_completion(document)
     if seed % 3:

@@ -13,11 +13,11 @@ from drondel_dp.space.drop_order import flight_time, to_plan
 from drondel_dp.space.reduction import reduce
 from drondel_dp.value.expectation import exact_checks
 from drondel_dp.value.joint import DROP, joint_checks, kits_left, make_tables
-from drondel_planners.local import insertion
-from drondel_planners.local.annealing import Cooling, anneal, make_chain
-from drondel_planners.local.coupling import order_of_drops
-from drondel_planners.local.routes import Snapshot, routing_data, working_routes
-from drondel_planners.search import Budget, Search
+from drondel_planners.local.ruin_recreate import insertion
+from drondel_planners.local.ruin_recreate.annealing import Cooling, anneal, make_chain
+from drondel_planners.local.ruin_recreate.coupling import order_of_drops
+from drondel_planners.local.ruin_recreate.routes import Snapshot, routing_data, working_routes
+from drondel_planners.running.search import Budget, Search
 from tests import reference
 from tests.dp.test_evaluation import tangle
 from tests.helpers import SMALL_CASES

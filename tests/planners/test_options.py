@@ -11,9 +11,9 @@ import pytest
 
 import drondel
 from drondel import InputError, PlannerError
-from drondel_planners.options import label_of, parse_planner, split_list
-from drondel_planners.own_code import code_digest
 from drondel_planners.registry import built_in, check_name
+from drondel_planners.running.options import label_of, parse_planner, split_list
+from drondel_planners.running.user_planners import code_digest
 from tests.helpers import EXAMPLES, run
 
 VALLEY, WAITING = (drondel.load(EXAMPLES / f"{n}.json") for n in ("flooded-valley", "example-1"))

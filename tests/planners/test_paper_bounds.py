@@ -19,7 +19,7 @@ from drondel_planners.paper.bounds import lower_bound, upper_bound
 from drondel_planners.paper.exhaustive import _bound, new_workspace
 from drondel_planners.paper.flight import take
 from drondel_planners.paper.frontier import JUDGED, NODES, QUEUED
-from drondel_planners.search import Budget, Search
+from drondel_planners.running.search import Budget, Search
 from tests import reference
 from tests.helpers import SMALL_CASES
 

@@ -8,7 +8,7 @@ import pytest
 import drondel
 from drondel_dp.space.reduction import reduce
 from drondel_planners.paper import bfs, bnb_paper
-from drondel_planners.search import Budget, Search
+from drondel_planners.running.search import Budget, Search
 from tests import reference
 from tests.helpers import DETECTION_CASES, SMALL_CASES
 

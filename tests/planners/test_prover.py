@@ -9,14 +9,15 @@ import pytest
 import drondel
 from drondel import Agent, Edge, Instance, Outcome, Travel, Vertex
 from drondel_dp.space.reduction import reduce
-from drondel_planners.exact import prover, root
+from drondel_planners.exact import prover
 from drondel_planners.exact.arcs.proof import ArcProof
-from drondel_planners.exact.capacity import make_tariffs
-from drondel_planners.exact.preprocessing import preprocess
-from drondel_planners.exact.relaxation import Relaxation
-from drondel_planners.exact.routes import RouteProof
-from drondel_planners.search import Budget, Search
-from drondel_planners.solving import prepare
+from drondel_planners.exact.routes import root
+from drondel_planners.exact.routes.capacity import make_tariffs
+from drondel_planners.exact.routes.preprocessing import preprocess
+from drondel_planners.exact.routes.proof import RouteProof
+from drondel_planners.exact.routes.relaxation import Relaxation
+from drondel_planners.running.search import Budget, Search
+from drondel_planners.running.solving import prepare
 from tests.maps import make_map
 from tests.planners.test_exact import route_proof
 

@@ -12,10 +12,10 @@ from drondel import Agent, Edge, Instance, Outcome, Travel, Vertex
 from drondel_dp.base.numbers import show_share
 from drondel_dp.model.timetable import timetable
 from drondel_dp.space.reduction import reduce
-from drondel_planners.local.annealing import snapshot_of
-from drondel_planners.local.routes import routing_data
+from drondel_planners.local.ruin_recreate.annealing import snapshot_of
+from drondel_planners.local.ruin_recreate.routes import routing_data
 from drondel_planners.registry import built_in
-from drondel_planners.search import Budget, Search
+from drondel_planners.running.search import Budget, Search
 from tests.helpers import EXAMPLES, SMALL_CASES, run
 from tests.maps import KINDS, make_map
 

@@ -13,14 +13,14 @@ from drondel_dp.space.drop_order import finish_times, to_plan
 from drondel_dp.space.reduction import reduce
 from drondel_planners.exact.fluid import fluid_bound
 from drondel_planners.lns import improve
-from drondel_planners.search import Budget, Search
-from drondel_planners.tours.annealing import anneal
-from drondel_planners.tours.chain import Chain
-from drondel_planners.tours.kicks import iterate
-from drondel_planners.tours.legs import LegCache, known_leg
-from drondel_planners.tours.objective import refresh
-from drondel_planners.tours.search import TourSearch
-from drondel_planners.tours.shared import Kept, Shared
+from drondel_planners.local.tours.annealing import anneal
+from drondel_planners.local.tours.chain import Chain
+from drondel_planners.local.tours.driver import TourSearch
+from drondel_planners.local.tours.kicks import iterate
+from drondel_planners.local.tours.legs import LegCache, known_leg
+from drondel_planners.local.tours.objective import refresh
+from drondel_planners.local.tours.shared import Kept, Shared
+from drondel_planners.running.search import Budget, Search
 from drondel_planners.warm_up import without_table
 from tests import reference
 from tests.helpers import SMALL_CASES
@@ -51,8 +51,8 @@ def test_legs_on_demand_are_unknown_or_those_of_the_table(kind):
 
 
 def test_a_cache_with_few_slots_confuses_no_two_legs(monkeypatch):
-    monkeypatch.setattr("drondel_planners.tours.legs._CACHE_CELLS", 0)
-    monkeypatch.setattr("drondel_planners.tours.legs._LEAST_SLOTS", 8)
+    monkeypatch.setattr("drondel_planners.local.tours.legs._CACHE_CELLS", 0)
+    monkeypatch.setattr("drondel_planners.local.tours.legs._LEAST_SLOTS", 8)
     problem = reduce(make_map("one-way", 200, reach=1))
     cache = LegCache(without_table(problem))
     sources, targets = np.indices((200, 200)).reshape(2, -1)
@@ -167,7 +167,7 @@ def test_every_site_of_a_map_past_the_table_can_be_served():
 
 
 def test_a_planner_that_needs_the_table_says_what_it_leaves_out(monkeypatch):
-    monkeypatch.setattr("drondel_planners.solving.MAX_SITES", 50)
+    monkeypatch.setattr("drondel_planners.running.solving.MAX_SITES", 50)
     solution = drondel.solve(make_map("plane", 80, reach=1), "uct", iterations=5)
     assert solution.details == {"sites": "this planner sees only the most promising 50 of 80"}
 

@@ -9,7 +9,7 @@ from tests.helpers import ROOT
 
 SCRIPT = """
 import gc, sys, numba, drondel
-from drondel_planners.solving import prepare
+from drondel_planners.running.solving import prepare
 from tests.maps import KINDS, make_map
 
 def loaded():

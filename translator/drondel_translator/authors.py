@@ -5,9 +5,10 @@ from fractions import Fraction
 from typing import TypeVar
 
 from drondel_dp.base.numbers import parse_decimal, to_float, to_time
-from drondel_dp.errors import InputError, shown, warn_of_input
+from drondel_dp.errors import InputError, warn_of_input
 from drondel_dp.io.instance_json import instance_from_dict
 from drondel_dp.model.instance import Instance
+from drondel_dp.text import shown
 from drondel_translator.lines import numbered_lines
 
 Value = TypeVar("Value")

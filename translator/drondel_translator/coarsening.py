@@ -15,7 +15,7 @@ MAX_STRAIGHT_VERTICES = 700
 def coarsen(instance: Instance, step: Fraction) -> Instance:
     """Round each duration up to a multiple of `step`, which then divides the tick."""
     if step <= 0:
-        raise InputError("must be more than 0", "--time-step")
+        raise InputError("must be more than 0", "`time_step`")
     if step % instance.tick:  # A wait of one step must be legal in the original.
         asked, step = step, _round_up(step, instance.tick)
         tick = f"no multiple of the tick, {show_time(instance.tick)}"
@@ -52,7 +52,7 @@ def _listed_edges(instance: Instance) -> tuple[Edge, ...]:
     ids = [vertex.id for vertex in instance.vertices]
     if len(ids) > MAX_STRAIGHT_VERTICES:
         limit = f"straight-line travel is rounded for at most {MAX_STRAIGHT_VERTICES} vertices"
-        raise InputError(f"{limit}, and this map has {len(ids):,}", "--time-step")
+        raise InputError(f"{limit}, and this map has {len(ids):,}", "`time_step`")
     return tuple(
         Edge(name, ids[target], cost)
         for source, name in enumerate(ids)

@@ -7,11 +7,11 @@ from drondel_dp.errors import InputError, reading
 from drondel_dp.io.files import PathLike, read_text
 from drondel_dp.io.instance_json import parse_instance
 from drondel_dp.io.plan_json import PlanFile, parse_plan_file
+from drondel_dp.io.signatures import OURS, kind_of_file
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Plan
 from drondel_dp.model.timetable import routes_by_agent
 from drondel_translator.authors import is_authors_format, parse_authors
-from drondel_translator.field.signatures import OURS, kind_of_file
 from drondel_translator.orienteering import is_orienteering_format, parse_orienteering
 
 _JSON = re.compile(r"\s*[{\[]")

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from drondel_dp.errors import InputError, reading, shown, suggestion
+from drondel_dp.errors import InputError, reading
 from drondel_dp.io.files import PathLike, read_text
+from drondel_dp.text import shown, suggestion
 from drondel_translator.lines import numbered_lines
 
 MAX_SIDE = 4096

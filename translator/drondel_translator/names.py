@@ -10,7 +10,8 @@ readable hint and its UTF-8 bytes in hexadecimal: ``Mill`` is ``vx_mill_4d696c6c
 import re
 import unicodedata
 
-from drondel_dp.errors import InputError, shown
+from drondel_dp.errors import InputError
+from drondel_dp.text import shown
 
 VERTEX, AGENT, INSTANCE = "v", "a", "i"
 """The prefixes, which keep a vertex and an agent with the same id apart."""

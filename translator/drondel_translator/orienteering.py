@@ -4,9 +4,10 @@ import re
 from fractions import Fraction
 
 from drondel_dp.base.numbers import parse_decimal, to_float, to_time
-from drondel_dp.errors import InputError, shown
+from drondel_dp.errors import InputError
 from drondel_dp.io.instance_json import instance_from_dict
 from drondel_dp.model.instance import MAX_AGENTS, Instance
+from drondel_dp.text import shown
 from drondel_translator.lines import numbered_lines
 
 MAX_ROWS = 500_000

@@ -5,8 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from drondel_dp.errors import InputError, shown
+from drondel_dp.errors import InputError
 from drondel_dp.jit.arrays import FAR, Floats, Ints
+from drondel_dp.text import shown
 from drondel_dp.travel.airspace import Airspace, Located
 from drondel_dp.travel.flight.dynamics import Dynamics
 from drondel_dp.travel.flight.hops import Ways, leg_times

@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 from drondel_dp.jit.compiling import compiling_beside
 from drondel_dp.space.reduction import Problem
-from drondel_planners import lns, time_slicing
-from drondel_planners.exact import routes
+from drondel_planners import lns
 from drondel_planners.exact.arcs import proof as arcs
 from drondel_planners.exact.prover import Prover
+from drondel_planners.exact.routes import proof as routes
 from drondel_planners.lns import Improver
-from drondel_planners.search import Search
+from drondel_planners.running import time_slicing
+from drondel_planners.running.search import Search
 from drondel_planners.shortening import shorten
 from drondel_planners.warm_up import tiny_search
 

@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 from drondel_dp.jit.arrays import Floats
-from drondel_planners.search import TOLERANCE, Search
+from drondel_planners.running.search import TOLERANCE, Search
 
 Job = Iterator[int]
 """Work in slices of a few milliseconds. It yields what each took, in about nanoseconds."""

@@ -10,8 +10,8 @@ from drondel_planners.exact.arcs.proof import ArcProof
 from drondel_planners.exact.fluid import FluidProof, fluid_bound
 from drondel_planners.exact.pooled import pooled_bound
 from drondel_planners.exact.proof import Goal, OutOfRoomError, Proof
-from drondel_planners.exact.routes import RouteProof, can_label
-from drondel_planners.search import Search
+from drondel_planners.exact.routes.proof import RouteProof, can_label
+from drondel_planners.running.search import Search
 
 _STALLED, _HOPEFUL = 0.03, 0.3
 """The least progress that a proof is credited with; more while its root moves or it may close."""

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import Self
 from xml.etree import ElementTree
 
-from drondel_dp.errors import shown
+from drondel_dp.text import shown
 from drondel_translator.rddl.writer import Fact
 
 HOST = "127.0.0.1"

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from drondel_dp.space.reduction import Problem
-from drondel_planners.external.process import ExternalRun, require
 from drondel_planners.external.rddl_task import encode
-from drondel_planners.search import Search
+from drondel_planners.external.run import ExternalRun, require
+from drondel_planners.running.search import Search
 from drondel_translator.rddl.encoding import Encoding
 from drondel_translator.rddl.episode import plan_from_steps
 

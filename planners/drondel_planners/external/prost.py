@@ -16,9 +16,9 @@ from drondel_dp.errors import InputError
 from drondel_dp.space.reduction import Problem
 from drondel_planners.errors import PlannerMissingError
 from drondel_planners.external.ippc import HOST, ProtocolError, Server, SessionOver
-from drondel_planners.external.process import ExternalRun
 from drondel_planners.external.rddl_task import encode
-from drondel_planners.search import Budget, Search
+from drondel_planners.external.run import ExternalRun
+from drondel_planners.running.search import Budget, Search
 from drondel_translator.rddl.encoding import Encoding
 from drondel_translator.rddl.episode import Episode
 from drondel_translator.rddl.writer import Fact, files_of

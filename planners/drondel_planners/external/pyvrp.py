@@ -5,8 +5,8 @@ out early, nor let teams share a site, so its objective is no DRONDEL value.
 """
 
 from drondel_dp.space.reduction import Problem
-from drondel_planners.external.process import ExternalRun, require
-from drondel_planners.search import Search
+from drondel_planners.external.run import ExternalRun, require
+from drondel_planners.running.search import Search
 
 
 def plan(problem: Problem, search: Search, neighbours: int, overbooking: float) -> None:

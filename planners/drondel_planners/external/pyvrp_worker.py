@@ -21,7 +21,7 @@ from pyvrp.search import (
     compute_neighbours,
 )
 
-from drondel_planners.streaming import stream
+from drondel_planners.running.streaming import stream
 
 _LENGTH = 10**9
 """The longest fuel is about this many of PyVRP's integer units."""

@@ -2,7 +2,7 @@
 
 from drondel_dp.base.numbers import show_time
 from drondel_dp.errors import InputError
-from drondel_planners.search import Search
+from drondel_planners.running.search import Search
 from drondel_translator.coarsening import step_for
 from drondel_translator.rddl.encoding import Encoding
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from drondel_dp.io.instance_json import instance_to_dict
 from drondel_dp.space.reduction import Problem
-from drondel_planners.external.process import ExternalRun, require
-from drondel_planners.options import Options
-from drondel_planners.search import Search
+from drondel_planners.external.run import ExternalRun, require
+from drondel_planners.running.options import Options
+from drondel_planners.running.search import Search
 
 SETTINGS = "DRONDEL_UP_INI"
 """Tells the worker, which runs in a scratch folder, of the user's files."""

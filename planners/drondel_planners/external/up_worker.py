@@ -16,15 +16,16 @@ from typing import Any
 
 from unified_planning.environment import get_environment
 
-from drondel_dp.errors import IllegalPlanError, InputError, shown, suggestion
+from drondel_dp.errors import IllegalPlanError, InputError
 from drondel_dp.extras import require_extra
 from drondel_dp.io.instance_json import instance_from_dict
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Plan
+from drondel_dp.text import shown, suggestion
 from drondel_dp.value.evaluation import evaluate
 from drondel_planners.errors import PlannerCrashError, PlannerMemoryError, PlannerMissingError
 from drondel_planners.external.up_engine import SETTINGS
-from drondel_planners.options import Options, refuse_unknown
+from drondel_planners.running.options import Options, refuse_unknown
 from drondel_translator.names import AGENT, VERTEX, to_identifier
 from drondel_translator.pddl.up_problem import to_plan, to_problem
 

@@ -6,7 +6,7 @@ from typing import TypeVar
 from drondel_dp.jit.compiling import subkernel
 from drondel_planners.paper.belief import Belief
 from drondel_planners.paper.flight import Flight, Record
-from drondel_planners.search import Search
+from drondel_planners.running.search import Search
 
 Tables = TypeVar("Tables")
 

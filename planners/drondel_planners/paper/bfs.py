@@ -10,7 +10,7 @@ from drondel_planners.paper.belief import assess, collected
 from drondel_planners.paper.exhaustive import Workspace, exhaust
 from drondel_planners.paper.flight import NEVER, NOBODY, keep_if_better, start_time, take
 from drondel_planners.paper.frontier import FULL, JUDGED, NODES, QUEUED, expand, load, pop, push
-from drondel_planners.search import Search
+from drondel_planners.running.search import Search
 from drondel_planners.warm_up import tiny_problem, tiny_search
 
 

@@ -21,7 +21,7 @@ from drondel_planners.paper.frontier import (
     pop,
     push,
 )
-from drondel_planners.search import Search
+from drondel_planners.running.search import Search
 from drondel_planners.warm_up import tiny_problem, tiny_search
 
 

@@ -20,7 +20,7 @@ from drondel_planners.paper.frontier import (
     Frontier,
     new_frontier,
 )
-from drondel_planners.search import Search
+from drondel_planners.running.search import Search
 
 ROUNDING = 1 + 1e-12
 """A node is pruned if its bound is within this factor of the best value, so proofs allow for it."""

@@ -32,7 +32,7 @@ from drondel_planners.paper.flight import (
     start_time,
     take,
 )
-from drondel_planners.search import Search
+from drondel_planners.running.search import Search
 
 _NODE_BYTES = 40
 

@@ -2,7 +2,7 @@
 
 from drondel_dp.space.reduction import Problem
 from drondel_planners.paper.max_uct import run_max_uct
-from drondel_planners.search import Search
+from drondel_planners.running.search import Search
 from drondel_planners.warm_up import tiny_problem, tiny_search
 
 

@@ -18,9 +18,9 @@ from drondel_dp.model.plan import Plan
 from drondel_dp.model.solution import Solution
 from drondel_dp.value.evaluation import Evaluation, evaluate
 from drondel_planners.errors import PlannerError
-from drondel_planners.search import TOLERANCE
-from drondel_planners.solving import solve
-from drondel_planners.streaming import stream
+from drondel_planners.running.search import TOLERANCE
+from drondel_planners.running.solving import solve
+from drondel_planners.running.streaming import stream
 from drondel_translator.pddl.task import from_task
 from drondel_translator.pddl.up_problem import from_plan, read_task, to_plan
 

@@ -18,9 +18,10 @@ from unified_planning.engines.mixins import AnytimePlannerMixin, OneshotPlannerM
 from unified_planning.model import ProblemKind
 
 from drondel_dp.base.numbers import as_real, as_whole, to_float
-from drondel_dp.errors import InputError, shown, suggestion
+from drondel_dp.errors import InputError
+from drondel_dp.text import shown, suggestion
 from drondel_planners.registry import PLANNERS, built_in
-from drondel_planners.solving import prepare
+from drondel_planners.running.solving import prepare
 from drondel_planners.up.answering import answer
 
 _PARAMETERS = {

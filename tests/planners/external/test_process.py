@@ -10,8 +10,8 @@ import pytest
 
 from drondel_dp.model.plan import Drop, Move, Plan, Route
 from drondel_planners.errors import PlannerError, PlannerMissingError
-from drondel_planners.external.process import ExternalRun, require
-from drondel_planners.search import Budget, Search
+from drondel_planners.external.run import ExternalRun, require
+from drondel_planners.running.search import Budget, Search
 from drondel_planners.warm_up import tiny_problem
 from tests.helpers import ROOT, SMALL_CASES
 

@@ -7,10 +7,11 @@ from functools import cache
 from typing import TypeVar
 
 from drondel_dp.base.numbers import show_time
-from drondel_dp.errors import IllegalPlanError, InputError, shown, suggestion
+from drondel_dp.errors import IllegalPlanError, InputError
 from drondel_dp.model.instance import Agent, Instance
 from drondel_dp.model.plan import Action, Drop, Move, Plan, Route, Wait
 from drondel_dp.model.timetable import routes_by_agent
+from drondel_dp.text import shown, suggestion
 from drondel_translator.names import AGENT, VERTEX, to_identifier
 from drondel_translator.pddl.task import Atom, spans
 

@@ -2,9 +2,10 @@
 
 import re
 
-from drondel_dp.errors import InputError, shown
+from drondel_dp.errors import InputError
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Plan
+from drondel_dp.text import shown
 from drondel_translator.lines import numbered_lines
 from drondel_translator.pddl.actions import PlanBuilder
 

@@ -6,7 +6,8 @@ from decimal import Decimal
 from itertools import zip_longest
 from typing import NamedTuple
 
-from drondel_dp.errors import InputError, shown
+from drondel_dp.errors import InputError
+from drondel_dp.text import shown
 from drondel_translator.rddl.domains import domain_text
 
 _TOKEN = re.compile(

@@ -129,7 +129,7 @@ class Encoding:
             raise InputError(
                 f"too many ticks for RDDL: the fuel is {self.ticks:,} ticks of "
                 f"{show_time(self.tick)}, and the limit is {MAX_TICKS:,}; round the times with "
-                f"--time-step, such as --time-step {show_time(step_for(self.original, 100))}"
+                f"`time_step`, such as `time_step` {show_time(step_for(self.original, 100))}"
             )
 
     def _check_cells(self) -> None:
@@ -137,7 +137,7 @@ class Encoding:
         by_size = agents * vertices * max(vertices * self.slots, agents * self.units)
         by_time = agents * vertices * max(self.ticks, self.spans * self.slots)
         if max(by_size, by_time) > MAX_CELLS:
-            remedy = "use fewer vertices or agents" if by_size > MAX_CELLS else "use --time-step"
+            remedy = "use fewer vertices or agents" if by_size > MAX_CELLS else "use `time_step`"
             raise InputError(
                 f"too large for RDDL: {agents:,} agents on {vertices:,} vertices ground to "
                 f"{max(by_size, by_time):,} terms a step, and the limit is {MAX_CELLS:,}; {remedy}"

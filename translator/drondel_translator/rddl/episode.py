@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from drondel_dp.base.numbers import as_whole
-from drondel_dp.errors import InputError, shown
+from drondel_dp.errors import InputError
 from drondel_dp.model.plan import Action, Drop, Move, Plan, Route, Wait
 from drondel_dp.model.timetable import timetable
+from drondel_dp.text import shown
 from drondel_translator.rddl.encoding import Arc, Encoding
 from drondel_translator.rddl.writer import Fact, objects_of
 

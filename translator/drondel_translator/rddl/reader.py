@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from drondel_dp.base.numbers import MAX_NUMBER
-from drondel_dp.errors import InputError, reading, shown, suggestion
+from drondel_dp.errors import InputError, reading
 from drondel_dp.io.files import read_text
 from drondel_dp.io.instance_json import instance_from_dict
 from drondel_dp.io.json_text import bulk_allocation
 from drondel_dp.model.instance import LEAST_DETECTION, Instance
+from drondel_dp.text import shown, suggestion
 from drondel_translator.names import AGENT, INSTANCE, VERTEX, from_identifier
 from drondel_translator.rddl import writer
 from drondel_translator.rddl.domain_check import check_domain

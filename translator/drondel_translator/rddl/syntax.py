@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from lark import Lark, Token, Transformer, Tree, UnexpectedInput, UnexpectedToken
 
-from drondel_dp.errors import InputError, shown
+from drondel_dp.errors import InputError
+from drondel_dp.text import shown
 
 MAX_TOKENS = 2_000_000
 """Counted as commas, semicolons and opening brackets."""

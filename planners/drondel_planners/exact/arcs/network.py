@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from drondel_dp.jit.arrays import FAR, Floats, Ints
-from drondel_dp.space.chart import Chart, landmark_chart
 from drondel_dp.space.reduction import Problem, most_scans
+from drondel_dp.space.travel_bounds import Chart, landmark_chart
 
 _LEAF = 8
 """The least number of sites in a leaf of the tree of boxes."""

@@ -25,7 +25,7 @@ import numpy as np
 
 from drondel_dp.jit.arrays import Floats, Halt, Ints, Records, record
 from drondel_dp.jit.compiling import inlined, kernel, subkernel
-from drondel_dp.space.chart import least_steps
+from drondel_dp.space.travel_bounds import least_steps
 from drondel_planners.exact.arcs.first_order import Point, dot, products
 from drondel_planners.exact.arcs.formulation import Formulation
 from drondel_planners.exact.arcs.lists import Lists, lists_of

@@ -1,0 +1,1 @@
+"""Field work: from the files that search teams have to the missions that their drones fly."""

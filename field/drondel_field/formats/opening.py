@@ -1,0 +1,219 @@
+"""Open a file of sites, teams or zones, in any format, and give the chosen layers."""
+
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path, PurePosixPath
+
+from drondel_dp.errors import InputError, warn_of_input
+from drondel_dp.io import signatures as known
+from drondel_dp.io.files import PathLike, decode_text, read_bytes
+from drondel_dp.text import shown
+from drondel_field.formats import gdal
+from drondel_field.formats.aviation import is_openair
+from drondel_field.formats.containers import MAX_UNPACKED, Archive, check_xml
+from drondel_field.formats.layers import EVERY, Layer, Reading, choose, is_utf8
+from drondel_field.formats.table import MAX_CELLS, MAX_ROWS, check_size
+from drondel_field.quantities import at
+
+_SIDECARS = ".dbf", ".shx", ".prj", ".cpg"
+_SUFFIXES = [
+    *(".shp", ".gpkg", ".gdb", ".fgb", ".geojson", ".json", ".plan", ".kml", ".kmz", ".gpx"),
+    *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".csv", ".tsv", ".openair", ".zip"),
+]
+"""Of the members that may be layers. Where several share a name, the earliest counts."""
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,60}encoding\s*=\s*["']([\w.-]{1,40})""")
+_NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
+_TUPLES = re.compile(rf"\s*+(?:{_NUMBER}(?:\s*+,\s*+{_NUMBER}){{1,2}},?(?:\s++|$))++")
+_POSITION = re.compile(r"<(?P<tag>wpt|rtept|trkpt)\b[^<>]*|<coordinates>(?P<tuples>[^<]*)(?=</)")
+_PERCENT = re.compile(rb'<xf [^>]*numFmtId="(9|10)"|formatCode="[^"]*%')
+
+Beside = Callable[[str], bytes | None]
+"""The file of the same name with another suffix, if there is one."""
+
+
+def open_layers(path: PathLike, reading: Reading) -> list[Layer]:
+    """One layer, unless the reading asks for every one."""
+    if Path(path).is_dir():
+        raise InputError("this is a folder; give a file in it, or pack it as a zip")
+
+    def beside(suffix: str) -> bytes | None:
+        others = (Path(path).with_suffix(own) for own in (suffix, suffix.upper()))
+        return next((read_bytes(own, MAX_UNPACKED) for own in others if own.is_file()), None)
+
+    return _open(str(path), read_bytes(path, MAX_UNPACKED), beside, reading, 0)
+
+
+def _open(name: str, data: bytes, beside: Beside, reading: Reading, depth: int) -> list[Layer]:
+    match kind := known.kind_of(data):
+        case known.ZIP:
+            return _open_archive(data, reading, depth)
+        case known.SHAPEFILE:
+            return _open_shapefile(name, data, beside, reading)
+        case known.GEOPACKAGE | known.FLATGEOBUF:
+            main = "data.gpkg" if kind == known.GEOPACKAGE else "data.fgb"
+            return gdal.read_features({main: data}, main, reading)
+        case known.KML | known.GPX:
+            main = "data.kml" if kind == known.KML else "data.gpx"
+            return gdal.read_features({main: _checked_xml(name, data, reading)}, main, reading)
+        case known.OLD_WORKBOOK if "WordDocument".encode("utf-16-le") in data:
+            raise InputError("this is a Word document; copy its table into a spreadsheet")
+        case known.OLD_WORKBOOK:
+            return gdal.read_workbook(data, reading)
+        case known.Kind():
+            raise InputError(kind.refusal("" if kind.cure else "it can only hold sites, unpacked"))
+    if reading.layer not in (None, EVERY):
+        raise InputError("the file has no layers to choose from", reading.flag)
+    return [Layer("", decode_text(data, name, reading.encoding_of(data)))]
+
+
+def _open_shapefile(name: str, data: bytes, beside: Beside, reading: Reading) -> list[Layer]:
+    if name.lower().endswith(".shx"):
+        raise InputError("this is a shapefile's index; give the .shp file beside it")
+    if len(data) < 2 * int.from_bytes(data[24:28]):
+        raise InputError("the shapefile is cut short")
+    files = {f"data{own}": found for own in _SIDECARS if (found := beside(own))}
+    if "data.dbf" not in files:
+        warn_of_input(f"{name} has no .dbf file, and so no columns")
+    elif (
+        not reading.encoding
+        and "data.cpg" not in files
+        and not files["data.dbf"][29:30].strip(b"\0")
+    ):
+        table = files["data.dbf"]
+        cells = table[int.from_bytes(table[8:10], "little") :]
+        if is_utf8(cells) or reading.fallback:
+            reading = reading._replace(encoding=reading.encoding_of(cells) or "utf-8")
+        else:
+            message = f"{name} states no encoding, so it was read as Latin-1; see `encoding`"
+            warn_of_input(message)
+    layers = gdal.read_features(
+        files | {"data.shp": data}, "data.shp", reading._replace(layer=None)
+    )
+    if reading.layer:
+        choose([Path(name).stem], reading)
+    return layers
+
+
+def _checked_xml(name: str, data: bytes, reading: Reading) -> bytes:
+    """In UTF-8, whatever it was in."""
+    declared = _DECLARED.match(data)
+    stated = declared[1].decode() if declared else ""
+    encoding = reading.encoding_of(data) or (
+        None if stated.lower().startswith("utf") else stated or None
+    )
+    text = re.sub(r"\A\s*(<\?xml[^>]*>)?", "", decode_text(data, name, encoding))
+    elements = check_xml(text)
+    text = _with_sound_positions(text, reading.lenient and not reading.zones)
+    if "NetworkLink" in elements:
+        cause = "its links to other files are not followed; download those and give them instead"
+        if "Placemark" not in elements:
+            raise InputError(cause)
+        warn_of_input(f"{name}: {cause}")
+    return f'<?xml version="1.0" encoding="UTF-8"?>{text}'.encode(errors="replace")
+
+
+def _with_sound_positions(text: str, lenient: bool) -> str:
+    """GDAL would drop a broken position, or read a part of it. 0,0 stands for none."""
+
+    def checked(found: re.Match[str]) -> str:
+        if found["tag"]:
+            sound = all(
+                re.search(rf"""\b{own}\s*=\s*(["'])\s*{_NUMBER}\s*\1""", found[0])
+                for own in ("lat", "lon")
+            )
+            blank = f'<{found["tag"]} lat="0" lon="0"' + "/" * found[0].endswith("/")
+        else:
+            sound, blank = bool(_TUPLES.fullmatch(found["tuples"])), "<coordinates>0,0"
+        if not sound and not lenient and (found["tag"] or found["tuples"].strip()):
+            line = text.count("\n", 0, found.start()) + 1
+            raise InputError(
+                f"{shown(' '.join(found[0].split()))} holds a broken position", f"line {line}"
+            )
+        return found[0] if sound else blank
+
+    return _POSITION.sub(checked, text)
+
+
+def _open_archive(data: bytes, reading: Reading, depth: int) -> list[Layer]:
+    archive = Archive(data, depth)
+    if any(name.startswith(("word/", "ppt/")) for name in archive.members):
+        raise InputError("this is a Word or PowerPoint file; copy its table into a spreadsheet")
+    if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & archive.members.keys():
+        return gdal.read_workbook(data, reading, _checked_workbook(archive))
+    members = _candidates(archive, reading.zones)
+    titles, inner = list(members), reading
+    if len(members) > 1 and reading.layer != EVERY:
+        outer, _, rest = (reading.layer or "").partition(":")
+        [number] = choose(titles, reading._replace(layer=outer or None))
+        titles, inner = [titles[number]], reading._replace(layer=rest or None)
+        inner = inner._replace(flag=f"{reading.flag} {titles[0]}:NAME")
+    elif len(members) == 1 and reading.layer == titles[0]:
+        inner = reading._replace(layer=None)
+    layers = []
+    for title in titles:
+        with at(shown(PurePosixPath(members[title]).name)):
+            for own in _open_member(archive, members[title], inner, depth + 1):
+                name = ":".join(filter(None, (title * (len(members) > 1), own.name)))
+                layers.append(own._replace(name=name))
+    return layers
+
+
+def _open_member(archive: Archive, name: str, reading: Reading, depth: int) -> list[Layer]:
+    if name not in archive.members:  # A geodatabase is a folder.
+        files = {
+            f"data.gdb/{part}": archive.read(member)
+            for member in archive.members
+            if re.fullmatch(r"\w[\w.-]{0,99}", part := member.removeprefix(f"{name}/"), re.ASCII)
+        }
+        return gdal.read_features(files, "data.gdb", reading)
+    by_folded, stem = {own.lower(): own for own in archive.members}, name.rpartition(".")[0]
+
+    def beside(suffix: str) -> bytes | None:
+        member = by_folded.get(f"{stem}{suffix}".lower())
+        return archive.read(member) if member else None
+
+    try:
+        return _open(PurePosixPath(name).name, archive.read(name), beside, reading, depth)
+    except InputError as error:
+        raise InputError(error.cause, error.place) from None
+
+
+def _candidates(archive: Archive, zones: bool) -> Mapping[str, str]:
+    """The members that may be layers, by the shortest names that tell them apart.
+
+    Two files of one name are taken to hold the same sites, but perhaps not the same zones.
+    """
+    names = [re.sub(r"(?i)(\.gdb)/[^/]*$", r"\1", name) for name in archive.members]
+    paths = [PurePosixPath(name) for name in dict.fromkeys(names)]
+    usable = [path for path in paths if path.suffix.lower() in _SUFFIXES]
+    texts = [path for path in paths if path.suffix.lower() == ".txt"]
+    spelled = {PurePosixPath(name): name for name in names}
+    if zones:
+        usable += [own for own in texts if is_openair(archive.read(spelled[own]).decode("latin-1"))]
+    usable = usable or texts
+    if not usable:
+        suffixes = ", ".join(sorted({path.suffix[:10] for path in paths if path.suffix})[:10])
+        raise InputError(
+            f"the archive holds no list or layer, only {suffixes or 'nothing of use'}; "
+            "unpack a raster before you give it"
+        )
+    by_stem: dict[str, PurePosixPath] = {}
+    for path in sorted(usable, key=lambda own: [*_SUFFIXES, ".txt"].index(own.suffix.lower())):
+        by_stem.setdefault(str(path if zones else path.with_suffix("")), path)
+    short = len({path.stem for path in by_stem.values()}) == len(by_stem)
+    return {path.stem if short else stem: spelled[path] for stem, path in sorted(by_stem.items())}
+
+
+def _checked_workbook(archive: Archive) -> bool:
+    """Refuse a sheet past the limits, unparsed. Tells whether a cell may be a percentage."""
+    for name in archive.members:
+        if name.endswith((".xml", ".rels")):
+            data = archive.read(name)
+            if b"<!DOCTYPE" in data:
+                check_xml(data[: known.HEAD].decode(errors="replace"))
+            if name.startswith("xl/worksheets/") and data.count(b"</row>") > MAX_ROWS:
+                check_size(data.count(b"</row>") * (data.count(b"</c>") > MAX_ROWS), 0)
+            if data.count(b"</c>") > MAX_CELLS:
+                check_size(MAX_CELLS, MAX_CELLS)
+    styles = "xl/styles.xml"
+    return styles not in archive.members or bool(_PERCENT.search(archive.read(styles)))

@@ -1,0 +1,1 @@
+"""From sites, teams and zones to an instance."""

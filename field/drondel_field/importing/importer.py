@@ -1,0 +1,232 @@
+"""From a file of sites, and some teams, to an instance in metres and seconds."""
+
+import heapq
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from drondel_dp.errors import InputError, collect_warnings, reading, warn_of_input
+from drondel_dp.io.files import PathLike
+from drondel_dp.io.json_text import bulk_allocation
+from drondel_dp.io.signatures import TIFF, kind_of_file
+from drondel_dp.model.instance import LEAST_DETECTION, Instance, LeftOut, Outcome, Vertex
+from drondel_dp.text import counted, shown
+from drondel_dp.travel.settings import Travel
+from drondel_field.formats.layers import AS_IT_IS, Content, Reading
+from drondel_field.formats.opening import open_layers
+from drondel_field.formats.places import joined
+from drondel_field.formats.sampling import sample_of
+from drondel_field.formats.table import RowError, writable
+from drondel_field.geography import Circle
+from drondel_field.importing import reach
+from drondel_field.importing.flying import LEAST_HOLD
+from drondel_field.importing.sortie import Sortie
+from drondel_field.importing.spiral import Spiral, spiral_suits
+from drondel_field.sites.detection import Detection, set_detection
+from drondel_field.sites.lattice import TOO_MANY, Lattice
+from drondel_field.sites.ledger import MAX_PEOPLE, NO_DATA, NOBODY, Survey, worth
+from drondel_field.sites.raster import RasterOptions, load_raster
+from drondel_field.sites.site_list import ListOptions, parse_site_list
+from drondel_field.sites.survivors import MAX_OUTCOMES
+from drondel_field.sites.sweeping import sweep_areas, warn_of_areas, warn_of_width
+from drondel_field.spelling import Names
+
+MAX_SITES = 100_000
+MAX_LEFT_OUT = 100_000
+"""Past this many, the smallest are pooled."""
+_OUTCOMES_IN_ALL = 500_000
+"""With those, this keeps the instance file within what can be read back."""
+
+
+def import_sites(
+    path: PathLike,
+    sortie: Sortie,
+    options: ListOptions | RasterOptions | None = None,
+    *,
+    how: Reading = AS_IT_IS,
+    name: str | None = None,
+    detection: Detection | None = None,
+) -> tuple[Instance, Survey]:
+    """The instance, and a survey of the sites that it holds and those that it leaves out."""
+    ranges = sortie.ranges()
+    try:
+        with collect_warnings() as told, reading(path), bulk_allocation():
+            survey, sortie = _sites(path, sortie, options, how, detection or Detection())
+            zones = reach.zones_in_reach(sortie)
+            clearance = sortie.clearance if sortie.no_fly.paths else 0
+            travel = Travel(
+                "geodesic",
+                sortie.speed,
+                zones.outlines,
+                clearance,
+                sortie.flight,
+                zones.names,
+                sortie.scan_radius,
+            )
+            survey.zones = zones.notes
+            if zones.outlines:
+                reach.drop_forbidden(survey, sortie, travel, zones.areas)
+            travel = _in_reach(survey, sortie, travel, ranges)
+            told += sortie.changes
+            title = writable(Path(path).stem if name is None else name)
+            return _assemble(survey, sortie, travel, title, told), survey
+    finally:
+        for message in dict.fromkeys(told):
+            warn_of_input(message)
+
+
+def _sites(
+    path: PathLike,
+    sortie: Sortie,
+    options: ListOptions | RasterOptions | None,
+    how: Reading,
+    detection: Detection,
+) -> tuple[Survey, Sortie]:
+    """Those within range in a straight line, and the sortie with any lanes through them."""
+    ranges, lattice = sortie.ranges(), None
+    if sortie.scan_radius:
+        if sortie.merge:
+            raise InputError("give `merge` or `scan_radius`, not both")
+        lattice = Lattice(sortie.scan_radius, not sortie.drop_time, ranges)
+    survey = _read(path, sortie, options, how, lattice)
+    if lattice and survey.swept and spiral_suits(survey, sortie, lattice):
+        survey = _read(path, sortie, options, how, Spiral(sortie))
+        survey.notes.append("the lanes wind out from the base, since the best ground is around it")
+    if not detection.raster:
+        set_detection(survey, detection)
+    if lattice and not survey.swept:
+        sweep_areas(survey, lattice)
+    reach.drop_distant(survey, ranges)
+    if detection.raster:  # It need cover only the cells and sites in range.
+        set_detection(survey, detection)
+    if not lattice:
+        warn_of_areas(survey)
+        warn_of_width("a circle of merged sites", 2 * sortie.merge)
+    if len(survey.sites) > MAX_SITES and not (sortie.merge or sortie.no_fly.paths):
+        raise InputError(_too_many(sortie))
+    if lattice and lattice.in_flight and (flight := sortie.flight) and flight.vehicle.stops:
+        if survey.swept:
+            return survey, replace(sortie, flight=replace(flight, lanes=lattice.lanes))
+        change = f"a drop takes {LEAST_HOLD} s, since a drone must stop over a single site"
+        sortie = replace(sortie, drop_time=LEAST_HOLD, changes=[*sortie.changes, change])
+    return survey, sortie
+
+
+def _too_many(sortie: Sortie) -> str:
+    if sortie.scan_radius:
+        return TOO_MANY
+    return f"over {MAX_SITES:,} sites are in range; use `merge` or `cell`"
+
+
+def _read(
+    path: PathLike,
+    sortie: Sortie,
+    options: ListOptions | RasterOptions | None,
+    how: Reading,
+    lattice: Lattice | None,
+) -> Survey:
+    if kind_of_file(path) == TIFF:
+        if isinstance(options, ListOptions) or how.layer:
+            raise InputError(
+                "a raster has no layers, columns or categories; see `band` and `scale`"
+            )
+        return load_raster(path, sortie.ranges(), options or RasterOptions(), how.crs, lattice)
+    try:
+        layers = open_layers(path, how)
+        if isinstance(options, RasterOptions):
+            raise InputError("`scale`, `as_probability`, `cell` and `band` are for a GeoTIFF")
+        content, options = joined(layers), options or ListOptions()
+        if not (sortie.merge or lattice) and _surely_too_many(content, options, how, sortie):
+            raise InputError(_too_many(sortie))
+        survey = parse_site_list(content, options, how)
+    except RowError as error:
+        raise InputError(
+            f"{error.cause}; or pass over such rows with `skip_bad_rows`", error.place
+        ) from None
+    if named := [shown(layer.name) for layer in layers if layer.name]:
+        survey.notes.insert(0, f"from {', '.join(named[:10])}")
+    return survey
+
+
+def _surely_too_many(content: Content, options: ListOptions, how: Reading, sortie: Sortie) -> bool:
+    """By a sample, with six standard deviations to spare. Zones may rule out half."""
+    limit = MAX_SITES * (2 if sortie.no_fly.paths else 1)
+    if sample := sample_of(content, limit):
+        with collect_warnings(), suppress(InputError):
+            survey = parse_site_list(sample[0], options, how._replace(lenient=True))
+            reach.drop_distant(survey, sortie.ranges())
+            return (len(survey.sites) - 6 * math.sqrt(len(survey.sites))) * sample[1] > limit
+    return False
+
+
+def _in_reach(survey: Survey, sortie: Sortie, travel: Travel, ranges: Sequence[Circle]) -> Travel:
+    travel = reach.drop_unreachable(survey, sortie, travel)
+    if sortie.dem and survey.sites:  # It need cover only what is in range on flat ground.
+        travel = reach.drop_unreachable(survey, sortie, reach.over_terrain(survey, sortie, travel))
+    if not survey.sites:
+        losses = ", ".join([f"{loss.sites:,} {why}" for why, loss in survey.dropped.items()][:5])
+        raise InputError(f"nothing to serve is in range ({losses}); {reach.base_as_read(ranges)}")
+    if radius := sortie.merge:
+        from drondel_field.sites.merging import merge_sites
+
+        before = counted(len(survey.sites), survey.noun)
+        survey.sites = merge_sites(survey.sites, radius)
+        survey.merged = f"{before} into {len(survey.sites):,}, each scanning {radius:g} m around it"
+    if len(survey.sites) > MAX_SITES:
+        raise InputError(_too_many(sortie))
+    return travel
+
+
+def _assemble(
+    survey: Survey, sortie: Sortie, travel: Travel, name: str, told: Sequence[str]
+) -> Instance:
+    names, limit = Names(), min(MAX_OUTCOMES, _OUTCOMES_IN_ALL // len(survey.sites))
+    sites = []
+    for site in survey.sites:
+        lon, lat = site.position
+        if site.survivors.expected > 100 * MAX_PEOPLE:
+            raise InputError(f"{shown(site.id)} holds more people than the Earth does")
+        outcomes = site.survivors.outcomes(limit)
+        rest = lat, lon, site.members, site.detection or 1
+        sites.append(Vertex(names.fresh(site.id), outcomes, None, None, *rest))
+    left_out = tuple(_left_out(survey, names))
+    bases = sortie.base_names(names)
+    agents = sortie.agents(bases, travel.flight)
+    if flight := travel.flight:
+        named = zip(flight.bases, bases.values(), strict=True)
+        renamed = tuple(replace(base, vertex=name) for base, name in named)
+        travel = replace(travel, flight=replace(flight, bases=renamed))
+    vertices = (*(Vertex(base, lat=lat, lon=lon) for (lon, lat), base in bases.items()), *sites)
+    return Instance(
+        vertices,
+        tuple(agents),
+        travel=travel,
+        name=name,
+        drop_time=sortie.drop_time,
+        left_out=left_out,
+        warnings=tuple(map(writable, dict.fromkeys(told))),
+    )
+
+
+def _left_out(survey: Survey, names: Names) -> Iterator[LeftOut]:
+    """Each that may hold somebody."""
+    losses = {why: loss for why, loss in survey.dropped.items() if why not in (NOBODY, NO_DATA)}
+    listed = [site for loss in losses.values() for site in loss.listed]
+    kept = set(map(id, heapq.nlargest(MAX_LEFT_OUT, listed, key=worth)))
+    limit = max(1, min(MAX_OUTCOMES, _OUTCOMES_IN_ALL // 10 // max(1, len(kept))))
+    for reason, loss in losses.items():
+        for site in (site for site in loss.listed if id(site) in kept):
+            lon, lat = site.position or (None, None)
+            outcomes = site.survivors.outcomes(limit) if site.survivors else ()
+            seen = 1.0 if site.detection is None else max(site.detection, LEAST_DETECTION)
+            yield LeftOut(
+                names.fresh(site.id), outcomes, None, None, lat, lon, site.members, seen, reason
+            )
+        rest = [site for site in loss.listed if id(site) not in kept]
+        if count := loss.more + len(rest):
+            expected = loss.more_expected + math.fsum(map(worth, rest))
+            pooled = (Outcome(expected, 1),) if expected else ()
+            own = names.fresh(counted(count, f"smaller {survey.noun}"))
+            yield LeftOut(own, pooled, reason=reason, sites=count)

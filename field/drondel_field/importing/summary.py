@@ -1,0 +1,102 @@
+"""What an import understood, in words."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from drondel_dp.model.instance import Instance
+from drondel_dp.text import counted, shown
+from drondel_field.autopilots import AUTOPILOTS
+from drondel_field.importing.sortie import Sortie
+from drondel_field.quantities import show_duration, show_wind
+from drondel_field.sites.ledger import Survey
+
+
+def describe_import(instance: Instance, survey: Survey, sortie: Sortie) -> str:
+    """The sites read, dropped and kept, and the teams."""
+    expected, lost = survey.expected, sum(loss.expected for loss in survey.dropped.values())
+    share = f"{expected:,.2f}" + f" of the {expected + lost:,.2f}" * bool(lost)
+    kept = f"{counted(len(survey.sites), 'site')} with {share} expected survivors"
+    sections = {
+        "read": [counted(survey.read, survey.noun), *survey.notes, *_categories(survey)],
+        "unused": _at_most(survey.unused, "columns"),
+        "zones": survey.zones,
+        "left out": _at_most(list(_losses(survey)), "reasons; the instance has all") or ["none"],
+        "merged": [survey.merged] if survey.merged else [],
+        "scans": list(_scans(survey, sortie)),
+        "in range": [kept],
+        "teams": list(_teams(sortie)),
+        "flight": [_flight(instance, sortie), *_vehicle(instance)],
+    }
+    return "\n".join(line for title, lines in sections.items() for line in _section(title, lines))
+
+
+def _section(title: str, lines: Sequence[str]) -> Iterator[str]:
+    return (f"{'' if number else title:<10}{line}" for number, line in enumerate(lines))
+
+
+def _at_most(lines: Sequence[str], noun: str) -> list[str]:
+    return [*lines[:30], *[f"and {len(lines) - 30:,} more {noun}"] * (len(lines) > 30)]
+
+
+def _categories(survey: Survey) -> Iterator[str]:
+    ranked = sorted(survey.categories.items(), key=lambda item: -item[0][1])
+    for (name, chance), sites in ranked[:20]:
+        yield f"  {shown(name)} = {chance:g} at {counted(sites, 'site')}"
+    if len(ranked) > 20:
+        yield f"  and {len(ranked) - 20:,} more categories"
+
+
+def _losses(survey: Survey) -> Iterator[str]:
+    for reason, loss in survey.dropped.items():
+        line = f"{loss.sites:,} {reason}"
+        if loss.expected:
+            line += f", with {loss.expected:,.2f} expected survivors"
+        if loss.examples:
+            more = ", ..." if loss.sites > len(loss.examples) else ""
+            line += f": {', '.join(map(shown, loss.examples))}{more}"
+        yield line
+
+
+def _scans(survey: Survey, sortie: Sortie) -> Iterator[str]:
+    if radius := sortie.scan_radius:
+        if sortie.drop_time or not survey.swept:
+            yield f"each covers {radius:g} m around its site"
+        else:
+            yield f"made in flight, along lanes {2 * radius:g} m wide"
+
+
+def _teams(sortie: Sortie) -> Iterator[str]:
+    for team, number in Counter(team._replace(id="") for team in sortie.teams).items():
+        (lon, lat), under = team.base, "under " if sortie.flight else ""
+        fuel = sortie.reserve.fuel(team)
+        spare = team.endurance - fuel
+        reserve = f"{show_duration(spare)} in reserve" if spare > 1e-3 else "no reserve"
+        reach = max(0.0, float(sortie.flying_time(team)) * sortie.speed / 1000)
+        yield (
+            f"{number} at {abs(lat):.5f} {'NS'[lat < 0]} {abs(lon):.5f} {'EW'[lon < 0]}: "
+            f"{counted(team.kits, 'kit')}, {show_duration(fuel)} and {reserve}, "
+            f"{under}{reach:,.1f} km {'out and back' if team.returns else 'one way'}"
+        )
+
+
+def _flight(instance: Instance, sortie: Sortie) -> str:
+    line = f"{sortie.speed:g} m/s, {show_duration(sortie.drop_time)} a drop"
+    if instance.travel and instance.travel.no_fly:
+        zones = counted(len(instance.travel.no_fly), "no-fly polygon")
+        line += f", {max(1, sortie.clearance):g} m clear of {zones}"
+    return line
+
+
+def _vehicle(instance: Instance) -> Iterator[str]:
+    if not (flight := instance.travel and instance.travel.flight):
+        yield "constant speed, with no time to take off, stop or land"
+        return
+    rates = {"generic": "the slower of PX4's and ArduCopter's rates", "ideal": "constant speed"}
+    name = flight.vehicle.autopilot
+    changed = ", changed by flags" * (flight.vehicle != AUTOPILOTS[name])
+    yield f"{rates.get(name, f'the rates of {name}')}{changed}; {show_wind(flight.wind)}"
+    ground = f"terrain in cells of {flight.terrain.cell:g} m" if flight.terrain else "flat ground"
+    yield f"{flight.altitude:g} m over {ground}, each next team {flight.separation:g} m higher"
+    take_off = max(base.take_off for base in flight.bases)
+    landing = max(flight.landing_away, *(base.landing for base in flight.bases))
+    yield f"up to {take_off:.0f} s to take off and {landing:.0f} s to land"

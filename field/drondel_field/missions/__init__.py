@@ -1,0 +1,1 @@
+"""From a plan to each aircraft's waypoints, pads and fences."""

@@ -1,0 +1,130 @@
+"""What is flown: a mission and its waypoints."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from drondel_dp.errors import InputError
+from drondel_dp.jit.arrays import Floats
+from drondel_dp.model.instance import Agent, Instance, Vertex
+from drondel_dp.travel.settings import Flight
+from drondel_dp.travel.surface import Point, earth_centred, lengths
+from drondel_field.geography import as_array, shifted
+
+DECIMALS = 7
+"""Of a degree, as MAVLink carries them."""
+
+Purpose = Literal["guide", "pass", "turn", "wait", "drop"]
+"""The vehicle flies straight through a guide, may stop at a pass, and must stop at a turn."""
+
+
+class Waypoint(NamedTuple):
+    """The vehicle arrives at `time` and stays for `hold` s. `site` is empty between vertices."""
+
+    position: Point
+    height: float
+    """Metres above home."""
+    purpose: Purpose
+    site: str = ""
+    hold: Fraction = Fraction(0)
+    time: float = 0.0
+    speed: float = 0.0
+    """Over the ground, on the way here."""
+    ramp: float = 0.0
+    """The seconds of that way that it takes to speed up, and again to stop."""
+    scans: tuple["Waypoint", ...] = ()
+    """The drops that are made on that way, in flight."""
+
+
+@dataclass(frozen=True)
+class Mission:
+    """One flight, from launch to touchdown. One with no waypoints need not be flown."""
+
+    team: Agent
+    name: str
+    """That of its files."""
+    flight: Flight
+    altitude: float
+    """The least height over the ground."""
+    speed: float
+    home: Point
+    ground: float
+    """The elevation of home."""
+    take_off: Waypoint
+    """The top of the climb."""
+    waypoints: Sequence[Waypoint] = ()
+    landing: Sequence[tuple[float, float]] = ()
+    """The times and heights of the descent."""
+    drones: Sequence["Mission"] = ()
+    """A team's mission has one for each of its drones, the first of which is amid the others."""
+
+    @property
+    def duration(self) -> float:
+        """In seconds."""
+        return self.landing[-1][0] if self.landing else 0.0
+
+    @property
+    def drops(self) -> list[Waypoint]:
+        """In order."""
+        return [point for point in self.timetable if point.purpose == "drop"]
+
+    @property
+    def timetable(self) -> list[Waypoint]:
+        """The waypoints, and between them the drops that are made in flight."""
+        return [own for point in self.waypoints for own in (*point.scans, point)]
+
+    @property
+    def last_position(self) -> Point:
+        """Where the flight ends."""
+        return self.waypoints[-1].position if self.waypoints else self.home
+
+    @property
+    def line(self) -> Floats:
+        """The positions of home and each waypoint."""
+        return as_array([self.home, *(point.position for point in self.waypoints)])
+
+    @property
+    def distances(self) -> Floats:
+        """The metres flown over the ground up to each of those."""
+        points = earth_centred(self.line)
+        return np.append(0, lengths(points[:, :-1], points[:, 1:], geodesic=True).cumsum())
+
+    @property
+    def metres(self) -> float:
+        """The length of the flight."""
+        return float(self.distances[-1])
+
+    def moved(self, name: str, offset: complex) -> "Mission":
+        """The same flight, some metres east and north."""
+        first, *rest = (
+            point._replace(position=shifted(point.position, offset))
+            for point in (self.take_off, *self.waypoints)
+        )
+        return replace(self, name=name, home=first.position, take_off=first, waypoints=rest)
+
+
+def every_flight(missions: Sequence[Mission]) -> Iterator[Mission]:
+    """The missions that get files: each flying team's, and its drones'."""
+    return (own for team in missions if team.waypoints for own in (team, *team.drones))
+
+
+def check_geographic(instance: Instance) -> None:
+    """Only geodesic travel gives positions on Earth, and times in seconds."""
+    if not instance.travel or instance.travel.metric != "geodesic":
+        raise InputError(
+            "missions need lat, lon and geodesic travel, as `drondel import` writes them"
+        )
+
+
+def position_of(vertex: Vertex) -> Point:
+    """(lon, lat) of a vertex in an instance with geodesic travel."""
+    assert vertex.lon is not None and vertex.lat is not None
+    return vertex.lon, vertex.lat
+
+
+def rounded(position: Point) -> Point:
+    """A position as the files give it."""
+    return round(position[0], DECIMALS), round(position[1], DECIMALS)

@@ -1,0 +1,1 @@
+"""From lists, areas and rasters to sites with their survivors."""

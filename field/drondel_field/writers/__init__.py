@@ -1,0 +1,1 @@
+"""From missions to the files that ground stations read."""

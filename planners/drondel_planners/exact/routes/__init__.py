@@ -1,0 +1,1 @@
+"""The route bound: labels for each agent, joined by prices on the sites, and a tree under it."""

@@ -1,0 +1,148 @@
+"""One annealing process: its routes, and the best routes that it has had."""
+
+import time
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from drondel_dp.jit.arrays import Floats, Records
+from drondel_dp.jit.randomness import RandomState
+from drondel_dp.space.drop_order import Drops
+from drondel_planners.local.tours.annealing import anneal
+from drondel_planners.local.tours.building import (
+    best_walk,
+    empty_tours,
+    list_estimates,
+    load,
+    shed,
+)
+from drondel_planners.local.tours.cooling import Cooling, tighten
+from drondel_planners.local.tours.kicks import iterate
+from drondel_planners.local.tours.linked import Tours
+from drondel_planners.local.tours.shared import Kept, Shared
+
+_SLICE_LOOKS = 6000
+_FITTING_ROUNDS = 30
+_MEASURING_SHARE = 0.15
+"""The most of a chain's time that goes into measuring legs."""
+
+
+class Chain:
+    """Routes under search. They begin as a copy of others, or empty.
+
+    Unless the chain is `timed`, nothing that it does depends on the clock.
+    """
+
+    def __init__(
+        self, shared: Shared, random: RandomState, start: Kept | None = None, timed: bool = False
+    ) -> None:
+        self._timed = timed
+        self.shared, self.area = shared, shared.area
+        self.tours = empty_tours(shared.arrays, self.area, random)
+        self.nodes = self.tours.nodes[: len(self.area.places)]
+        self.routes = self.tours.routes[: len(shared.arrays.fuel)]
+        self.state = self.tours.state
+        self._spare: Tours | None = None
+        self.searching = self.measuring = 0.0
+        """Seconds spent in kernels, and on measuring legs."""
+        if start:
+            self.nodes[:], self.routes[:] = start.nodes, start.routes
+        self.best = start or Kept(0.0, self.nodes.copy(), self.routes.copy())
+
+    @property
+    def value(self) -> float:
+        """The value of the routes as they are, whether or not they fit."""
+        return float(self.routes["value"].sum())
+
+    def build(self, tries: int) -> None:
+        """Fill empty routes by walks. Agents with few kits go first, and take the richest sites."""
+        arrays = self.shared.arrays
+        pace = max(1.0, 0.3 * float(arrays.fuel.sum(dtype=float)) / self.area.sites)
+        reward = float(np.quantile(arrays.reward, 0.8))
+        for agent in np.lexsort((arrays.fuel, arrays.kits)).tolist():
+            best_walk(self.area, self.tours, agent, tries, pace, reward)
+        self._guess_prices()
+
+    def load(self, drops: Drops) -> None:
+        """Fill empty routes with these drops. Of several at a site, the first stays."""
+        rows = np.array(drops, np.int64).reshape(-1, 2)
+        rows = rows[np.sort(np.unique(rows[:, 1], return_index=True)[1])]
+        rows = rows[np.argsort(rows[:, 0], kind="stable")]
+        if self.shared.cache.needed:
+            joined = np.flatnonzero(rows[:-1, 0] == rows[1:, 0])
+            self.shared.cache.measure(rows[joined, 1], rows[joined + 1, 1])
+        load(self.area, self.tours, rows)
+        self._guess_prices()
+
+    def cool(self, cooling: Cooling, progress: Callable[[int], float]) -> Iterator[int]:
+        """Search in slices until `progress`, given the looks so far, is 1. Yields their looks."""
+        spans = self._spans()
+        hops = spans / np.maximum(self.routes["drops"], 1)
+        whole = cooling.sweeps * max(1, self.routes["drops"].sum())
+        looks, done, next_copy = int(min(_SLICE_LOOKS, 50 + whole / 40)), 0, 0
+        while (share := progress(done)) < 1:
+            tighten(self.routes, spans, hops, share)
+            annealing = cooling.set_state(self.state, self.routes, share)
+            made = self.run(anneal if annealing else iterate, looks)
+            done += made
+            if share > cooling.annealing_share * 0.8 and done >= next_copy:
+                self.keep()
+                next_copy = done + len(self.nodes)
+            yield made
+        self.keep()
+
+    def run(self, kernel: Callable[..., None], looks: int) -> int:
+        """One slice of small moves or of kicks. Returns the looks that it made."""
+        before, begun = int(self.state["looks"][0]), time.perf_counter()
+        kernel(self.area, self.tours, looks)
+        self.searching += time.perf_counter() - begun
+        allowed = _MEASURING_SHARE * (self.searching + self.measuring)
+        if self.shared.cache.needed and (not self._timed or self.measuring <= allowed):
+            self._measure(self.tours)
+        return int(self.state["looks"][0]) - before
+
+    def fitted(self) -> Kept | None:
+        """A copy of the routes, cut down to their fuel, with every leg measured."""
+        copy = self._copy(self.nodes, self.routes)
+        for _ in range(_FITTING_ROUNDS):
+            measured = not self.shared.cache.needed or self._measure(copy)
+            routes = copy.routes[: len(self.routes)]
+            fits = (routes["used"] <= routes["fuel"]).all()
+            shed(self.area, copy)
+            if measured and (fits or not self.shared.cache.needed):
+                nodes = copy.nodes[: len(self.nodes)].copy()
+                return Kept(float(routes["value"].sum()), nodes, routes.copy())
+        return None
+
+    def keep(self) -> None:
+        """Keep the routes if, once they fit, they are the best so far."""
+        promising = self.value * (1 + 1e-4) >= self.best.value
+        if promising and (kept := self.fitted()) and kept.value > self.best.value:
+            self.best = kept
+
+    def _measure(self, tours: Tours) -> bool:
+        """Replace estimated legs by measured ones. False if one of them is out of range."""
+        begun, sites = time.perf_counter(), np.empty(self.area.sites, np.int64)
+        sites, nodes = sites[: list_estimates(self.area, tours, sites)], tours.nodes
+        steps = self.shared.cache.measure(nodes["prev"][sites].astype(np.int64), sites)
+        in_range = steps < self.area.too_far
+        sites, steps = sites[in_range], steps[in_range]
+        np.add.at(tours.routes["used"], nodes["route"][sites], steps - nodes["leg"][sites])
+        nodes["leg"][sites] = steps
+        self.measuring += time.perf_counter() - begun
+        return bool(in_range.all())
+
+    def _copy(self, nodes: Records, routes: Records) -> Tours:
+        self._spare = self._spare or empty_tours(self.shared.arrays, self.area, self.tours.random)
+        self._spare.nodes[: len(nodes)], self._spare.routes[: len(routes)] = nodes, routes
+        return self._spare
+
+    def _spans(self) -> Floats:
+        """Each route's fuel, but for what it takes to reach its sites at all."""
+        places, bases, sites = self.area.places, self.area.bases, self.area.sites
+        nearest = bases[:, :sites].min(axis=1)[places["row"][sites:]]
+        fuel = self.routes["fuel"]
+        return np.asarray(np.maximum(fuel - nearest[::2] - nearest[1::2], 1 + 0.02 * fuel))
+
+    def _guess_prices(self) -> None:
+        self.routes["price"] = 0.6 * max(self.value, 1e-200) / self._spans().sum()

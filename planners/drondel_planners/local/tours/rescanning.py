@@ -1,0 +1,117 @@
+"""Where scans miss, let long routes cross the same likely ground.
+
+The moves for long routes give a site to one agent. So here one route at a time is searched afresh,
+on a map where each site is worth what the other routes leave of it.
+"""
+
+import copy
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from drondel_dp.jit.arrays import Floats
+from drondel_dp.jit.randomness import RandomState, uniform
+from drondel_dp.space.drop_order import measure_legs
+from drondel_dp.value.expectation import drop_apart
+from drondel_planners.local.tours.chain import Chain
+from drondel_planners.local.tours.cooling import Shape
+from drondel_planners.local.tours.shared import Shared
+from drondel_planners.running.search import Search
+
+_ROUNDS = 5
+"""Each route is searched about this often."""
+
+
+class Rescanner:
+    """The best plan of a search, as each agent's sites and its chance to have a kit at each."""
+
+    def __init__(self, shared: Shared, search: Search, shape: Shape, sweeps: float) -> None:
+        """There is time for so many `sweeps` of the whole plan."""
+        self._shared, self._search, self._lock = shared, search, threading.Lock()
+        self._cooling = shape.cooling(max(5.0, sweeps / _ROUNDS))
+        agents, rows = len(shared.arrays.kits), np.array(search.drops, np.int64).reshape(-1, 2)
+        self._routes = [rows[rows[:, 0] == agent, 1] for agent in range(agents)]
+        self._armed = [np.ones(len(own)) for own in self._routes]
+        self._size = max(8, len(rows) // shape.flying)
+        by_size = np.argsort(list(map(len, self._routes)), kind="stable").tolist()
+        self._idle = deque(agent for agent in by_size if shared.arrays.kits[agent])
+
+    def job(self, random: RandomState, progress: Callable[[int], float]) -> Iterator[int]:
+        """Search one route after another, beside other jobs. Yields the work of each slice."""
+        done, length = 0, self._cooling.sweeps * self._size
+        while progress(done) < 1:
+            with self._lock:
+                if not self._idle:
+                    return
+                agent = self._idle.popleft()
+                chain = self._chain(agent, random)
+            if len(self._routes[agent]) and uniform(random) < 0.6:
+                chain.load([(agent, site) for site in self._routes[agent].tolist()])
+            else:
+                chain.build(20)
+            yield len(chain.nodes) // 10
+            done += len(chain.nodes) // 10
+
+            def share(own: int, before: int = done) -> float:
+                return 1.0 if progress(before + own) >= 1 else own / length
+
+            for looks in chain.cool(self._cooling, share):
+                done += looks
+                yield looks
+            with self._lock:
+                self._adopt(agent, chain)
+                self._idle.append(agent)
+
+    def report(self) -> None:
+        """Offer the routes, with each drop as early as it can be."""
+        problem, timed = self._shared.problem, list[tuple[int, int, int, int]]()
+        with self._lock:
+            drops = [(n, site) for n, own in enumerate(self._routes) for site in own.tolist()]
+        clocks = [0] * len(self._routes)
+        for (agent, site), (*_, steps) in zip(drops, measure_legs(problem, drops), strict=False):
+            start = max(clocks[agent] + steps, problem.arrays.earliest_drop)
+            clocks[agent] = start + problem.arrays.drop_time
+            timed.append((start, agent, len(timed), site))
+        self._search.offer([(agent, site) for _, agent, _, site in sorted(timed)])
+
+    def _unchecked(self, agent: int) -> Floats:
+        """By site, after all other agents."""
+        detection = self._shared.arrays.detection
+        unchecked = np.ones(len(detection))
+        for other, (sites, armed) in enumerate(zip(self._routes, self._armed, strict=True)):
+            if other != agent:
+                unchecked[sites] *= 1 - detection[sites] * armed
+        return unchecked
+
+    def _chain(self, agent: int, random: RandomState) -> Chain:
+        own, unchecked = copy.copy(self._shared), self._unchecked(agent)
+        kits = own.arrays.kits * (np.arange(len(self._routes)) == agent)
+        own.arrays = own.arrays._replace(kits=kits)
+        own.area = own.area._replace(places=own.area.places.copy())
+        for name in "worth", "chance":
+            own.area.places[name][: len(unchecked)] *= unchecked
+        chain = Chain(own, random, timed=self._search.budget.iterations is None)
+        chain.routes["following"][agent] = agent
+        chain.state["cursor"] = own.area.sites + 2 * agent
+        return chain
+
+    def _adopt(self, agent: int, chain: Chain) -> None:
+        """Other routes may have changed meanwhile."""
+        sites = np.array([site for _, site in chain.shared.drops(chain.best)], np.int64)
+        arrays, armed = self._shared.arrays, chain.best.nodes["armed"][sites]
+        chance, old = arrays.chance * self._unchecked(agent), self._routes[agent]
+        worth, self._armed[agent] = chance * arrays.reward, _armed(chance[old], arrays.kits[agent])
+        if worth[sites] @ armed > worth[old] @ self._armed[agent]:
+            self._routes[agent], self._armed[agent] = sites, armed
+
+
+def _armed(chances: Floats, kits: int) -> Floats:
+    """Before each drop of a route."""
+    armed = np.ones(len(chances))
+    if kits < len(chances):
+        left = np.append(np.zeros(kits), 1.0)
+        for number, chance in enumerate(chances.tolist()):
+            armed[number] = drop_apart(left, None, chance)
+    return armed

@@ -1,1 +1,0 @@
-"""Field use: what `inputs` and `outputs` share, such as quantities and coordinate systems."""

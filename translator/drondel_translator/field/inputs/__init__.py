@@ -1,1 +1,0 @@
-"""From site lists, rasters, team lists and no-fly zones to an instance."""

@@ -1,1 +1,0 @@
-"""From a plan to the files that ground stations read."""
