@@ -15,7 +15,7 @@ from drondel_field import launch
 from drondel_field.formats.aviation import Area
 from drondel_field.formats.layers import Reading
 from drondel_field.geography import as_array, in_range
-from drondel_field.importing import reach
+from drondel_field.importing import reach, zoning
 from drondel_field.importing.sortie import Sortie
 from drondel_field.importing.teams import Reserve, Team, TeamDefaults, load_teams
 from drondel_field.missions.mission import position_of
@@ -48,7 +48,7 @@ def with_teams(
     sortie = replace(before, teams=teams, reserve=reserve or before.reserve, no_fly=zones, dem=dem)
     sortie = replace(sortie, bases=sortie.base_names(names))
     if zones.paths:
-        found = reach.zones_in_reach(sortie := replace(sortie, clearance=travel.clearance or 15))
+        found = zoning.zones_in_reach(sortie := replace(sortie, clearance=travel.clearance or 15))
         travel = replace(
             travel, no_fly=found.outlines, zone_names=found.names, clearance=sortie.clearance
         )
@@ -145,7 +145,7 @@ def _measured(
         ]
     )
     if travel.no_fly:
-        reach.drop_forbidden(survey, sortie, travel, areas)
+        zoning.drop_forbidden(survey, sortie, travel, areas)
     barred = {site.id: why for why, loss in survey.dropped.items() for site in loss.listed}
     if sortie.dem:
         travel = reach.over_terrain(survey, sortie, travel)

@@ -20,7 +20,7 @@ from drondel_field.formats.places import joined
 from drondel_field.formats.sampling import sample_of
 from drondel_field.formats.table import RowError, writable
 from drondel_field.geography import Circle
-from drondel_field.importing import reach
+from drondel_field.importing import reach, zoning
 from drondel_field.importing.flying import LEAST_HOLD
 from drondel_field.importing.sortie import Sortie
 from drondel_field.importing.spiral import Spiral, spiral_suits
@@ -54,7 +54,7 @@ def import_sites(
     try:
         with collect_warnings() as told, reading(path), bulk_allocation():
             survey, sortie = _sites(path, sortie, options, how, detection or Detection())
-            zones = reach.zones_in_reach(sortie)
+            zones = zoning.zones_in_reach(sortie)
             clearance = sortie.clearance if sortie.no_fly.paths else 0
             travel = Travel(
                 "geodesic",
@@ -67,7 +67,7 @@ def import_sites(
             )
             survey.zones = zones.notes
             if zones.outlines:
-                reach.drop_forbidden(survey, sortie, travel, zones.areas)
+                zoning.drop_forbidden(survey, sortie, travel, zones.areas)
             travel = _in_reach(survey, sortie, travel, ranges)
             told += sortie.changes
             title = writable(Path(path).stem if name is None else name)
