@@ -217,9 +217,9 @@ def command(
     if len(given) > 1:
         raise InputError("flags for lists and flags for rasters do not go together; see --help")
     source = Detection(_optional("--detection", parse_detection, detection), detection_raster)
-    instance, survey = import_sites(file, sortie, *given, how=how, name=name, detection=source)
+    instance, ledger = import_sites(file, sortie, *given, how=how, name=name, detection=source)
     save_instance(instance, output)
-    print(f"{describe_import(instance, survey, sortie)}\nwrote     {output}")
+    print(f"{describe_import(instance, ledger, sortie)}\nwrote     {output}")
 
 
 def _optional(flag: str, parse: Callable[[str], Value], text: str | None) -> Value | None:

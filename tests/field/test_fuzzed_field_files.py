@@ -49,9 +49,9 @@ SITES = {
 
 def read_sites(path, lenient):
     how = Reading(lenient=lenient)
-    survey = parse_site_list(joined(open_layers(path, how)), ListOptions(), how)
-    assert survey.read == len(survey.sites) + sum(loss.sites for loss in survey.dropped.values())
-    assert all(abs(lon) <= 180 and abs(lat) <= 90 for lon, lat in survey.positions.T)
+    ledger = parse_site_list(joined(open_layers(path, how)), ListOptions(), how)
+    assert ledger.read == len(ledger.sites) + sum(loss.sites for loss in ledger.dropped.values())
+    assert all(abs(lon) <= 180 and abs(lat) <= 90 for lon, lat in ledger.positions.T)
 
 
 def read_zones(path, lenient):

@@ -53,20 +53,20 @@ def zoned(tmp_path):
     return write
 
 
-def kept(survey):
-    return [site.id for site in survey.sites]
+def kept(ledger):
+    return [site.id for site in ledger.sites]
 
 
 def test_range_allows_for_the_drop_the_way_home_and_the_reserve(listed):
     path = listed(base=(2000, 0), edge=(0, 2999.9), past=(-3000.1, 0), far=(0, -6001))
-    instance, survey = import_sites(path, sortie())
-    assert kept(survey) == ["base", "edge"]
+    instance, ledger = import_sites(path, sortie())
+    assert kept(ledger) == ["base", "edge"]
     assert len(reduce(instance).arrays.chance) == 2
     assert (instance.agents[0].start, instance.agents[0].end) == ("base-2", "base-2")
-    instance, survey = import_sites(path, sortie(returns=False))
-    assert (kept(survey), instance.agents[0].end) == (["base", "edge", "past"], None)
-    instance, survey = import_sites(path, sortie(reserve=parse_reserve("10%")))
-    assert (kept(survey), instance.agents[0].fuel) == (["base"], 567)
+    instance, ledger = import_sites(path, sortie(returns=False))
+    assert (kept(ledger), instance.agents[0].end) == (["base", "edge", "past"], None)
+    instance, ledger = import_sites(path, sortie(reserve=parse_reserve("10%")))
+    assert (kept(ledger), instance.agents[0].fuel) == (["base"], 567)
 
 
 @pytest.mark.parametrize(
@@ -80,9 +80,9 @@ def test_a_misplaced_base_is_explained(listed, base, message):
 def test_zones_drop_sites_with_the_reason(listed, zoned):
     ring = shapely.box(500, -900, 1500, 900).difference(shapely.box(800, -200, 1200, 200))
     path = listed(free=(0, 900), inside=(600, 0), near=(490, 0), pocket=(1000, 0), behind=(2800, 0))
-    _, survey = import_sites(path, sortie(no_fly=zoned(ring)))
-    assert kept(survey) == ["free"]
-    assert {reason: loss.examples for reason, loss in survey.dropped.items()} == {
+    _, ledger = import_sites(path, sortie(no_fly=zoned(ring)))
+    assert kept(ledger) == ["free"]
+    assert {reason: loss.examples for reason, loss in ledger.dropped.items()} == {
         "in a no-fly zone or within 15 m of one": ["inside", "near"],
         "cut off by no-fly zones": ["pocket"],
         "out of range on the way around no-fly zones": ["behind"],
@@ -91,8 +91,8 @@ def test_zones_drop_sites_with_the_reason(listed, zoned):
 
 def test_a_base_may_lie_in_the_hole_of_a_vast_zone(listed, zoned):
     outside = shapely.Point(0, 0).buffer(2e6).difference(shapely.box(-900, -900, 900, 900))
-    _, survey = import_sites(listed(a=(500, 500), b=(2000, 0)), sortie(no_fly=zoned(outside)))
-    assert kept(survey) == ["a"]
+    _, ledger = import_sites(listed(a=(500, 500), b=(2000, 0)), sortie(no_fly=zoned(outside)))
+    assert kept(ledger) == ["a"]
 
 
 def test_detailed_zones_are_simplified_outwards(listed, zoned):
@@ -112,8 +112,8 @@ def test_a_zone_that_crosses_itself_forbids_all_that_it_surrounds(listed, zoned)
         for n in range(5)
     ]
     path = listed(heart=(1500, 0), tip=(1500, 700), free=(0, 100))
-    _, survey = import_sites(path, sortie(no_fly=zoned(shapely.Polygon(pentagram))))
-    assert [loss.examples for loss in survey.dropped.values()] == [["heart", "tip"]]
+    _, ledger = import_sites(path, sortie(no_fly=zoned(shapely.Polygon(pentagram))))
+    assert [loss.examples for loss in ledger.dropped.values()] == [["heart", "tip"]]
 
 
 @pytest.mark.parametrize(
@@ -168,7 +168,7 @@ def test_a_raster_gives_exactly_its_cells_in_range(tmp_path, crs, base, step, tu
     values = np.random.default_rng(0).choice([-99, np.nan, 0, 2, 30], (60, 60))
     transform = grid(crs, base, step, turn)
     path = write_raster(tmp_path / "a.tif", values, crs, transform, nodata=-99)
-    instance, survey = import_sites(path, sortie(base), RasterOptions(scale=0.1))
+    instance, ledger = import_sites(path, sortie(base), RasterOptions(scale=0.1))
     rows, columns = np.nonzero(values > 0)
     centres = rasterio.transform.xy(transform, rows, columns)
     lon, lat = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(*centres)
@@ -182,7 +182,7 @@ def test_a_raster_gives_exactly_its_cells_in_range(tmp_path, crs, base, step, tu
     assert sum(v.expected for v in (*sites, *instance.left_out)) == pytest.approx(
         values[values > 0].sum() / 10
     )
-    assert survey.read == len(sites) + sum(loss.sites for loss in survey.dropped.values())
+    assert ledger.read == len(sites) + sum(loss.sites for loss in ledger.dropped.values())
 
 
 @pytest.mark.parametrize(("cell", "cells", "pixels"), [(None, 100, 1), (200, 25, 4), (500, 4, 25)])
@@ -214,9 +214,9 @@ def test_only_the_windows_of_the_bases_are_read(tmp_path):
         raster.write(np.full((2, 2), 6, np.int16), 1, window=((50_000, 50_002), (50_000, 50_002)))
         raster.scales = [0.5]
     teams = [Team(str(lon), (lon, 42), 1, Fraction(600)) for lon in (13, 13.01, 16)]
-    _, survey = import_sites(tmp_path / "a.tif", Sortie(teams, 10), RasterOptions(scale=1))
-    assert (len(survey.sites), survey.expected) == (4, 12)
-    assert survey.read < 250_000
+    _, ledger = import_sites(tmp_path / "a.tif", Sortie(teams, 10), RasterOptions(scale=1))
+    assert (len(ledger.sites), ledger.expected) == (4, 12)
+    assert ledger.read < 250_000
 
 
 def test_broken_rasters(tmp_path):

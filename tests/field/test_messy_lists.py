@@ -21,8 +21,8 @@ EAST, NORTH = (round(own) for own in pyproj.Proj("EPSG:32632")(8.0162, 46.2051))
 
 
 def sites(text, **options):
-    survey = parse_site_list(text, ListOptions(**options))
-    return [(site.id, site.position, site.survivors.expected) for site in survey.sites]
+    ledger = parse_site_list(text, ListOptions(**options))
+    return [(site.id, site.position, site.survivors.expected) for site in ledger.sites]
 
 
 @pytest.mark.parametrize(
@@ -189,8 +189,8 @@ def test_a_sample_refuses_only_a_list_that_is_past_the_limit(tmp_path, monkeypat
 @pytest.mark.parametrize("first", ["32T 424100mE 5117300mN", "32tms2410017300", ""])
 def test_a_list_with_no_header_keeps_its_first_row(first):
     options = ListOptions(position_column="2", count_column="3", probability=1)
-    survey = parse_site_list(f"School,{first},40\nShed,32TMS2410017300,1", options)
-    assert survey.expected + sum(loss.expected for loss in survey.dropped.values()) == 41
+    ledger = parse_site_list(f"School,{first},40\nShed,32TMS2410017300,1", options)
+    assert ledger.expected + sum(loss.expected for loss in ledger.dropped.values()) == 41
 
 
 def test_a_unit_in_the_header_is_honoured_or_refused():
@@ -204,7 +204,7 @@ def test_a_unit_in_the_header_is_honoured_or_refused():
 
 
 def test_a_note_holds_nobody_whatever_the_flags_assume():
-    survey = parse_site_list(
+    ledger = parse_site_list(
         "name,lat,lon\na,1,1\nSource: own survey", ListOptions(probability=0.5)
     )
-    assert [(loss.sites, loss.expected) for loss in survey.dropped.values()] == [(1, 0)]
+    assert [(loss.sites, loss.expected) for loss in ledger.dropped.values()] == [(1, 0)]

@@ -22,8 +22,8 @@ SITES = [("café 1", (13.25, 42.625), ((4, 0.5),)), ("7", (-13.125, -0.5), ((1.5
 
 
 def sites(text, crs=None, **options):
-    survey = parse_site_list(text, ListOptions(**options), Reading(crs=crs))
-    return [(site.id, site.position, site.survivors.groups) for site in survey.sites]
+    ledger = parse_site_list(text, ListOptions(**options), Reading(crs=crs))
+    return [(site.id, site.position, site.survivors.groups) for site in ledger.sites]
 
 
 def collection(*features):
@@ -122,8 +122,8 @@ def test_assumptions_are_announced():
 def test_blank_cells_are_accounted_for_or_filled():
     text = "name,lat,lon,p,count\na,,,1,1\nb,1,1,n/a,1\nb,1,1,1,\n"
     with pytest.warns(InputWarning, match="an empty (probability|head count): 1 site; see --"):
-        survey = parse_site_list(text, ListOptions())
-    assert [loss.examples for loss in survey.dropped.values()] == [["a"], ["b"], ["b-2"]]
+        ledger = parse_site_list(text, ListOptions())
+    assert [loss.examples for loss in ledger.dropped.values()] == [["a"], ["b"], ["b-2"]]
     filled = [("b", (1, 1), ((1, 0.5),)), ("b-2", (1, 1), ((2, 1),))]
     assert sites(text, probability=0.5, count=2) == filled
 

@@ -19,7 +19,7 @@ from drondel_field.importing import reach, zoning
 from drondel_field.importing.sortie import Sortie
 from drondel_field.importing.teams import Reserve, Team, TeamDefaults, load_teams
 from drondel_field.missions.mission import position_of
-from drondel_field.sites.ledger import OUT_OF_RANGE, Site, Survey
+from drondel_field.sites.ledger import OUT_OF_RANGE, Site, SiteLedger
 from drondel_field.sites.survivors import Survivors
 from drondel_field.spelling import Names
 from drondel_field.zones.selection import ZoneFiles
@@ -138,19 +138,19 @@ def _measured(
             f"{counted(len(returning), 'site')} left out may now be in range; to check, give `dem`"
         )
         returning = []
-    survey = Survey(
+    ledger = SiteLedger(
         sites=[
             Site(own.id, position_of(own), Survivors(poisson_mean=own.expected))
             for own in (*sites, *returning)
         ]
     )
     if travel.no_fly:
-        zoning.drop_forbidden(survey, sortie, travel, areas)
-    barred = {site.id: why for why, loss in survey.dropped.items() for site in loss.listed}
+        zoning.drop_forbidden(ledger, sortie, travel, areas)
+    barred = {site.id: why for why, loss in ledger.dropped.items() for site in loss.listed}
     if sortie.dem:
-        travel = reach.over_terrain(survey, sortie, travel)
-    travel = reach.drop_unreachable(survey, sortie, travel)
-    reached = {site.id for site in survey.sites} & {own.id for own in returning}
+        travel = reach.over_terrain(ledger, sortie, travel)
+    travel = reach.drop_unreachable(ledger, sortie, travel)
+    reached = {site.id for site in ledger.sites} & {own.id for own in returning}
     if reached:
         warn_of_input(f"now in range, and no longer left out: {counted(len(reached), 'site')}")
     if lost := [own for own in sites if own.id in barred and own.expected]:

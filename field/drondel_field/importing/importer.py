@@ -26,7 +26,7 @@ from drondel_field.importing.sortie import Sortie
 from drondel_field.importing.spiral import Spiral, spiral_suits
 from drondel_field.sites.detection import Detection, set_detection
 from drondel_field.sites.lattice import TOO_MANY, Lattice
-from drondel_field.sites.ledger import MAX_PEOPLE, NO_DATA, NOBODY, Survey, worth
+from drondel_field.sites.ledger import MAX_PEOPLE, NO_DATA, NOBODY, SiteLedger, worth
 from drondel_field.sites.raster import RasterOptions, load_raster
 from drondel_field.sites.site_list import ListOptions, parse_site_list
 from drondel_field.sites.survivors import MAX_OUTCOMES
@@ -48,12 +48,12 @@ def import_sites(
     how: Reading = AS_IT_IS,
     name: str | None = None,
     detection: Detection | None = None,
-) -> tuple[Instance, Survey]:
-    """The instance, and a survey of the sites that it holds and those that it leaves out."""
+) -> tuple[Instance, SiteLedger]:
+    """The instance, and a ledger of the sites that it holds and those that it leaves out."""
     ranges = sortie.ranges()
     try:
         with collect_warnings() as told, reading(path), bulk_allocation():
-            survey, sortie = _sites(path, sortie, options, how, detection or Detection())
+            ledger, sortie = _sites(path, sortie, options, how, detection or Detection())
             zones = zoning.zones_in_reach(sortie)
             clearance = sortie.clearance if sortie.no_fly.paths else 0
             travel = Travel(
@@ -65,13 +65,13 @@ def import_sites(
                 zones.names,
                 sortie.scan_radius,
             )
-            survey.zones = zones.notes
+            ledger.zones = zones.notes
             if zones.outlines:
-                zoning.drop_forbidden(survey, sortie, travel, zones.areas)
-            travel = _in_reach(survey, sortie, travel, ranges)
+                zoning.drop_forbidden(ledger, sortie, travel, zones.areas)
+            travel = _in_reach(ledger, sortie, travel, ranges)
             told += sortie.changes
             title = writable(Path(path).stem if name is None else name)
-            return _assemble(survey, sortie, travel, title, told), survey
+            return _assemble(ledger, sortie, travel, title, told), ledger
     finally:
         for message in dict.fromkeys(told):
             warn_of_input(message)
@@ -83,35 +83,35 @@ def _sites(
     options: ListOptions | RasterOptions | None,
     how: Reading,
     detection: Detection,
-) -> tuple[Survey, Sortie]:
+) -> tuple[SiteLedger, Sortie]:
     """Those within range in a straight line, and the sortie with any lanes through them."""
     ranges, lattice = sortie.ranges(), None
     if sortie.scan_radius:
         if sortie.merge:
             raise InputError("give `merge` or `scan_radius`, not both")
         lattice = Lattice(sortie.scan_radius, not sortie.drop_time, ranges)
-    survey = _read(path, sortie, options, how, lattice)
-    if lattice and survey.swept and spiral_suits(survey, sortie, lattice):
-        survey = _read(path, sortie, options, how, Spiral(sortie))
-        survey.notes.append("the lanes wind out from the base, since the best ground is around it")
+    ledger = _read(path, sortie, options, how, lattice)
+    if lattice and ledger.swept and spiral_suits(ledger, sortie, lattice):
+        ledger = _read(path, sortie, options, how, Spiral(sortie))
+        ledger.notes.append("the lanes wind out from the base, since the best ground is around it")
     if not detection.raster:
-        set_detection(survey, detection)
-    if lattice and not survey.swept:
-        sweep_areas(survey, lattice)
-    reach.drop_distant(survey, ranges)
+        set_detection(ledger, detection)
+    if lattice and not ledger.swept:
+        sweep_areas(ledger, lattice)
+    reach.drop_distant(ledger, ranges)
     if detection.raster:  # It need cover only the cells and sites in range.
-        set_detection(survey, detection)
+        set_detection(ledger, detection)
     if not lattice:
-        warn_of_areas(survey)
+        warn_of_areas(ledger)
         warn_of_width("a circle of merged sites", 2 * sortie.merge)
-    if len(survey.sites) > MAX_SITES and not (sortie.merge or sortie.no_fly.paths):
+    if len(ledger.sites) > MAX_SITES and not (sortie.merge or sortie.no_fly.paths):
         raise InputError(_too_many(sortie))
     if lattice and lattice.in_flight and (flight := sortie.flight) and flight.vehicle.stops:
-        if survey.swept:
-            return survey, replace(sortie, flight=replace(flight, lanes=lattice.lanes))
+        if ledger.swept:
+            return ledger, replace(sortie, flight=replace(flight, lanes=lattice.lanes))
         change = f"a drop takes {LEAST_HOLD} s, since a drone must stop over a single site"
         sortie = replace(sortie, drop_time=LEAST_HOLD, changes=[*sortie.changes, change])
-    return survey, sortie
+    return ledger, sortie
 
 
 def _too_many(sortie: Sortie) -> str:
@@ -126,7 +126,7 @@ def _read(
     options: ListOptions | RasterOptions | None,
     how: Reading,
     lattice: Lattice | None,
-) -> Survey:
+) -> SiteLedger:
     if kind_of_file(path) == TIFF:
         if isinstance(options, ListOptions) or how.layer:
             raise InputError(
@@ -140,14 +140,14 @@ def _read(
         content, options = joined(layers), options or ListOptions()
         if not (sortie.merge or lattice) and _surely_too_many(content, options, how, sortie):
             raise InputError(_too_many(sortie))
-        survey = parse_site_list(content, options, how)
+        ledger = parse_site_list(content, options, how)
     except RowError as error:
         raise InputError(
             f"{error.cause}; or pass over such rows with `skip_bad_rows`", error.place
         ) from None
     if named := [shown(layer.name) for layer in layers if layer.name]:
-        survey.notes.insert(0, f"from {', '.join(named[:10])}")
-    return survey
+        ledger.notes.insert(0, f"from {', '.join(named[:10])}")
+    return ledger
 
 
 def _surely_too_many(content: Content, options: ListOptions, how: Reading, sortie: Sortie) -> bool:
@@ -155,43 +155,45 @@ def _surely_too_many(content: Content, options: ListOptions, how: Reading, sorti
     limit = MAX_SITES * (2 if sortie.no_fly.paths else 1)
     if sample := sample_of(content, limit):
         with collect_warnings(), suppress(InputError):
-            survey = parse_site_list(sample[0], options, how._replace(lenient=True))
-            reach.drop_distant(survey, sortie.ranges())
-            return (len(survey.sites) - 6 * math.sqrt(len(survey.sites))) * sample[1] > limit
+            ledger = parse_site_list(sample[0], options, how._replace(lenient=True))
+            reach.drop_distant(ledger, sortie.ranges())
+            return (len(ledger.sites) - 6 * math.sqrt(len(ledger.sites))) * sample[1] > limit
     return False
 
 
-def _in_reach(survey: Survey, sortie: Sortie, travel: Travel, ranges: Sequence[Circle]) -> Travel:
-    travel = reach.drop_unreachable(survey, sortie, travel)
-    if sortie.dem and survey.sites:  # It need cover only what is in range on flat ground.
-        travel = reach.drop_unreachable(survey, sortie, reach.over_terrain(survey, sortie, travel))
-    if not survey.sites:
-        losses = ", ".join([f"{loss.sites:,} {why}" for why, loss in survey.dropped.items()][:5])
+def _in_reach(
+    ledger: SiteLedger, sortie: Sortie, travel: Travel, ranges: Sequence[Circle]
+) -> Travel:
+    travel = reach.drop_unreachable(ledger, sortie, travel)
+    if sortie.dem and ledger.sites:  # It need cover only what is in range on flat ground.
+        travel = reach.drop_unreachable(ledger, sortie, reach.over_terrain(ledger, sortie, travel))
+    if not ledger.sites:
+        losses = ", ".join([f"{loss.sites:,} {why}" for why, loss in ledger.dropped.items()][:5])
         raise InputError(f"nothing to serve is in range ({losses}); {reach.base_as_read(ranges)}")
     if radius := sortie.merge:
         from drondel_field.sites.merging import merge_sites
 
-        before = counted(len(survey.sites), survey.noun)
-        survey.sites = merge_sites(survey.sites, radius)
-        survey.merged = f"{before} into {len(survey.sites):,}, each scanning {radius:g} m around it"
-    if len(survey.sites) > MAX_SITES:
+        before = counted(len(ledger.sites), ledger.noun)
+        ledger.sites = merge_sites(ledger.sites, radius)
+        ledger.merged = f"{before} into {len(ledger.sites):,}, each scanning {radius:g} m around it"
+    if len(ledger.sites) > MAX_SITES:
         raise InputError(_too_many(sortie))
     return travel
 
 
 def _assemble(
-    survey: Survey, sortie: Sortie, travel: Travel, name: str, told: Sequence[str]
+    ledger: SiteLedger, sortie: Sortie, travel: Travel, name: str, told: Sequence[str]
 ) -> Instance:
-    names, limit = Names(), min(MAX_OUTCOMES, _OUTCOMES_IN_ALL // len(survey.sites))
+    names, limit = Names(), min(MAX_OUTCOMES, _OUTCOMES_IN_ALL // len(ledger.sites))
     sites = []
-    for site in survey.sites:
+    for site in ledger.sites:
         lon, lat = site.position
         if site.survivors.expected > 100 * MAX_PEOPLE:
             raise InputError(f"{shown(site.id)} holds more people than the Earth does")
         outcomes = site.survivors.outcomes(limit)
         rest = lat, lon, site.members, site.detection or 1
         sites.append(Vertex(names.fresh(site.id), outcomes, None, None, *rest))
-    left_out = tuple(_left_out(survey, names))
+    left_out = tuple(_left_out(ledger, names))
     bases = sortie.base_names(names)
     agents = sortie.agents(bases, travel.flight)
     if flight := travel.flight:
@@ -210,9 +212,9 @@ def _assemble(
     )
 
 
-def _left_out(survey: Survey, names: Names) -> Iterator[LeftOut]:
+def _left_out(ledger: SiteLedger, names: Names) -> Iterator[LeftOut]:
     """Each that may hold somebody."""
-    losses = {why: loss for why, loss in survey.dropped.items() if why not in (NOBODY, NO_DATA)}
+    losses = {why: loss for why, loss in ledger.dropped.items() if why not in (NOBODY, NO_DATA)}
     listed = [site for loss in losses.values() for site in loss.listed]
     kept = set(map(id, heapq.nlargest(MAX_LEFT_OUT, listed, key=worth)))
     limit = max(1, min(MAX_OUTCOMES, _OUTCOMES_IN_ALL // 10 // max(1, len(kept))))
@@ -228,5 +230,5 @@ def _left_out(survey: Survey, names: Names) -> Iterator[LeftOut]:
         if count := loss.more + len(rest):
             expected = loss.more_expected + math.fsum(map(worth, rest))
             pooled = (Outcome(expected, 1),) if expected else ()
-            own = names.fresh(counted(count, f"smaller {survey.noun}"))
+            own = names.fresh(counted(count, f"smaller {ledger.noun}"))
             yield LeftOut(own, pooled, reason=reason, sites=count)

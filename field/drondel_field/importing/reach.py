@@ -16,7 +16,7 @@ from drondel_dp.travel.surface import metres_from
 from drondel_field.geography import Circle, in_range
 from drondel_field.importing.sortie import Sortie
 from drondel_field.launch import with_ground_times, with_terrain
-from drondel_field.sites.ledger import NOBODY, OUT_OF_RANGE, Survey
+from drondel_field.sites.ledger import NOBODY, OUT_OF_RANGE, SiteLedger
 
 
 class _Place(NamedTuple):
@@ -33,10 +33,10 @@ def base_as_read(ranges: Sequence[Circle]) -> str:
     return f"the base was read as latitude {lat:g}, longitude {lon:g}"
 
 
-def drop_distant(survey: Survey, ranges: Sequence[Circle]) -> None:
+def drop_distant(ledger: SiteLedger, ranges: Sequence[Circle]) -> None:
     """Those where nobody is, and those too far even in a straight line."""
-    positions = survey.positions
-    if survey.sites and not in_range(positions, ranges).any():
+    positions = ledger.positions
+    if ledger.sites and not in_range(positions, ranges).any():
         swapped = [Circle(centre[::-1], radius) for centre, radius in ranges]
         if in_range(positions, swapped).any() or in_range(positions[::-1], ranges).any():
             raise InputError(
@@ -48,15 +48,15 @@ def drop_distant(survey: Survey, ranges: Sequence[Circle]) -> None:
             f"nothing is in range of the base: the nearest site is {nearest / 1000:,.2f} km away, "
             f"and its teams reach {radius / 1000:,.2f} km"
         )
-    survey.drop([not site.survivors.expected for site in survey.sites], NOBODY)
-    survey.drop((~in_range(survey.positions, ranges)).tolist(), OUT_OF_RANGE)
+    ledger.drop([not site.survivors.expected for site in ledger.sites], NOBODY)
+    ledger.drop((~in_range(ledger.positions, ranges)).tolist(), OUT_OF_RANGE)
 
 
-def over_terrain(survey: Survey, sortie: Sortie, travel: Travel) -> Travel:
+def over_terrain(ledger: SiteLedger, sortie: Sortie, travel: Travel) -> Travel:
     """The travel with the DEM's ground under the sites."""
     assert sortie.dem
     names = sortie.base_names()
-    bases, sites = {name: base for base, name in names.items()}, survey.positions
+    bases, sites = {name: base for base, name in names.items()}, ledger.positions
     flight = with_terrain(travel, sortie.agents(names, None), bases, sites, sortie.dem)
     assert flight.terrain
     if unknown := float(np.isinf(unpack(flight.terrain)[4:-4, 4:-4]).mean()):
@@ -65,20 +65,20 @@ def over_terrain(survey: Survey, sortie: Sortie, travel: Travel) -> Travel:
     return replace(travel, flight=flight)
 
 
-def drop_unreachable(survey: Survey, sortie: Sortie, travel: Travel) -> Travel:
+def drop_unreachable(ledger: SiteLedger, sortie: Sortie, travel: Travel) -> Travel:
     """Judge by the very times that the planners will see. Gives the travel that has those."""
     names = sortie.base_names()
     bases = {name: base for base, name in names.items()}
     if travel.flight:
-        flight = with_ground_times(travel, sortie.agents(names, None), bases, survey.positions)
+        flight = with_ground_times(travel, sortie.agents(names, None), bases, ledger.positions)
         travel = replace(travel, flight=flight)
     # The blank keeps a site's id apart from those of the bases.
-    places = [*bases.items(), *((f"site {site.id[:900]}", site.position) for site in survey.sites)]
+    places = [*bases.items(), *((f"site {site.id[:900]}", site.position) for site in ledger.sites)]
     try:
         network = straight_network([_Place(name, *position) for name, position in places], travel)
     except InputError as error:
         raise InputError(error.cause, file=str(sortie.dem or "")) from None
-    sites, reachable = np.arange(len(bases), len(places)), np.zeros(len(survey.sites), bool)
+    sites, reachable = np.arange(len(bases), len(places)), np.zeros(len(ledger.sites), bool)
     agents = sortie.agents(names, travel.flight)
     for base, end, fuel in {(own.start, own.end, own.fuel) for own in agents if own.kits}:
         number = list(bases).index(base)
@@ -86,5 +86,5 @@ def drop_unreachable(survey: Survey, sortie: Sortie, travel: Travel) -> Travel:
         left = float((fuel - sortie.drop_time) * MICROS)
         reachable |= network.micros(number, sites) + back <= left
     around = " on the way around no-fly zones" * bool(travel.no_fly and not travel.flight)
-    survey.drop((~reachable).tolist(), OUT_OF_RANGE + around)
+    ledger.drop((~reachable).tolist(), OUT_OF_RANGE + around)
     return travel

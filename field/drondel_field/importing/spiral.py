@@ -11,7 +11,7 @@ from drondel_dp.jit.arrays import Ints
 from drondel_dp.travel.surface import metres_from
 from drondel_field.importing.sortie import Sortie
 from drondel_field.sites.lattice import ROW, Lattice, Places
-from drondel_field.sites.ledger import Survey
+from drondel_field.sites.ledger import SiteLedger
 
 _LEAST_SIDES = 10
 """In one turn. With fewer, the corners would overlap."""
@@ -65,16 +65,16 @@ class Spiral(Lattice):
         )
 
 
-def spiral_suits(survey: Survey, sortie: Sortie, lattice: Lattice) -> bool:
+def spiral_suits(ledger: SiteLedger, sortie: Sortie, lattice: Lattice) -> bool:
     """Whether the disc that equal teams can sweep holds nearly as much as the best cells do."""
     teams = {team._replace(id="") for team in sortie.teams}
     stops = sortie.flight and sortie.flight.vehicle.stops
-    if len(teams) > 1 or stops or not lattice.in_flight or sortie.no_fly.paths or not survey.sites:
+    if len(teams) > 1 or stops or not lattice.in_flight or sortie.no_fly.paths or not ledger.sites:
         return False
     team, width = sortie.teams[0], lattice.width * len(sortie.teams)
     area = width * float(sortie.reserve.fuel(team)) * sortie.speed
-    worth = np.array([site.survivors.expected for site in survey.sites])
+    worth = np.array([site.survivors.expected for site in ledger.sites])
     best = np.sort(worth)[::-1][: round(area / lattice.length / lattice.width)]
     radius = math.sqrt(max(0, area - team.returns * width * math.sqrt(area / math.pi)) / math.pi)
-    disc = worth[metres_from(team.base, survey.positions) <= radius]
+    disc = worth[metres_from(team.base, ledger.positions) <= radius]
     return len(best) < len(worth) and bool(disc.sum() >= _NEARLY * best.sum())

@@ -8,21 +8,21 @@ from drondel_dp.text import counted, shown
 from drondel_field.autopilots import AUTOPILOTS
 from drondel_field.importing.sortie import Sortie
 from drondel_field.quantities import show_duration, show_wind
-from drondel_field.sites.ledger import Survey
+from drondel_field.sites.ledger import SiteLedger
 
 
-def describe_import(instance: Instance, survey: Survey, sortie: Sortie) -> str:
+def describe_import(instance: Instance, ledger: SiteLedger, sortie: Sortie) -> str:
     """The sites read, dropped and kept, and the teams."""
-    expected, lost = survey.expected, sum(loss.expected for loss in survey.dropped.values())
+    expected, lost = ledger.expected, sum(loss.expected for loss in ledger.dropped.values())
     share = f"{expected:,.2f}" + f" of the {expected + lost:,.2f}" * bool(lost)
-    kept = f"{counted(len(survey.sites), 'site')} with {share} expected survivors"
+    kept = f"{counted(len(ledger.sites), 'site')} with {share} expected survivors"
     sections = {
-        "read": [counted(survey.read, survey.noun), *survey.notes, *_categories(survey)],
-        "unused": _at_most(survey.unused, "columns"),
-        "zones": survey.zones,
-        "left out": _at_most(list(_losses(survey)), "reasons; the instance has all") or ["none"],
-        "merged": [survey.merged] if survey.merged else [],
-        "scans": list(_scans(survey, sortie)),
+        "read": [counted(ledger.read, ledger.noun), *ledger.notes, *_categories(ledger)],
+        "unused": _at_most(ledger.unused, "columns"),
+        "zones": ledger.zones,
+        "left out": _at_most(list(_losses(ledger)), "reasons; the instance has all") or ["none"],
+        "merged": [ledger.merged] if ledger.merged else [],
+        "scans": list(_scans(ledger, sortie)),
         "in range": [kept],
         "teams": list(_teams(sortie)),
         "flight": [_flight(instance, sortie), *_vehicle(instance)],
@@ -38,16 +38,16 @@ def _at_most(lines: Sequence[str], noun: str) -> list[str]:
     return [*lines[:30], *[f"and {len(lines) - 30:,} more {noun}"] * (len(lines) > 30)]
 
 
-def _categories(survey: Survey) -> Iterator[str]:
-    ranked = sorted(survey.categories.items(), key=lambda item: -item[0][1])
+def _categories(ledger: SiteLedger) -> Iterator[str]:
+    ranked = sorted(ledger.categories.items(), key=lambda item: -item[0][1])
     for (name, chance), sites in ranked[:20]:
         yield f"  {shown(name)} = {chance:g} at {counted(sites, 'site')}"
     if len(ranked) > 20:
         yield f"  and {len(ranked) - 20:,} more categories"
 
 
-def _losses(survey: Survey) -> Iterator[str]:
-    for reason, loss in survey.dropped.items():
+def _losses(ledger: SiteLedger) -> Iterator[str]:
+    for reason, loss in ledger.dropped.items():
         line = f"{loss.sites:,} {reason}"
         if loss.expected:
             line += f", with {loss.expected:,.2f} expected survivors"
@@ -57,9 +57,9 @@ def _losses(survey: Survey) -> Iterator[str]:
         yield line
 
 
-def _scans(survey: Survey, sortie: Sortie) -> Iterator[str]:
+def _scans(ledger: SiteLedger, sortie: Sortie) -> Iterator[str]:
     if radius := sortie.scan_radius:
-        if sortie.drop_time or not survey.swept:
+        if sortie.drop_time or not ledger.swept:
             yield f"each covers {radius:g} m around its site"
         else:
             yield f"made in flight, along lanes {2 * radius:g} m wide"

@@ -16,7 +16,7 @@ from drondel_field.formats.aviation import Area, Floor
 from drondel_field.formats.shapes import shapely_module
 from drondel_field.geography import Circle, as_array
 from drondel_field.importing.sortie import Sortie
-from drondel_field.sites.ledger import Survey
+from drondel_field.sites.ledger import SiteLedger
 from drondel_field.zones.selection import Zones, listing, load_zones
 
 _HEADROOM = 30
@@ -61,7 +61,9 @@ def zones_in_reach(sortie: Sortie) -> Zones:
     return zones
 
 
-def drop_forbidden(survey: Survey, sortie: Sortie, travel: Travel, areas: Sequence[Area]) -> None:
+def drop_forbidden(
+    ledger: SiteLedger, sortie: Sortie, travel: Travel, areas: Sequence[Area]
+) -> None:
     """Those in a zone, or cut off by zones. The `areas` tell which zone that is."""
     from drondel_dp.travel.no_fly.obstacles import INSIDE, Obstacles
 
@@ -72,21 +74,21 @@ def drop_forbidden(survey: Survey, sortie: Sortie, travel: Travel, areas: Sequen
         if areas and (blocked := obstacles.regions(bases) == INSIDE).any():
             cure = _way_out(areas[tree.nearest(shapely.points(bases.T[blocked][0]))])
         obstacles.check_connected(bases, [f"the base of {team.id}" for team in sortie.teams])
-        home, regions = obstacles.regions(bases)[0], obstacles.regions(survey.positions)
+        home, regions = obstacles.regions(bases)[0], obstacles.regions(ledger.positions)
     except InputError as error:
         raise InputError(
             error.cause + cure, file=", ".join(map(str, sortie.no_fly.paths))
         ) from None
     inside, near = regions == INSIDE, f"or within {obstacles.clearance:g} m of"
-    lost = [site for site, mark in zip(survey.sites, inside, strict=True) if mark]
+    lost = [site for site, mark in zip(ledger.sites, inside, strict=True) if mark]
     owners = (
-        tree.nearest(shapely.points(survey.positions.T[inside])).tolist() if lost and areas else []
+        tree.nearest(shapely.points(ledger.positions.T[inside])).tolist() if lost and areas else []
     )
     for site, name in zip_longest(lost, (areas[owner].name for owner in owners)):
         reason = f"the no-fly zone {shown(name)} {near} it" if name else f"a no-fly zone {near} one"
-        survey.lose(f"in {reason}", [site])
-    survey.sites = [site for site, mark in zip(survey.sites, inside, strict=True) if not mark]
-    survey.drop(regions[~inside] != home, "cut off by no-fly zones")
+        ledger.lose(f"in {reason}", [site])
+    ledger.sites = [site for site, mark in zip(ledger.sites, inside, strict=True) if not mark]
+    ledger.drop(regions[~inside] != home, "cut off by no-fly zones")
 
 
 def _way_out(area: Area) -> str:

@@ -11,7 +11,7 @@ from drondel_dp.model.instance import LEAST_DETECTION
 from drondel_dp.text import counted, shown
 from drondel_field.geography import WGS84, open_geotiff, read_band, transformer
 from drondel_field.quantities import parse_probability
-from drondel_field.sites.ledger import Survey
+from drondel_field.sites.ledger import SiteLedger
 
 
 class Detection(NamedTuple):
@@ -28,35 +28,35 @@ def parse_detection(text: str, percent: bool = False) -> float:
     return detection
 
 
-def set_detection(survey: Survey, source: Detection) -> None:
+def set_detection(ledger: SiteLedger, source: Detection) -> None:
     """For the sites that have none. With no source at all, scans never miss."""
     numbers = [
         number
-        for number, site in enumerate(survey.sites)
+        for number, site in enumerate(ledger.sites)
         if site.detection is None and site.survivors.expected
     ]
-    if source == Detection() and all(site.detection is None for site in survey.sites):
+    if source == Detection() and all(site.detection is None for site in ledger.sites):
         return
     found = np.full(len(numbers), np.nan)
     if source.raster and numbers:
         with reading(source.raster):
-            found = _sample(source.raster, survey.positions[:, numbers])
-        survey.notes.append(f"detection from {source.raster}, at the middle of each site")
+            found = _sample(source.raster, ledger.positions[:, numbers])
+        ledger.notes.append(f"detection from {source.raster}, at the middle of each site")
     if (lacking := np.flatnonzero(np.isnan(found))).size:
-        others = len(lacking) < len(numbers) or any(own.detection for own in survey.sites)
+        others = len(lacking) < len(numbers) or any(own.detection for own in ledger.sites)
         if source.default is None:
-            first = shown(survey.sites[numbers[lacking[0]]].id)
+            first = shown(ledger.sites[numbers[lacking[0]]].id)
             cause = f"no detection for {counted(len(lacking), 'site')}, such as {first}"
             raise InputError(f"{cause}; give one for those with `detection`")
         where = counted(len(lacking), "other site") if others else "every site"
-        survey.notes.append(f"detection {source.default:g} at {where}")
+        ledger.notes.append(f"detection {source.default:g} at {where}")
         found[lacking] = source.default
     for number, detection in zip(numbers, found.tolist(), strict=True):
-        survey.sites[number] = survey.sites[number]._replace(detection=detection)
+        ledger.sites[number] = ledger.sites[number]._replace(detection=detection)
     blind = [
-        site.detection is not None and site.detection < LEAST_DETECTION for site in survey.sites
+        site.detection is not None and site.detection < LEAST_DETECTION for site in ledger.sites
     ]
-    survey.drop(blind, "where scans see nothing")
+    ledger.drop(blind, "where scans see nothing")
 
 
 def _sample(path: PathLike, positions: Floats) -> Floats:

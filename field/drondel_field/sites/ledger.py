@@ -70,7 +70,7 @@ def worth(site: Site | LostSite) -> float:
 
 
 @dataclass
-class Survey:
+class SiteLedger:
     """The sites that remain of those `read`."""
 
     read: int = 0

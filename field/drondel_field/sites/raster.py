@@ -28,7 +28,7 @@ from drondel_field.sites.ledger import (
     OUT_OF_RANGE,
     LostSite,
     Site,
-    Survey,
+    SiteLedger,
 )
 from drondel_field.sites.survivors import Survivors
 from drondel_field.sites.sweeping import PixelSweep, warn_of_width
@@ -67,15 +67,15 @@ def load_raster(
     options: RasterOptions,
     crs: str | None = None,
     lattice: Lattice | None = None,
-) -> Survey:
+) -> SiteLedger:
     """A site for each cell within `ranges` where somebody is expected: its own, or a lattice's."""
     if lattice and options.cell:
         raise InputError("give `cell` or `scan_radius`, not both")
     with open_geotiff(path) as dataset:
         grid = _Grid(dataset, ranges, options, crs)
         if not lattice:
-            return grid.survey(None)
-        return grid.survey(PixelSweep(lattice, grid.degrees, grid.middle, dataset.shape))
+            return grid.ledger(None)
+        return grid.ledger(PixelSweep(lattice, grid.degrees, grid.middle, dataset.shape))
 
 
 class _Grid:
@@ -171,15 +171,15 @@ class _Grid:
         lon, lat = self.degrees(self.dataset.width / 2, self.dataset.height / 2)
         return f"nothing is in range of the base; the raster's middle is at {lat:.4f},{lon:.4f}"
 
-    def survey(self, sweep: PixelSweep | None) -> Survey:
+    def ledger(self, sweep: PixelSweep | None) -> SiteLedger:
         """Read the whole raster, or the windows."""
         windows, dataset = self._windows(self.ranges), self.dataset
         whole = _Window(
             range(-(-dataset.height // self.high)), range(-(-dataset.width // self.wide))
         )
         parts = [whole] if dataset.width * dataset.height <= _MOST_READ_WHOLE else windows
-        survey = Survey(read=sum(len(w.rows) * len(w.columns) for w in parts), noun="cell")
-        if survey.read * self.high * self.wide > MAX_PIXELS:
+        ledger = SiteLedger(read=sum(len(w.rows) * len(w.columns) for w in parts), noun="cell")
+        if ledger.read * self.high * self.wide > MAX_PIXELS:
             raise InputError(f"more than the limit of {MAX_PIXELS:,} pixels are in range")
         if self.high * self.wide > _PIXELS_AT_ONCE:
             raise InputError(f"a cell has at most {_PIXELS_AT_ONCE:,} pixels", "`cell`")
@@ -189,11 +189,11 @@ class _Grid:
         for tile in (
             t for own in parts for t in _tiles(own, _PIXELS_AT_ONCE // (self.high * self.wide))
         ):
-            far = np.hstack([far, self._read(tile, windows, survey, sweep)])
+            far = np.hstack([far, self._read(tile, windows, ledger, sweep)])
             order = np.argsort(-far[2], kind="stable")
             rest, far = far[2, order[_MOST_LISTED:]], far[:, order[:_MOST_LISTED]]
-            survey.count(OUT_OF_RANGE, len(rest), float(rest.sum()))
-        survey.lose(OUT_OF_RANGE, list(self._distant_sites(far, "pixel " * bool(sweep))))
+            ledger.count(OUT_OF_RANGE, len(rest), float(rest.sum()))
+        ledger.lose(OUT_OF_RANGE, list(self._distant_sites(far, "pixel " * bool(sweep))))
         if parts != [whole]:
             warn_of_input(
                 "only the raster around the bases was read, so those farther out are not counted"
@@ -205,10 +205,10 @@ class _Grid:
             else "the expected survivors (Poisson)"
         )
         if sweep:
-            sweep.finish(survey, self.options.as_probability)
+            sweep.finish(ledger, self.options.as_probability)
         else:
             warn_of_width("a cell", max(wide * self.wide, high * self.high))
-        survey.notes += [
+        ledger.notes += [
             f"cells of {wide * self.wide:,.0f} m × {high * self.high:,.0f} m",
             f"a pixel's value × {self.scale:g} is {meaning}",
         ]
@@ -216,7 +216,7 @@ class _Grid:
             warn_of_input(
                 "everybody in the raster counts as a survivor; give the share with `scale`"
             )
-        return survey
+        return ledger
 
     def _like_elevations(self, window: _Window) -> bool:
         """Ground rises gently from pixel to pixel, and far above its steps. People don't."""
@@ -270,7 +270,11 @@ class _Grid:
         return np.reshape(values, (len(tile.rows), self.high, len(tile.columns), self.wide))
 
     def _read(
-        self, tile: _Window, windows: Sequence[_Window], survey: Survey, sweep: PixelSweep | None
+        self,
+        tile: _Window,
+        windows: Sequence[_Window],
+        ledger: SiteLedger,
+        sweep: PixelSweep | None,
     ) -> Floats:
         """Add the cells in range. Gives the row, the column and the mean of the others."""
         wanted = np.zeros((len(tile.rows), len(tile.columns)), bool)
@@ -279,8 +283,8 @@ class _Grid:
         values = self._values(tile, wanted)
         empty = np.isnan(values).all(axis=(1, 3))
         means = np.nansum(values, axis=(1, 3))
-        survey.count(NO_DATA, int(empty.sum()))
-        survey.count(NOBODY, int(((means == 0) & ~empty).sum()))
+        ledger.count(NO_DATA, int(empty.sum()))
+        ledger.count(NOBODY, int(((means == 0) & ~empty).sum()))
         if sweep:
             rows, columns = np.nonzero(means * wanted)
             near = sweep.add(
@@ -288,7 +292,7 @@ class _Grid:
             )
             means[rows[near], columns[near]] = 0
         else:
-            self._list(tile, values, means, wanted, survey)
+            self._list(tile, values, means, wanted, ledger)
         rows, columns = np.nonzero(means)
         return np.array(
             [rows + tile.rows.start, columns + tile.columns.start, means[rows, columns]]
@@ -300,19 +304,19 @@ class _Grid:
         values: Floats,
         means: Floats,
         wanted: NDArray[np.bool_],
-        survey: Survey,
+        ledger: SiteLedger,
     ) -> None:
-        """Move the wanted cells that are in range from `means` to the survey."""
+        """Move the wanted cells that are in range from `means` to the ledger."""
         rows, columns = np.nonzero(means * wanted)
         positions = self._middles(rows + tile.rows.start, columns + tile.columns.start)
         near = in_range(positions, self.ranges)
-        if len(survey.sites) + near.sum() > MAX_CELLS:
+        if len(ledger.sites) + near.sum() > MAX_CELLS:
             raise InputError(f"over {MAX_CELLS:,} cells are in range; make them larger with `cell`")
         rows, columns = rows[near], columns[near]
         for row, column, (lon, lat) in zip(rows, columns, positions.T[near].tolist(), strict=True):
             name = f"r{tile.rows[row]}c{tile.columns[column]}"
             survivors = self._survivors(values[row, :, column], float(means[row, column]))
-            survey.sites.append(Site(name, (round(lon, 8), round(lat, 8)), survivors))
+            ledger.sites.append(Site(name, (round(lon, 8), round(lat, 8)), survivors))
         means[rows, columns] = 0
 
     def _middles(self, rows: Any, columns: Any) -> Floats:

@@ -18,7 +18,7 @@ from drondel_field.positions import without_grouping
 from drondel_field.quantities import parse_probability
 from drondel_field.sites import unused
 from drondel_field.sites.detection import parse_detection
-from drondel_field.sites.ledger import MAX_PEOPLE, NOBODY, LostSite, Site, Survey
+from drondel_field.sites.ledger import MAX_PEOPLE, NOBODY, LostSite, Site, SiteLedger
 from drondel_field.sites.survivors import Survivors
 from drondel_field.spelling import Names, fold
 
@@ -91,7 +91,7 @@ def parse_categories(settings: Sequence[str]) -> dict[str, float]:
     return categories
 
 
-def parse_site_list(content: Content, options: ListOptions, how: Reading = AS_IT_IS) -> Survey:
+def parse_site_list(content: Content, options: ListOptions, how: Reading = AS_IT_IS) -> SiteLedger:
     """Read a list or a layer."""
     words = (*_IDS, *_NAMES, *_PROBABILITIES, *_COUNTS, *_CATEGORIES)
     where = Locating(options.lat_column, options.lon_column, options.position_column, how.crs)
@@ -108,40 +108,40 @@ def parse_site_list(content: Content, options: ListOptions, how: Reading = AS_IT
     positions = places.positions()
     table.excused = {row for row, own in enumerate(positions) if own is None}
     source = " and ".join(map(shown, places.position_columns)) or "the geometry"
-    survey = Survey(read=len(table), notes=[*table.notes, f"position from {source}"])
+    ledger = SiteLedger(read=len(table), notes=[*table.notes, f"position from {source}"])
     id_column = _id_column(places, options.id_column)
     count_column = table.find(_COUNTS, options.count_column, "`count_column`")
     table.used |= {id_column or "", count_column or ""}
-    detections = _detections(table, options.detection_column, survey)
-    chances = _chances(places, options, count_column, survey)
-    counts = _counts(places, count_column, options.count, survey)
+    detections = _detections(table, options.detection_column, ledger)
+    chances = _chances(places, options, count_column, ledger)
+    counts = _counts(places, count_column, options.count, ledger)
     if id_column and (options.id_column or bare_name(id_column) in _IDS):
         table.check_unique(id_column)
-    _name_unused(table, survey, has_counts=bool(count_column) or options.count is not None)
+    _name_unused(table, ledger, has_counts=bool(count_column) or options.count is not None)
     stated = [table.texts(own) for own in table.used - {"", id_column, *places.position_columns}]
     for row in table.excused:  # A note or a folder is nobody, whatever the flags would assume.
         chances[row] = chances[row] if any(own[row] for own in stated) else None
     _list_sites(
-        survey,
+        ledger,
         table,
         id_column,
         list(zip(positions, chances, counts, detections, places.shapes, strict=True)),
     )
-    return survey
+    return ledger
 
 
-def _detections(table: Table, chosen: str | None, survey: Survey) -> list[float | None]:
+def _detections(table: Table, chosen: str | None, ledger: SiteLedger) -> list[float | None]:
     column = table.find(_DETECTIONS, chosen, "`detection_column`")
     if not chosen and not any(re.match(r"[\d.,]", text) for text in table.texts(column)):
         column = None  # It may say how a site was detected.
     if column:
-        survey.notes.append(f"detection from {shown(column)}")
+        ledger.notes.append(f"detection from {shown(column)}")
     percent = bool(column and _in_percent(table, column))
     return table.read(column, partial(parse_detection, percent=percent))
 
 
 def _list_sites(
-    survey: Survey,
+    ledger: SiteLedger,
     table: Table,
     id_column: str | None,
     rows: Sequence[tuple[Point | None, float | None, float | None, float | None, Any]],
@@ -156,7 +156,7 @@ def _list_sites(
         if position and known and row not in table.faults:
             area = None if type(shape) is tuple or not shape.area else shape
             name = names.fresh(title or f"site-{row + 1}")
-            survey.sites.append(Site(name, position, known, (), detection, area))
+            ledger.sites.append(Site(name, position, known, (), detection, area))
             continue
         if fault := table.faults.get(row):
             reason = f"in a bad row ({fault})"
@@ -167,8 +167,8 @@ def _list_sites(
                 "position" if not position else "probability" if chance is None else "head count"
             )
             reason = f"with no {lacking}"
-        survey.lose(reason, [LostSite(names.fresh(title or table.places[row]), position, known)])
-    if table.faults and not survey.sites:
+        ledger.lose(reason, [LostSite(names.fresh(title or table.places[row]), position, known)])
+    if table.faults and not ledger.sites:
         fault = table.faults[min(table.faults)]
         raise InputError(f"{fault.cause}; no row can be used", fault.place)
     if table.faults:
@@ -176,7 +176,7 @@ def _list_sites(
             f"{counted(len(table.faults), 'bad row')} could not be used, and may hold survivors"
         )
     for lacking, flag in ("probability", "`probability`"), ("head count", "`count`"):
-        if loss := survey.dropped.get(f"with no {lacking}"):
+        if loss := ledger.dropped.get(f"with no {lacking}"):
             warn_of_input(
                 f"left out for an empty {lacking}: {counted(loss.sites, 'site')}; see {flag}"
             )
@@ -196,9 +196,9 @@ def _id_column(places: Places, chosen: str | None) -> str | None:
     )
 
 
-def _name_unused(table: Table, survey: Survey, has_counts: bool) -> None:
+def _name_unused(table: Table, ledger: SiteLedger, has_counts: bool) -> None:
     idle = list(unused.unused_columns(table))
-    survey.unused = list(map(str, idle))
+    ledger.unused = list(map(str, idle))
     if not has_counts and (numbers := [own for own in idle if own.flag == unused.COUNT]):
         more = f", as are {len(numbers) - 1} more with numbers" * (len(numbers) > 1)
         hints = (*_COUNTS, "trapped", "missing", "affected", "victims", "casualties")
@@ -216,7 +216,7 @@ def _cells(
 
 
 def _chances(
-    places: Places, options: ListOptions, count_column: str | None, survey: Survey
+    places: Places, options: ListOptions, count_column: str | None, ledger: SiteLedger
 ) -> list[float | None]:
     table = places.table
     by_category = options.category_column or options.categories
@@ -225,12 +225,12 @@ def _chances(
     if not by_category and (
         column := table.find(_PROBABILITIES, options.probability_column, "`probability_column`")
     ):
-        survey.notes.append(f"probability from {shown(column)}")
+        ledger.notes.append(f"probability from {shown(column)}")
         parse = partial(parse_probability, percent=_in_percent(table, column))
         return _cells(table, column, parse, options.probability)
     if by_category or options.probability is None:
         if column := _category_column(table, options):
-            return _by_category(table, column, options, survey)
+            return _by_category(table, column, options, ledger)
         idle = [own for own in unused.unused_columns(table) if own.flag != unused.ID]
         others = [own for own in idle if own.flag == unused.PROBABILITY]
         # A layer has columns of its program's own, but those of a list were meant to count.
@@ -249,7 +249,7 @@ def _chances(
         cure = f"{others[0]}" if others else "see `probability` and `probability_column`"
         warn_of_input(f"the file has no probability column, so {certain}; {cure}")
     chance = 1.0 if options.probability is None else options.probability
-    survey.notes.append(f"probability {chance:g} at every site")
+    ledger.notes.append(f"probability {chance:g} at every site")
     return [chance] * len(table)
 
 
@@ -283,7 +283,7 @@ def _category_column(table: Table, options: ListOptions) -> str | None:
 
 
 def _by_category(
-    table: Table, column: str, options: ListOptions, survey: Survey
+    table: Table, column: str, options: ListOptions, ledger: SiteLedger
 ) -> list[float | None]:
     tally = Counter(
         text for row, text in enumerate(table.texts(column)) if row not in table.excused
@@ -303,10 +303,10 @@ def _by_category(
             "the built-in probabilities of damage grades are only illustrative; "
             "set yours with `category`"
         )
-    survey.notes.append(f"probability from the categories in {shown(column)}")
+    ledger.notes.append(f"probability from the categories in {shown(column)}")
     for text, sites in tally.items():
         if text and (chance := chance_of(text)) is not None:
-            survey.categories[present[fold(text)], chance] += sites
+            ledger.categories[present[fold(text)], chance] += sites
 
     def parse(text: str) -> float:
         if (chance := chance_of(text)) is None:
@@ -320,13 +320,13 @@ def _by_category(
 
 
 def _counts(
-    places: Places, column: str | None, default: float | None, survey: Survey
+    places: Places, column: str | None, default: float | None, ledger: SiteLedger
 ) -> list[float | None]:
     if column is None:
         default = 1.0 if default is None else default
-        survey.notes.append(f"head count {default:g} at every site")
+        ledger.notes.append(f"head count {default:g} at every site")
         return [default] * len(places.table)
-    survey.notes.append(f"head count from {shown(column)}")
+    ledger.notes.append(f"head count from {shown(column)}")
     if re.search(r"thousand|million|000|^k$", unit_of(column)):
         raise InputError(f"write {shown(column)} as a number of people, with no factor", "header")
     columns = places.position_columns or []

@@ -20,7 +20,7 @@ from drondel_field.sites.lattice import (
     Places,
     totals,
 )
-from drondel_field.sites.ledger import NOBODY, OUT_OF_RANGE, LostSite, Site, Survey
+from drondel_field.sites.ledger import NOBODY, OUT_OF_RANGE, LostSite, Site, SiteLedger
 from drondel_field.sites.survivors import Survivors
 
 WIDEST_SCAN = 200
@@ -37,26 +37,26 @@ def warn_of_width(what: str, metres: float) -> None:
         )
 
 
-def warn_of_areas(survey: Survey) -> None:
+def warn_of_areas(ledger: SiteLedger) -> None:
     """Name the widest."""
-    widths = [(_width(site.area), site.id) for site in survey.sites if site.area]
+    widths = [(_width(site.area), site.id) for site in ledger.sites if site.area]
     if wide := [own for own in widths if own[0] > WIDEST_SCAN]:
         metres, name = max(wide)
         others = f"{counted(len(wide), 'wide area')}, such as " * (len(wide) > 1)
         warn_of_width(f"{others}{shown(name)},", metres)
 
 
-def sweep_areas(survey: Survey, lattice: Lattice) -> None:
+def sweep_areas(ledger: SiteLedger, lattice: Lattice) -> None:
     """Spread each area's survivors evenly over it. Points that one scan covers are merged."""
     from drondel_field.sites.merging import joined_site, merge_sites
 
-    survey.drop([not site.survivors.expected for site in survey.sites], NOBODY)
-    wide = [bool(own.area) and _radius(own) > lattice.radius for own in survey.sites]
-    areas = [site for site, mark in zip(survey.sites, wide, strict=True) if mark]
-    points = [site for site, mark in zip(survey.sites, wide, strict=True) if not mark]
-    survey.sites = merge_sites(points, lattice.radius) if points else []
-    if len(survey.sites) < len(points):
-        survey.merged = f"{counted(len(points), 'site')} into {len(survey.sites):,}"
+    ledger.drop([not site.survivors.expected for site in ledger.sites], NOBODY)
+    wide = [bool(own.area) and _radius(own) > lattice.radius for own in ledger.sites]
+    areas = [site for site, mark in zip(ledger.sites, wide, strict=True) if mark]
+    points = [site for site, mark in zip(ledger.sites, wide, strict=True) if not mark]
+    ledger.sites = merge_sites(points, lattice.radius) if points else []
+    if len(ledger.sites) < len(points):
+        ledger.merged = f"{counted(len(points), 'site')} into {len(ledger.sites):,}"
     if not areas:
         return
     shapes = [_flat(site, lattice) for site in areas]
@@ -71,19 +71,19 @@ def sweep_areas(survey: Survey, lattice: Lattice) -> None:
             part = Survivors(poisson_mean=expected * share)
             parts[key].append(Site(site.id, site.position, part, detection=site.detection))
         if not len(keys):
-            survey.lose(OUT_OF_RANGE, [site])
+            ledger.lose(OUT_OF_RANGE, [site])
         elif (rest := 1 - math.fsum(shares)) > 1e-6:
             lost = Survivors(poisson_mean=expected * rest)
-            survey.lose(OUT_OF_RANGE, [LostSite(f"{site.id}, far part", None, lost)])
+            ledger.lose(OUT_OF_RANGE, [LostSite(f"{site.id}, far part", None, lost)])
         if len(parts) > MAX_CELLS:
             raise InputError(TOO_MANY)
     keys = np.array(sorted(parts), np.int64)
     for key, name, position in zip(keys, lattice.names(keys), lattice.positions(keys), strict=True):
         largest = max(parts[key], key=lambda part: part.survivors.expected)
         cell = joined_site(largest, parts[key])
-        survey.sites.append(cell._replace(id=f"{largest.id[:800]} {name}", position=position))
-    survey.swept = True
-    survey.notes.append(f"{counted(len(areas), 'area')}, each with its survivors spread evenly")
+        ledger.sites.append(cell._replace(id=f"{largest.id[:800]} {name}", position=position))
+    ledger.swept = True
+    ledger.notes.append(f"{counted(len(areas), 'area')}, each with its survivors spread evenly")
 
 
 class PixelSweep:
@@ -121,17 +121,17 @@ class PixelSweep:
         self._taken += float(patches.expected.sum())
         return near
 
-    def finish(self, survey: Survey, as_probability: bool) -> None:
+    def finish(self, ledger: SiteLedger, as_probability: bool) -> None:
         """List the cells."""
         lattice, keys = self._lattice, self._keys
         cells = zip(lattice.names(keys), lattice.positions(keys), self._means.tolist(), strict=True)
         for name, position, mean in cells:
             together = Survivors(((max(1, mean), min(1, mean)),))
             survivors = together if as_probability else Survivors(poisson_mean=mean)
-            survey.sites.append(Site(name, position, survivors))
+            ledger.sites.append(Site(name, position, survivors))
         if (rest := self._taken - float(self._means.sum())) > 1e-9 * self._taken:
-            survey.count(OUT_OF_RANGE, 1, rest)
-        survey.swept = True
+            ledger.count(OUT_OF_RANGE, 1, rest)
+        ledger.swept = True
 
 
 def _radius(site: Site) -> float:
