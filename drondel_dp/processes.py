@@ -1,4 +1,4 @@
-"""Start, limit and end processes, for external planners and for the benchmark.
+"""Start, limit and end processes. Every Python child starts here, and imports what we import.
 
 Run as ``python -m drondel_dp.processes FOLDER COMMAND...``, this is the *guard* that stands
 between drondel and an external planner. It kills all of the planner's processes when the planner
@@ -24,6 +24,7 @@ CANNOT_START = 127
 SIGNALLED = 128
 """As in a shell, the guard gives the exit status 128 + n for a planner killed by signal n."""
 
+_PYTHON = (sys.executable, "-P")
 _PR_SET_CHILD_SUBREAPER = 36
 _MAXRSS_UNIT = 1 if sys.platform == "darwin" else 1024
 _CENSUS_SECONDS = 0.19
@@ -37,22 +38,55 @@ def start_module(
     descriptors: Sequence[int] = (),
 ) -> subprocess.Popen[bytes]:
     """Run a Python module in a session of its own, which Ctrl-C doesn't reach."""
-    paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)
     with log.open("ab") as output:
         return subprocess.Popen(
             module_command(module, *arguments),
             stdin=subprocess.PIPE if module == __name__ else subprocess.DEVNULL,
             stdout=output,
             stderr=output,
-            env={**os.environ, "PYTHONPATH": paths, "PYTHONUNBUFFERED": "1", **environment},
+            env=_child_environment({"PYTHONUNBUFFERED": "1", **environment}),
             pass_fds=descriptors,
             start_new_session=True,
         )
 
 
+def run_module(
+    module: str, request: bytes, seconds: float, environment: Mapping[str, str]
+) -> bytes:
+    """What a Python module writes to standard output, given `request` on standard input.
+
+    Raises subprocess.TimeoutExpired after the `seconds`, and CalledProcessError if it fails.
+    """
+    return subprocess.run(
+        module_command(module),
+        input=request,
+        capture_output=True,
+        timeout=seconds,
+        env=_child_environment(environment),
+        check=True,
+    ).stdout
+
+
+def start_function(function: Callable[[], None]) -> subprocess.Popen[bytes]:
+    """Call a module's function in another Python, and discard what it prints."""
+    code = f"from {function.__module__} import {function.__name__} as run; run()"
+    return subprocess.Popen(
+        [*_PYTHON, "-c", code],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=_child_environment({}),
+    )
+
+
 def module_command(module: str, *arguments: object) -> list[str]:
     """The command that runs a module in this Python."""
-    return [sys.executable, "-P", "-m", module, *map(str, arguments)]
+    return [*_PYTHON, "-m", module, *map(str, arguments)]
+
+
+def _child_environment(variables: Mapping[str, str]) -> dict[str, str]:
+    paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)
+    return {**os.environ, "PYTHONPATH": paths, **variables}
 
 
 def end_session(process: subprocess.Popen[bytes], patience: float) -> int:
@@ -85,7 +119,7 @@ def confine(cores: Sequence[int]) -> None:
     psutil.Process().cpu_affinity(list(cores))
 
 
-def own_memory() -> int:
+def resident_memory() -> int:
     """The resident bytes of this process."""
     return psutil.Process().memory_info().rss
 

@@ -16,7 +16,7 @@ from drondel_dp.errors import DrondelError
 from drondel_dp.io.plan_json import format_plan, parse_plan_file
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.solution import Progress, Solution
-from drondel_dp.processes import confine, own_memory
+from drondel_dp.processes import confine, resident_memory
 from drondel_dp.value.evaluation import evaluate
 from drondel_planners.errors import PlannerError
 from drondel_planners.registry import Loaded
@@ -49,7 +49,7 @@ def run_planner(
     settings = job.settings
     # A limit that followed the memory in use would keep runs from repeating.
     spare = settings.memory_limit - (
-        _PYTHON_MEBIBYTES if settings.iterations else own_memory() / 2**20
+        _PYTHON_MEBIBYTES if settings.iterations else resident_memory() / 2**20
     )
     answer: Solution | tuple[str, str]
     try:

@@ -14,6 +14,7 @@ from drondel_dp.errors import InputError, reading
 from drondel_dp.extras import import_extra
 from drondel_dp.io.files import PathLike
 from drondel_dp.io.signatures import MBTILES, kind_of_file
+from drondel_dp.travel.surface import wrapped_longitude
 from drondel_field.formats.gdal import check_database
 from drondel_field.geography import WGS84, open_geotiff, transformer
 
@@ -39,7 +40,7 @@ class Basemap:
         dataset, (west, south), (east, north) = self._dataset, *corners
         lon = west + (np.arange(width) + 0.5) / width * (east - west)
         lat = north + (np.arange(height) + 0.5) / height * (south - north)
-        x, y = self._inward.transform(*np.meshgrid((lon + 180) % 360 - 180, lat))
+        x, y = self._inward.transform(*np.meshgrid(wrapped_longitude(lon), lat))
         a, b, c, d, e, f = (~dataset.transform)[:6]
         with np.errstate(invalid="ignore"):
             columns, rows = a * x + b * y + c, d * x + e * y + f

@@ -1,6 +1,5 @@
 """An instance on the plane: where its vertices, edges, no-fly zones and flights lie."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -16,8 +15,7 @@ from drondel_dp.errors import InputError
 from drondel_dp.extras import import_extra
 from drondel_dp.model.instance import Instance, Vertex
 from drondel_dp.travel.network import EdgeNetwork, StraightNetwork
-
-_METRES_A_DEGREE = 111_195.0
+from drondel_dp.travel.surface import Point, metres_around
 
 
 @dataclass(frozen=True)
@@ -104,7 +102,7 @@ def make_geometry(instance: Instance, basemap: Basemap | None = None) -> Geometr
     if vertices and not euclidean and all(vertex.lat is not None for vertex in vertices):
         places = [*vertices, *(site for site in instance.left_out if site.lat is not None)]
         degrees = _pairs([(place.lon or 0, place.lat or 0) for place in places])
-        project = partial(_metres_from, degrees[0, 0], degrees[: len(vertices), 1].mean())
+        project = partial(_local_points, (degrees[0, 0], degrees[: len(vertices), 1].mean()))
         return Geometry(instance, "geographic", project(degrees), edges, project, places, basemap)
     if basemap:
         raise InputError("a basemap needs an instance with latitudes and longitudes")
@@ -120,8 +118,5 @@ def _pairs(coordinates: ArrayLike) -> Points:
     return np.array(coordinates, float).reshape(-1, 2)
 
 
-def _metres_from(longitude: float, latitude: float, degrees: ArrayLike) -> Points:
-    """A local projection with north up, which doesn't tear at the date line."""
-    lon, lat = _pairs(degrees).T
-    east = ((lon - longitude + 180) % 360 - 180) * math.cos(math.radians(latitude))
-    return np.column_stack([east * _METRES_A_DEGREE, (lat - latitude) * _METRES_A_DEGREE])
+def _local_points(origin: Point, degrees: ArrayLike) -> Points:
+    return metres_around(origin, _pairs(degrees).T).T

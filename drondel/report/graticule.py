@@ -10,6 +10,7 @@ from drondel.report.geometry import Geometry
 from drondel.report.labels import Room
 from drondel.report.style import BACKING, MUTED
 from drondel.report.views import View, round_length
+from drondel_dp.travel.surface import wrapped_longitude
 
 _MOST_APART = 170, 130
 """Points of paper between meridians, and between parallels."""
@@ -48,7 +49,7 @@ def _lines(low: float, high: float, most: float, letters: str) -> Iterator[tuple
     step = round_length(max((high - low) * most, 1e-7))
     decimals = max(0, -math.floor(math.log10(step) + 1e-9))
     for count in range(math.ceil(low / step), math.floor(high / step) + 1):
-        degrees = (count * step + 180) % 360 - 180
+        degrees = wrapped_longitude(count * step)
         if letters == "EW" or abs(count * step) <= 90:
             name = f"{abs(degrees):.{decimals}f}°{letters[degrees < 0]}"
             yield (count * step - low) / (high - low), name

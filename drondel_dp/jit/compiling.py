@@ -10,9 +10,9 @@ import hashlib
 import importlib
 import os
 import re
-import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cache
@@ -36,6 +36,10 @@ def _internal(module: str, name: str) -> Any:
 
 _TARGET_OPTIONS = _internal("numba.core.cpu", "CPUTargetOptions")
 _IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*|.*)", re.MULTILINE)
+_CHOOSING_FOLDER = threading.Lock()
+"""Numba has one setting for the cache's folder, and threads may import kernels at once."""
+_WARMING_UP = threading.RLock()
+"""A thread waits for the cache's lock while it holds numba's, so two at once would deadlock."""
 
 
 def kernel(function: Function) -> Function:
@@ -43,12 +47,13 @@ def kernel(function: Function) -> Function:
     root = cache_folder()
     if numba.config.DISABLE_JIT or not root:
         return cast(Function, _compile(function))
-    saved = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(root / source_digest(function.__module__))
-    try:
-        compiled = _compile(function, cache=True)
-    finally:
-        numba.config.CACHE_DIR = saved
+    with _CHOOSING_FOLDER:
+        saved = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(root / source_digest(function.__module__))
+        try:
+            compiled = _compile(function, cache=True)
+        finally:
+            numba.config.CACHE_DIR = saved
     _harden(getattr(compiled, "_cache", None))
     return cast(Function, compiled)
 
@@ -171,13 +176,15 @@ trailing_zeros: Callable[[np.uint64], int] = (
 
 @contextmanager
 def _on_first_compilation(action: Callable[[ExitStack], None]) -> Iterator[None]:
-    with ExitStack() as stack:
+    """Numba tells a listener of every thread's compilations. Only this thread's count."""
+    thread = threading.get_ident()
+    with _WARMING_UP, ExitStack() as stack:
 
         class Listener(event.Listener):  # type: ignore[misc]
             seen = False
 
             def on_start(self, _: object) -> None:
-                if not self.seen:
+                if not self.seen and threading.get_ident() == thread:
                     self.seen = True
                     action(stack)
 
@@ -208,11 +215,10 @@ def compiling_beside(warm_up: Callable[[], None]) -> AbstractContextManager[None
     def begin(stack: ExitStack) -> None:
         if not cache_folder():
             return
-        code = f"from {warm_up.__module__} import {warm_up.__name__} as run; run()"
-        quiet = subprocess.DEVNULL
+        from drondel_dp.processes import start_function
+
         with suppress(OSError):
-            child = subprocess.Popen([sys.executable, "-P", "-c", code], stdin=quiet, stderr=quiet)
-            stack.enter_context(child)
+            child = stack.enter_context(start_function(warm_up))
             stack.push(lambda failure, *_: child.kill() if failure else None)
 
     return _on_first_compilation(begin)

@@ -1,7 +1,7 @@
-"""Lengths on the plane and on WGS 84. Arrays of points hold one row for each axis."""
+"""Lengths and local planes on WGS 84. Arrays of points hold one row for each axis."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,10 +10,17 @@ from drondel_dp.jit.arrays import Floats
 Point = tuple[float, float]
 """(lon, lat) or (x, y)."""
 
+Degrees = TypeVar("Degrees", float, Floats)
+
 MEAN_RADIUS = 6_371_008.8
 POLAR_CURVATURE_RADIUS = 6_399_594.0
 _EQUATOR_RADIUS = 6_378_137.0
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
+
+
+def wrapped_longitude(lon: Degrees, around: float = 0.0) -> Degrees:
+    """The same meridian, within half a turn of the longitude `around`."""
+    return around + (lon - around + 180) % 360 - 180
 
 
 def earth_centred(degrees: Floats) -> Floats:
@@ -46,6 +53,29 @@ def lengths(starts: Iterable[Any], ends: Iterable[Any], geodesic: bool) -> Float
 def metres_from(origin: Point, degrees: Floats) -> Floats:
     """The geodesic distance from `origin` to each longitude and latitude."""
     return lengths(earth_centred(np.array(origin)), earth_centred(degrees), geodesic=True)
+
+
+def metres_a_degree(latitude: Any) -> tuple[Any, Any]:
+    """Eastward and northward."""
+    angle = np.radians(latitude)
+    east = 111_412.84 * np.cos(angle) - 93.5 * np.cos(3 * angle)
+    return np.maximum(east, 1), 111_132.92 - 559.82 * np.cos(2 * angle)
+
+
+def metres_around(origin: Point, degrees: Floats) -> Floats:
+    """Rows of metres east and north of `origin`. What is straight in degrees stays straight."""
+    east, north = metres_a_degree(origin[1])
+    lon = wrapped_longitude(degrees[0] - origin[0])
+    return np.array([lon * east, (degrees[1] - origin[1]) * north])
+
+
+def shifted(position: Point, metres: complex) -> Point:
+    """A position some metres east (real) and north (imaginary) of another."""
+    if not metres:
+        return position
+    lon, lat = position
+    east, north = metres_a_degree(lat)
+    return float(wrapped_longitude(lon + metres.real / east)), float(lat + metres.imag / north)
 
 
 class Projection:

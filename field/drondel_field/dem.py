@@ -12,7 +12,7 @@ from drondel_dp.io.files import PathLike
 from drondel_dp.jit.arrays import Floats
 from drondel_dp.travel.flight.terrain import pack
 from drondel_dp.travel.settings import Base, Terrain
-from drondel_dp.travel.surface import Point, Projection
+from drondel_dp.travel.surface import Point, Projection, wrapped_longitude
 from drondel_field.geography import WGS84, open_geotiff, read_band, transformer
 
 MAX_PIXELS = 400_000_000
@@ -68,7 +68,7 @@ class Dem:
         )
         if self._inward.target_crs.is_geographic:
             middle = (self._dataset.bounds.left + self._dataset.bounds.right) / 2
-            x = middle + (x - middle + 180) % 360 - 180
+            x = wrapped_longitude(x, around=middle)
         a, b, c, d, e, f = (~self._dataset.transform)[:6]
         return np.array([a * x + b * y + c, d * x + e * y + f])
 

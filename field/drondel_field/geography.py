@@ -16,7 +16,7 @@ from drondel_dp.io.files import PathLike
 from drondel_dp.io.signatures import MBTILES, TIFF, kind_of_file
 from drondel_dp.jit.arrays import Flags, Floats
 from drondel_dp.text import shown
-from drondel_dp.travel.surface import Point, metres_from
+from drondel_dp.travel.surface import Point, metres_from, wrapped_longitude
 from drondel_field.positions import on_earth
 
 WGS84 = "EPSG:4326"
@@ -40,7 +40,7 @@ class Circle(NamedTuple):
         earth = import_extra("pyproj", "geo", "a team's range").Geod(ellps="WGS84")
         radius = min(self.radius * 1.001, 1e7)
         lons, lats, _ = earth.fwd(lon * ones, lat * ones, np.arange(360), radius * ones)
-        outline = np.array([lon + (lons - lon + 180) % 360 - 180, lats])
+        outline = np.array([wrapped_longitude(lons, around=lon), lats])
         for pole in (-90, 90):
             if metres_from(self.centre, np.array([0, pole])) <= radius:
                 outline = np.hstack([outline, [[lon - 180, lon + 180], [pole, pole]]])
@@ -125,25 +125,3 @@ def in_range(positions: Floats, ranges: Sequence[Circle]) -> Flags:
 def as_array(positions: Sequence[Point]) -> Floats:
     """A row of longitudes and a row of latitudes."""
     return np.array(positions, float).reshape(-1, 2).T
-
-
-def metres_a_degree(latitude: Any) -> tuple[Any, Any]:
-    """Eastward and northward, on WGS 84."""
-    angle = np.radians(latitude)
-    east = 111_412.84 * np.cos(angle) - 93.5 * np.cos(3 * angle)
-    return np.maximum(east, 1), 111_132.92 - 559.82 * np.cos(2 * angle)
-
-
-def shifted(position: Point, metres: complex) -> Point:
-    """A position some metres east (real) and north (imaginary) of another."""
-    if not metres:
-        return position
-    (lon, lat), (east, north) = position, metres_a_degree(position[1])
-    return float((lon + metres.real / east + 180) % 360 - 180), float(lat + metres.imag / north)
-
-
-def metres_around(origin: Point, degrees: Floats) -> Floats:
-    """Rows of metres east and north. What is straight in degrees stays straight."""
-    east, north = metres_a_degree(origin[1])
-    lon = (degrees[0] - origin[0] + 180) % 360 - 180
-    return np.array([lon * east, (degrees[1] - origin[1]) * north])

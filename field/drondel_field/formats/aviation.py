@@ -15,7 +15,7 @@ from drondel_dp.errors import InputError
 from drondel_dp.extras import import_extra
 from drondel_dp.jit.arrays import Floats
 from drondel_dp.text import shown
-from drondel_dp.travel.surface import Point
+from drondel_dp.travel.surface import Point, wrapped_longitude
 from drondel_field.formats import geojson, shapes
 from drondel_field.formats.table import bare_name, cell_text, unit_of
 from drondel_field.geography import Locate
@@ -291,4 +291,4 @@ def _along_geodesics(ring: Floats) -> list[Point]:
     for start, end, metres in zip(ring.tolist(), following.tolist(), lengths, strict=True):
         between = min(200, int(metres / 5000))
         corners += [start, *(earth.npts(*start, *end, between) if between else ())]
-    return [((lon + 180) % 360 - 180, lat) for lon, lat in corners]
+    return [(wrapped_longitude(lon), lat) for lon, lat in corners]

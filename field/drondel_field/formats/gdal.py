@@ -10,7 +10,6 @@ import pickle
 import re
 import sqlite3
 import subprocess
-import sys
 import tempfile
 from collections.abc import Mapping
 from contextlib import closing
@@ -21,6 +20,7 @@ import numpy as np
 
 from drondel_dp.errors import InputError, warn_of_input
 from drondel_dp.extras import import_extra, require_extra
+from drondel_dp.processes import run_module
 from drondel_field.formats.layers import Features, Layer, Reading
 from drondel_field.formats.rows import Sheet
 from drondel_field.formats.table import MAX_CELLS, Table
@@ -83,20 +83,14 @@ def _ask(reader: str, files: Mapping[str, bytes], main: str, reading: Reading) -
             Path(folder, name).write_bytes(data)
         if main.endswith(".gpkg"):
             check_database(Path(folder, main))
+        request = pickle.dumps((reader, os.path.join(folder, main), reading))
         try:
-            done = subprocess.run(
-                [sys.executable, "-P", "-m", f"{__name__}_worker"],
-                input=pickle.dumps((reader, os.path.join(folder, main), reading)),
-                capture_output=True,
-                timeout=_SECONDS,
-                env=os.environ | _SETTINGS,
-                check=True,
-            )
+            reply = run_module(f"{__name__}_worker", request, _SECONDS, _SETTINGS)
         except subprocess.TimeoutExpired:
             raise InputError(f"reading it takes more than the limit of {_SECONDS} s") from None
         except subprocess.CalledProcessError:
             raise InputError(f"it is damaged, or past the limit of {MAX_CELLS:,} cells") from None
-    if isinstance(answer := pickle.loads(done.stdout), InputError):
+    if isinstance(answer := pickle.loads(reply), InputError):
         raise answer
     found, remarks = answer
     for remark in [own for own in remarks if "Measured (M)" not in own][:3]:

@@ -9,7 +9,7 @@ from drondel_dp.errors import InputError
 from drondel_dp.extras import import_extra
 from drondel_dp.jit.arrays import Floats
 from drondel_dp.text import shown
-from drondel_dp.travel.surface import Point
+from drondel_dp.travel.surface import Point, wrapped_longitude
 from drondel_field.positions import on_earth
 
 _MAX_RADIUS = 2_000_000
@@ -29,7 +29,7 @@ def around(centre: Point, bearings: Floats, metres: Any) -> Floats:
     """Rows of (lon, lat). Longitudes run on across the antimeridian."""
     ones = np.ones(len(bearings))
     lon, lat, _ = earth().fwd(centre[0] * ones, centre[1] * ones, bearings, metres * ones)
-    return np.column_stack([centre[0] + (lon - centre[0] + 180) % 360 - 180, lat])
+    return np.column_stack([wrapped_longitude(lon, around=centre[0]), lat])
 
 
 def checked_radius(metres: float) -> float:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drondel_dp.extras import import_extra
-from drondel_dp.travel.surface import metres_from
-from drondel_field.geography import Circle, Zone, as_array, metres_around, shifted
+from drondel_dp.travel.surface import metres_around, metres_from, shifted
+from drondel_field.geography import Circle, Zone, as_array
 from drondel_field.missions.mission import Mission
 
 MAX_POINTS = {"ardupilot": 70}

@@ -11,8 +11,8 @@ from drondel_dp.errors import InputError
 from drondel_dp.jit.arrays import Floats
 from drondel_dp.model.instance import Agent, Instance, Vertex
 from drondel_dp.travel.settings import Flight
-from drondel_dp.travel.surface import Point, earth_centred, lengths
-from drondel_field.geography import as_array, shifted
+from drondel_dp.travel.surface import Point, earth_centred, lengths, shifted
+from drondel_field.geography import as_array
 
 DECIMALS = 7
 """Of a degree, as MAVLink carries them."""

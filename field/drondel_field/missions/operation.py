@@ -20,9 +20,10 @@ from drondel_dp.model.instance import Agent, Instance
 from drondel_dp.model.plan import Plan
 from drondel_dp.model.timetable import timetable
 from drondel_dp.travel.settings import Flight, Vehicle
+from drondel_dp.travel.surface import metres_around
 from drondel_field import launch
 from drondel_field.autopilots import AUTOPILOTS
-from drondel_field.geography import as_array, metres_around
+from drondel_field.geography import as_array
 from drondel_field.missions.mission import Mission, check_geographic, position_of
 from drondel_field.missions.piloting import Pilot
 from drondel_field.missions.separation import (

@@ -17,9 +17,17 @@ from drondel_dp.travel.flight.hops import cruise_time, hop_time
 from drondel_dp.travel.flight.lanes import stop_seconds
 from drondel_dp.travel.network import StraightNetwork
 from drondel_dp.travel.settings import Base, Flight
-from drondel_dp.travel.surface import MEAN_RADIUS, Point, beneath, earth_centred, metres_from
+from drondel_dp.travel.surface import (
+    MEAN_RADIUS,
+    Point,
+    beneath,
+    earth_centred,
+    metres_around,
+    metres_from,
+    shifted,
+)
 from drondel_field import launch
-from drondel_field.geography import as_array, metres_around, shifted
+from drondel_field.geography import as_array
 from drondel_field.missions.mission import Mission, Purpose, Waypoint, position_of
 from drondel_field.missions.runs import straightened, with_scan_times
 

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drondel_dp.jit.arrays import Floats
-from drondel_dp.travel.surface import Point
-from drondel_field.geography import metres_around
+from drondel_dp.travel.surface import Point, metres_around
 from drondel_field.missions.mission import Mission
 
 _DRIFTS = [(step, step / 200) for step in (-3, -2, -1, 0, 1, 2, 3)]

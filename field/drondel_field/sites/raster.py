@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from drondel_dp.errors import InputError, warn_of_input
 from drondel_dp.io.files import PathLike
 from drondel_dp.jit.arrays import Floats
-from drondel_dp.travel.surface import metres_from
+from drondel_dp.travel.surface import metres_from, wrapped_longitude
 from drondel_field.geography import (
     WGS84,
     Circle,
@@ -118,7 +118,7 @@ class _Grid:
         lon, lat = np.nan_to_num(
             self.outward.transform(x, y), posinf=np.nan, neginf=np.nan, nan=np.nan
         )
-        return np.array([(lon + 180) % 360 - 180, np.where(np.abs(lat) <= 90, lat, np.nan)])
+        return np.array([wrapped_longitude(lon), np.where(np.abs(lat) <= 90, lat, np.nan)])
 
     def _pixel_size(self, row: float, column: float) -> tuple[float, float]:
         corners = self.degrees(column + np.array([0, 1, 0]), row + np.array([0, 0, 1]))
