@@ -13,7 +13,7 @@ __version__ = "0.1.0"
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("up", "gym", "report"):
+    if name in ("up", "gym", "report", "field"):
         return importlib.import_module(f"drondel.{name}")
     if name == "__all__" or not (name.startswith("_") or name in ("cli", "bench")):
         api = importlib.import_module("drondel.api")
@@ -23,4 +23,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__getattr__("__all__"), "report", "__version__"]
+    return [*__getattr__("__all__"), "field", "report", "__version__"]

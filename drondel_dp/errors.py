@@ -13,6 +13,9 @@ _collected: ContextVar[list[str] | None] = ContextVar("collected_warnings", defa
 class DrondelError(Exception):
     """The base of every error that drondel raises on purpose."""
 
+    warnings: tuple[str, ...] = ()
+    """Those that a call had collected before it failed, which often explain why."""
+
 
 class InputError(DrondelError, ValueError):
     """A file or an argument is wrong. Reads as ``file: place: cause``."""
@@ -66,6 +69,9 @@ def collect_warnings() -> Iterator[list[str]]:
     token = _collected.set(messages)
     try:
         yield messages
+    except DrondelError as error:
+        error.warnings = tuple(dict.fromkeys((*messages, *error.warnings)))
+        raise
     finally:
         _collected.reset(token)
 
@@ -79,3 +85,13 @@ def reading(file: object) -> Iterator[None]:
         if error.file:
             raise
         raise InputError(error.cause, error.place, str(file)) from None
+
+
+@contextmanager
+def at(place: str) -> Iterator[None]:
+    """Put `place`, such as a parameter or a line, before the place of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        places = ", ".join(filter(None, (place, error.place)))
+        raise type(error)(error.cause, places, error.file) from None

@@ -15,6 +15,7 @@ import typer
 
 import drondel
 from drondel.cli import export, import_sites
+from drondel.cli.options import SectionedCommand
 from drondel_dp.errors import collect_warnings
 from drondel_dp.model.timetable import timetable
 from drondel_dp.text import with_flags
@@ -25,8 +26,8 @@ EARTH = pyproj.Geod(ellps="WGS84")
 
 def call(module, *arguments):
     """Run a command in this process. Gives its warnings as one text."""
-    application = typer.Typer()
-    application.command()(module.command)
+    application = typer.Typer(rich_markup_mode=None)
+    application.command(cls=SectionedCommand)(module.command)
     command, printed = typer.main.get_command(application), io.StringIO()
     try:
         with collect_warnings() as told, redirect_stderr(printed):

@@ -14,6 +14,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from drondel import __version__
+from drondel.cli.options import SectionedCommand
 from drondel.cli.output import show_warning
 from drondel_dp.errors import DrondelError, InputError
 from drondel_dp.text import with_flags
@@ -59,7 +60,8 @@ def _application(names: Sequence[str], grouped: bool) -> typer.Typer:
     if grouped:
         application.callback()(_options)
     for name in names:
-        application.command(name)(importlib.import_module(f"drondel.cli.{COMMANDS[name]}").command)
+        module = importlib.import_module(f"drondel.cli.{COMMANDS[name]}")
+        application.command(name, cls=SectionedCommand)(module.command)
     return application
 
 
@@ -76,6 +78,8 @@ def _run(application: typer.Typer, program: str) -> NoReturn:
     try:
         application(prog_name=program)
     except DrondelError as error:
+        for warning in error.warnings:
+            show_warning(warning)
         message = with_flags(str(error)) if isinstance(error, InputError) else str(error)
         print(f"{getattr(error, 'trace', '')}error: {message}", file=sys.stderr)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)

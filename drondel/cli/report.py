@@ -2,14 +2,17 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from drondel.cli.flight_options import Altitude, Dem, Separation, parse_heights
+from drondel.cli.options import with_options
+from drondel_dp.base.options import Given
 from drondel_dp.errors import DrondelError, IllegalPlanError
+from drondel_field.options import FlightOptions
 
 
+@with_options(FlightOptions)
 def command(
     instance: Annotated[Path, typer.Argument(help="An instance in any supported format.")],
     plan: Annotated[Path, typer.Argument(help="A plan file, in JSON or PDDL.")],
@@ -21,12 +24,10 @@ def command(
     date: Annotated[
         datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Of the sortie; by default today.")
     ] = None,
-    altitude: Altitude = None,
-    separation: Separation = None,
-    dem: Dem = None,
     basemap: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A GeoTIFF or MBTiles file to draw on.")
     ] = None,
+    **options: Any,
 ) -> None:
     """Draw a plan: a picture, or an offline page to print."""
     from drondel.report import report_format, write_report
@@ -34,11 +35,10 @@ def command(
     from drondel_translator.loading import load, load_plan_file
 
     report_format(output)
-    check_output(output, instance, plan, basemap, dem)
+    check_output(output, instance, plan, basemap, *Given(FlightOptions, options).files())
     problem = load(instance)
     try:
         stored = load_plan_file(plan, problem)
-        lowest, step = parse_heights(altitude, separation)
         write_report(
             problem,
             stored,
@@ -46,10 +46,8 @@ def command(
             title=title or problem.name or instance.stem,
             seed=seed,
             date=date.date() if date else None,
-            altitude=lowest,
-            separation=step,
-            dem=dem,
             basemap=basemap,
+            **options,
         )
     except IllegalPlanError as error:
         raise DrondelError(f"{plan}: illegal plan: {error}") from None

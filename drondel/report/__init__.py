@@ -2,12 +2,15 @@
 
 import datetime
 from pathlib import Path
+from typing import Unpack
 
+from drondel_dp.base.options import Given, documented
 from drondel_dp.errors import InputError, warn_of_input
 from drondel_dp.io.files import PathLike, write_file
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Plan
 from drondel_dp.model.solution import Solution
+from drondel_field.options import FlightOptions
 
 __all__ = ["write_report"]
 
@@ -23,6 +26,7 @@ def report_format(path: PathLike) -> str:
     return _FORMATS[suffix]
 
 
+@documented(FlightOptions)
 def write_report(
     instance: Instance,
     result: Plan | Solution,
@@ -31,15 +35,13 @@ def write_report(
     title: str = "",
     seed: int = 0,
     date: datetime.date | None = None,
-    altitude: float | None = None,
-    separation: float | None = None,
-    dem: PathLike | None = None,
     basemap: PathLike | None = None,
+    **options: Unpack[FlightOptions],
 ) -> None:
     """Write a page or a picture, as the suffix of `path` says. The plan is evaluated afresh.
 
-    The teams' sheets bear the `date`, by default today's. `altitude`, `separation` and `dem`
-    override the instance's flight, as in ``drondel export``. `basemap` is a GeoTIFF or MBTiles.
+    The teams' sheets bear the `date`, by default today's. `basemap` is a GeoTIFF or MBTiles. Give
+    the options as they were given to `export`.
     """
     from drondel.report.basemap import open_basemap
     from drondel.report.briefing import make_briefing
@@ -49,10 +51,10 @@ def write_report(
     from drondel.report.picture import render_picture
     from drondel.report.style import report_style
 
-    kind = report_format(path)
+    kind, given = report_format(path), Given(FlightOptions, options)
     content = make_content(instance, result, title, seed)
     plan = result.plan if isinstance(result, Solution) else result
-    briefing = kind == "html" and make_briefing(instance, plan, date, (altitude, separation), dem)
+    briefing = kind == "html" and make_briefing(instance, plan, date, given)
     with open_basemap(basemap) as ground:
         geometry = make_geometry(instance, ground)
         with report_style(warn_of_glyphs=kind == "png"):

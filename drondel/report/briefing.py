@@ -8,13 +8,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from drondel.report.style import INK, MUTED, RULE, new_figure
+from drondel_dp.base.options import Given
 from drondel_dp.errors import InputError, warn_of_input
-from drondel_dp.io.files import PathLike
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Plan
 from drondel_field.missions.hazards import hazards, height_profile
 from drondel_field.missions.mission import Mission
-from drondel_field.missions.operation import Operation, plan_operation
+from drondel_field.missions.operation import Operation
+from drondel_field.missions.overrides import operation_for
 from drondel_field.quantities import show_duration, show_wind
 from drondel_field.writers.exporting import SUFFIXES, usual_formats
 
@@ -77,16 +78,15 @@ def make_briefing(
     instance: Instance,
     plan: Plan,
     date: datetime.date | None,
-    heights: tuple[float | None, float | None],
-    dem: PathLike | None,
+    given: Given,
 ) -> Briefing:
     """Lay out the flights as `export` does."""
-    briefing, given = Briefing(date or datetime.date.today()), dem or heights != (None, None)
+    briefing = Briefing(date or datetime.date.today())
     on_earth = instance.travel and instance.travel.metric == "geodesic"
     if not given and not (on_earth and len(instance.agents) <= MOST_TEAMS):
         return briefing
     try:
-        operation = plan_operation(instance, plan, *heights, dem=dem)
+        operation = operation_for(instance, plan, given)
     except InputError as error:
         if given:
             raise

@@ -1,8 +1,7 @@
 """Durations, lengths, speeds and shares, as people type them."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import TypeVar
 
@@ -11,7 +10,6 @@ from drondel_dp.errors import InputError
 from drondel_dp.text import shown
 from drondel_dp.travel.settings import Wind
 
-Given = TypeVar("Given")
 Value = TypeVar("Value")
 
 SECONDS = {
@@ -28,22 +26,6 @@ _COMPASS = [
 ]
 _TERM = re.compile(r"([-−+]?[\d.,]{1,40})\s{0,9}([a-z/]{0,9})\s{0,9}")
 _FRACTION = re.compile(r"0\.[0-9]{1,30}")
-
-
-@contextmanager
-def at(place: str) -> Iterator[None]:
-    """Put `place`, such as a flag or a line, before the place of any InputError."""
-    try:
-        yield
-    except InputError as error:
-        places = ", ".join(filter(None, (place, error.place)))
-        raise type(error)(error.cause, places, error.file) from None
-
-
-def parse_flag(flag: str, parse: Callable[[Given], Value], given: Given) -> Value:
-    """Parse what was given for a flag, naming the flag in any error."""
-    with at(flag):
-        return parse(given)
 
 
 def parse_duration(text: str, unit: str = "") -> Fraction:

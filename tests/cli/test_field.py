@@ -41,7 +41,7 @@ def test_the_walk_through(tmp_path):
         ("--endurance 25", "--endurance: '25' needs a unit"),
         ("--reserve 30min", "--reserve: it leaves 'team-1' no time"),
         ("--count-column peple", "did you mean 'people'"),
-        ("--scale 2", "flags for rasters"),
+        ("--scale 2", "options for rasters"),
         ("--no-fly nowhere.geojson", "nowhere.geojson: cannot read it"),
     ],
 )

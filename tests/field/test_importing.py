@@ -232,7 +232,7 @@ def test_broken_rasters(tmp_path):
     with pytest.raises(InputError, match="cut short"):
         import_sites(path, sortie())
     path = write_raster(tmp_path / "b.tif", np.full((60, 60), -9999.0), None, place)
-    with pytest.raises(InputError, match="--crs"):
+    with pytest.raises(InputError, match="`crs`"):
         import_sites(path, sortie())
     with pytest.raises(InputError, match="nodata"):
         import_sites(path, sortie(), how=Reading(crs="EPSG:32633"))

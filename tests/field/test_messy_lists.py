@@ -9,6 +9,7 @@ import pyproj
 import pytest
 
 from drondel import InputError, InputWarning
+from drondel_dp.text import with_flags
 from drondel_field.formats.layers import Reading
 from drondel_field.importing import importer
 from drondel_field.importing.teams import Team, TeamDefaults, parse_teams
@@ -151,7 +152,7 @@ def test_unused_columns_are_named_with_their_flags(tmp_path, capsys):
     text = "name,lat,lon,p,floors,people trapped,risk,use\n" + "a,46.2,8.01,.5,2,40,.3,home\n" * 2
     path = written(tmp_path / "a.csv", text)
     instance, told = imported(path)
-    assert "--count-column 'people trapped'" in told and instance.warnings == (told,)
+    assert "--count-column 'people trapped'" in told and told == with_flags(*instance.warnings)
     listed = capsys.readouterr().out
     for flag in "--count-column floors", "--probability-column risk", "--category-column use":
         assert flag in listed
@@ -166,10 +167,10 @@ def test_a_team_file_with_other_names():
     defaults = {"base": (0, 0), "kits": 2, "endurance": Fraction(1500)}
     with pytest.warns(InputWarning) as caught:
         assert parse_teams(text, TeamDefaults(**defaults))[0].endurance == 1500
-    assert "--team-column 'FIELD=Akku (min)'" in str(caught[0].message)
+    assert "`team_column` 'FIELD=Akku (min)'" in str(caught[0].message)
     assert "'Max speed' was not used" in str(caught[1].message)
     for own, columns in (text, {"endurance": "akku"}), (text.replace("Akku", "Battery"), {}):
-        with pytest.warns(InputWarning, match="--speed"):
+        with pytest.warns(InputWarning, match="`speed`"):
             teams = parse_teams(own, TeamDefaults(**defaults, columns=columns))
         assert teams == [Team("red", (2, 1), 2, 720, False)]
 

@@ -121,7 +121,7 @@ def test_assumptions_are_announced():
 
 def test_blank_cells_are_accounted_for_or_filled():
     text = "name,lat,lon,p,count\na,,,1,1\nb,1,1,n/a,1\nb,1,1,1,\n"
-    with pytest.warns(InputWarning, match="an empty (probability|head count): 1 site; see --"):
+    with pytest.warns(InputWarning, match="an empty (probability|head count): 1 site; see `"):
         ledger = parse_site_list(text, ListOptions())
     assert [loss.examples for loss in ledger.dropped.values()] == [["a"], ["b"], ["b-2"]]
     filled = [("b", (1, 1), ((1, 0.5),)), ("b-2", (1, 1), ((2, 1),))]
@@ -140,13 +140,13 @@ def test_blank_cells_are_accounted_for_or_filled():
         (CLEAN.replace("café 1", "7"), "line 3: duplicate id '7', also at line 2"),
         (CLEAN.replace("42.625", "120"), "line 2.*swapped"),
         (CLEAN.replace("42.625", "42.6 E"), "line 2.*swapped"),
-        (CLEAN.replace("42.625", "4720000"), "line 2.*--crs"),
+        (CLEAN.replace("42.625", "4720000"), "line 2.*`crs`"),
         (CLEAN.replace("42.625", ""), "line 2: half a position"),
         (CLEAN.replace("café", '"café'), "line 2: a quotation mark is never closed"),
         (CLEAN[:-5], "line 3.*cut short"),
-        (CLEAN.replace("count", "chance"), "both 'probability' and 'chance'.*--probability-column"),
+        (CLEAN.replace("count", "chance"), "both 'probability' and 'chance'.*`probability_column`"),
         (CLEAN.replace("count", "LAT"), "two columns are named 'lat'"),
-        (CLEAN.replace("lat,lon", "a,b"), "--lat-column and --lon-column"),
+        (CLEAN.replace("lat,lon", "a,b"), "`lat_column` and `lon_column`"),
         ("lat,lon,risk\n1,1,1", "no probability among the columns 'lat', 'lon', 'risk'"),
         ("lat,lon,p\n", "lists no sites"),
         ("lat,lon" + ",x" * 2000, "limit"),

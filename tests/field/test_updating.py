@@ -76,7 +76,7 @@ def test_every_bad_row_is_named():
     with pytest.raises(InputError) as caught:
         drondel.update(SMALL, rows)
     assert re.findall(r"row (\d):", str(caught.value)) == list("1234567")
-    for words in "did you mean 'farm'", "unknown outcome 'found'", "merged into 'farm'", "--empty":
+    for words in "did you mean 'farm'", "unknown outcome 'found'", "merged into 'farm'", "`empty`":
         assert words in str(caught.value)
     with pytest.warns(InputWarning, match="1 empty row counted as nothing"):
         assert drondel.update(SMALL, rows[:1], empty="nothing").vertices[1].chance < 0.5

@@ -1,40 +1,34 @@
 """From an instance and what a sortie found to the next sortie's instance."""
 
 import os
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Unpack
 
-from drondel_dp.errors import InputError, reading, warn_of_input
+from drondel_dp.base.options import Given, documented
+from drondel_dp.errors import reading, warn_of_input
 from drondel_dp.io.files import PathLike
 from drondel_dp.io.json_text import bulk_allocation
 from drondel_dp.model.instance import Instance
 from drondel_dp.value.posterior import after_scans
+from drondel_field.options import UpdateOptions
+
+if TYPE_CHECKING:
+    from drondel_field.formats.layers import Reading
 
 
+@documented(UpdateOptions)
 def update(
-    instance: Instance,
-    outcomes: PathLike | Iterable[Any],
-    *,
-    empty: str | None = None,
-    team_file: PathLike | None = None,
-    reserve: str | None = None,
-    no_fly: Sequence[PathLike] = (),
-    ignore_zone: Sequence[str] = (),
-    dem: PathLike | None = None,
-    encoding: str | None = None,
+    instance: Instance, outcomes: PathLike | Iterable[Any], **options: Unpack[UpdateOptions]
 ) -> Instance:
-    """Apply Bayes' rule. The keywords are the flags of ``drondel update``.
+    """Apply Bayes' rule to what a sortie found.
 
     `outcomes` is a file, or its rows: mappings, or (site, outcome) and (site, outcome, count).
     """
     from drondel_field.follow_up import scans
     from drondel_field.formats.layers import Reading, parse_encoding
 
-    if not team_file and (reserve or no_fly or dem):
-        raise InputError("`reserve`, `no_fly` and `dem` go with `team_file`")
-    if ignore_zone and not no_fly:
-        raise InputError("it goes with `no_fly`", "`ignore_zone`")
-    how = Reading(fallback=encoding and parse_encoding(encoding))
+    given = Given(UpdateOptions, {name: value for name, value in options.items() if value != ""})
+    how, empty = Reading(fallback=given.optional("encoding", parse_encoding)), given.text("empty")
     with bulk_allocation():
         if isinstance(outcomes, str | os.PathLike):
             with reading(outcomes):
@@ -42,15 +36,18 @@ def update(
         else:
             found = scans.parse_scans(scans.table_of_reports(outcomes), instance, empty)
         instance = after_scans(instance, found)
-        if not team_file:
-            if any(scan.outcome == "served" for scan in found):
-                message = "each team is taken to have all its kits again; if not, give `team_file`"
-                warn_of_input(message)
-            return instance
-        from drondel_field.follow_up.regrouping import with_teams
-        from drondel_field.importing.teams import parse_reserve
-        from drondel_field.quantities import parse_flag
-        from drondel_field.zones.selection import ZoneFiles
+        if team_file := given.text("team_file"):
+            return _regrouped(instance, team_file, how, given)
+    if any(scan.outcome == "served" for scan in found):
+        warn_of_input("each team is taken to have all its kits again; if not, give `team_file`")
+    return instance
 
-        spare = parse_flag("`reserve`", parse_reserve, reserve) if reserve else None
-        return with_teams(instance, team_file, how, spare, ZoneFiles(no_fly, how, ignore_zone), dem)
+
+def _regrouped(instance: Instance, team_file: str, how: "Reading", given: Given) -> Instance:
+    from drondel_field.follow_up.regrouping import with_teams
+    from drondel_field.importing.teams import parse_reserve
+    from drondel_field.zones.selection import ZoneFiles
+
+    reserve = given.optional("reserve", parse_reserve)
+    zones = ZoneFiles(given.texts("no_fly"), how, given.texts("ignore_zone"))
+    return with_teams(instance, team_file, how, reserve, zones, given.text("dem"))

@@ -5,14 +5,13 @@ from typing import Any
 
 from drondel_dp.base.fields import to_keyword
 from drondel_dp.base.numbers import to_float
-from drondel_dp.errors import InputError
+from drondel_dp.errors import InputError, at
 from drondel_dp.text import shown
 from drondel_dp.travel.surface import Point
 from drondel_field.formats.layers import Features
 from drondel_field.formats.shapes import circle, shapely_module
 from drondel_field.formats.table import table_of
 from drondel_field.geography import Locate, locator
-from drondel_field.quantities import at
 
 _MAX_NESTING = 8
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from pathlib import Path, PurePosixPath
 
-from drondel_dp.errors import InputError, warn_of_input
+from drondel_dp.errors import InputError, at, warn_of_input
 from drondel_dp.io import signatures as known
 from drondel_dp.io.files import PathLike, decode_text, read_bytes
 from drondel_dp.text import shown
@@ -13,7 +13,6 @@ from drondel_field.formats.aviation import is_openair
 from drondel_field.formats.containers import MAX_UNPACKED, Archive, check_xml
 from drondel_field.formats.layers import EVERY, Layer, Reading, choose, is_utf8
 from drondel_field.formats.table import MAX_CELLS, MAX_ROWS, check_size
-from drondel_field.quantities import at
 
 _SIDECARS = ".dbf", ".shx", ".prj", ".cpg"
 _SUFFIXES = [

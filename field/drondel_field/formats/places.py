@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from drondel_dp.errors import InputError
+from drondel_dp.errors import InputError, at
 from drondel_dp.io.json_text import bulk_allocation, parse_json
 from drondel_dp.text import shown
 from drondel_dp.travel.surface import Point
@@ -30,7 +30,6 @@ from drondel_field.formats.table import (
 )
 from drondel_field.geography import Locate, locator
 from drondel_field.positions import parse_coordinate, parse_position, without_grouping
-from drondel_field.quantities import at
 from drondel_field.spelling import fold
 
 _OWNERS = ("", "base ", "gps ", "launch ", "start ", "home ")

@@ -1,4 +1,4 @@
-"""From the flags that describe the vehicle and the day to a sortie's flight."""
+"""From the options that describe the vehicle and the day to a sortie's flight."""
 
 import math
 from collections.abc import Mapping
@@ -6,51 +6,33 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from drondel_dp.errors import InputError
+from drondel_dp.errors import InputError, at
 from drondel_dp.travel.flight.dynamics import TURN_SECONDS
 from drondel_dp.travel.settings import Flight, Travel, Vehicle
-from drondel_field.autopilots import parse_autopilot, with_rates
+from drondel_field.autopilots import with_rates
 from drondel_field.importing.sortie import Sortie
-from drondel_field.quantities import (
-    at,
-    parse_amount,
-    parse_flag,
-    parse_length,
-    parse_speed,
-    parse_whole,
-    parse_wind,
-)
 
 LEAST_HOLD = Fraction(2 * TURN_SECONDS)
 """So that a drop can be told from a turn."""
 _HILL_SEPARATION = 10
 """Over terrain, the teams' heights don't stay parallel."""
 
-_RATES = {
-    **dict.fromkeys(("top_speed", "climb", "descent", "landing_speed"), parse_speed),
-    **dict.fromkeys(("acceleration", "jerk"), parse_amount),
-}
-_SETTINGS = {
-    **dict.fromkeys(("altitude", "separation", "spacing"), parse_length),
-    "drones": parse_whole,
-    "wind": parse_wind,
-}
+_RATES = "top_speed", "acceleration", "jerk", "landing_speed", "climb", "descent"
+_SETTINGS = "altitude", "separation", "spacing", "drones", "wind"
 
 
-def with_flight(sortie: Sortie, autopilot: str, flags: Mapping[str, str | None]) -> Sortie:
+def with_flight(sortie: Sortie, values: Mapping[str, Any]) -> Sortie:
     """The sortie at a speed and with a drop time that the vehicle will keep."""
-    vehicle = parse_flag("`autopilot`", parse_autopilot, autopilot)
-    settings: dict[str, Any] = {}
-    for name, text in flags.items():
-        flag = f"`{name}`"
+    vehicle = values["autopilot"]
+    settings = {name: values[name] for name in _SETTINGS if values[name] is not None}
+    for name in (*_RATES, *settings):
         try:
-            if text is not None and name in _RATES:
-                vehicle = with_rates(vehicle, {name: _RATES[name](text)})
-            elif text is not None:
-                settings[name] = _SETTINGS[name](text)
-                Flight(**settings)
+            if name in settings:
+                Flight(**{name: settings[name]})
+            elif values[name] is not None:
+                vehicle = with_rates(vehicle, {name: values[name]})
         except InputError as error:
-            raise InputError(error.cause, flag) from None
+            raise InputError(error.cause, f"`{name}`") from None
     if vehicle == Vehicle() and not settings and not sortie.dem:
         return sortie
     if sortie.dem:
@@ -66,11 +48,14 @@ def with_flight(sortie: Sortie, autopilot: str, flags: Mapping[str, str | None])
     with at("`wind`"):
         Travel("geodesic", speed, flight=flight)
     in_flight = sortie.scan_radius and not sortie.drop_time and not sortie.dem
-    drop_time = max(sortie.drop_time, LEAST_HOLD * (vehicle.stops and not in_flight))
+    drop_time = sortie.drop_time
+    if vehicle.stops and not in_flight:
+        drop_time = max(drop_time, LEAST_HOLD)
     if vehicle.autopilot in ("generic", "ardupilot"):
         drop_time = Fraction(math.ceil(drop_time))
     if drop_time != sortie.drop_time:
         why = "a drone must stop for it" if sortie.drop_time <= 1 else "holds last whole seconds"
-        why += " over terrain" * bool(sortie.scan_radius and not sortie.drop_time)
+        if sortie.scan_radius and not sortie.drop_time:
+            why += " over terrain"
         changes.append(f"a drop takes {float(drop_time):g} s, since {why}; see `drop_time`")
     return replace(sortie, speed=speed, drop_time=drop_time, flight=flight, changes=changes)

@@ -5,6 +5,8 @@ import zipfile
 from collections.abc import Mapping
 from typing import Any
 
+from drondel_dp.errors import InputError
+from drondel_dp.text import shown
 from drondel_field.missions.mission import Mission, Waypoint, rounded
 from drondel_field.writers.markup import KML, format_xml
 
@@ -23,6 +25,13 @@ _WPML = "http://www.dji.com/wpmz/1.0.2"
 _STOPPING = "toPointAndStopWithDiscontinuityCurvature"
 _HEADING = {"waypointHeadingMode": "followWayline", "waypointHeadingPathMode": "followBadArc"}
 _KML_TAGS = ("Document", "Folder", "Placemark", "Point", "coordinates")
+
+
+def parse_model(text: str) -> str:
+    """The name of an aircraft in `MODELS`."""
+    if (name := text.strip().lower()) not in MODELS:
+        raise InputError(f"choose from {', '.join(MODELS)}, not {shown(text)}")
+    return name
 
 
 def dji_stops(mission: Mission) -> list[list[Waypoint]]:

@@ -2,15 +2,20 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
+from drondel_dp.base.options import Given
 from drondel_dp.errors import InputError, warn_of_input
 from drondel_dp.io.files import PathLike, check_output, make_folder, write_file
+from drondel_dp.model.instance import Instance
+from drondel_dp.model.plan import Plan
 from drondel_dp.text import counted, shown, suggestion
 from drondel_field.missions.fences import fit_fences
-from drondel_field.missions.hazards import hazards
+from drondel_field.missions.hazards import hazards, overrun
 from drondel_field.missions.mission import Mission, every_flight
 from drondel_field.missions.operation import Operation
-from drondel_field.quantities import show_duration
+from drondel_field.missions.overrides import imported_autopilot, operation_for
+from drondel_field.quantities import parse_whole, show_duration
 from drondel_field.writers import dji, maps, mavlink, outcomes
 
 SUFFIXES = {"qgc": ".plan", "wpl": ".waypoints", "dji": ".kmz"}
@@ -33,6 +38,39 @@ def parse_formats(names: Sequence[str]) -> list[str]:
 def usual_formats(operation: Operation) -> list[str]:
     """Those that suit the autopilot, and the maps."""
     return [*(["dji"] if operation.flight.vehicle.autopilot == "dji" else ["qgc", "wpl"]), *MAPS]
+
+
+class Exported(NamedTuple):
+    """An operation, and the files that hold it."""
+
+    operation: Operation
+    files: list[Path]
+
+
+def export_plan(
+    instance: Instance, plan: Plan, folder: PathLike, given: Given, inputs: Sequence[PathLike]
+) -> Exported:
+    """`given` holds `ExportOptions`. No file is written over one of the `inputs`."""
+    formats = given.parsed_all("to", parse_formats)
+    model = given.parsed("dji_model", dji.parse_model)
+    max_items = given.optional("max_items", parse_whole)
+    if max_items == 0:
+        raise InputError("expected 1 or more", "`max_items`")
+    only_dji = {*formats} & {*SUFFIXES} == {"dji"}
+    if only_dji and imported_autopilot(instance) == "generic" and not given["autopilot"]:
+        given = given.with_value("autopilot", "dji")
+    operation = operation_for(instance, plan, given)
+    for mission in operation.missions:
+        if (late := overrun(operation, mission) - float(mission.team.reserve)) > 0.5:
+            raise InputError(
+                f"{shown(mission.team.id)} would fly {show_duration(round(late))} past its whole "
+                "endurance; give these settings to import, and plan again"
+            )
+    inputs = [*inputs, *given.files()]
+    files = export_missions(
+        operation, folder, formats, max_items=max_items, dji_model=model, inputs=inputs
+    )
+    return Exported(operation, files)
 
 
 def export_missions(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from drondel_dp.errors import InputError, warn_of_input
+from drondel_dp.errors import InputError, at, warn_of_input
 from drondel_dp.io.files import PathLike
 from drondel_dp.io.json_text import MAX_JSON_ITEMS, bulk_allocation, parse_json
 from drondel_dp.text import shown
@@ -15,7 +15,6 @@ from drondel_field.formats.layers import EVERY, Content, Reading
 from drondel_field.formats.opening import open_layers
 from drondel_field.formats.places import Locating, is_json, parse_places
 from drondel_field.formats.shapes import circle, parts_of, shapely_module
-from drondel_field.quantities import at
 
 _NAMES = (*aviation.NAMES[:3], "zone", "area", *aviation.NAMES[3:])
 

@@ -4,14 +4,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from drondel_dp.errors import InputError, reading, warn_of_input
+from drondel_dp.errors import InputError, at, reading, warn_of_input
 from drondel_dp.io.files import PathLike
 from drondel_dp.text import counted, shown, suggestion
 from drondel_field.formats.aviation import Area, Floor
 from drondel_field.formats.layers import AS_IT_IS, Reading
 from drondel_field.formats.shapes import areas_of, parts_of, shapely_module, unwrapped
 from drondel_field.geography import Circle, Zone
-from drondel_field.quantities import at
 from drondel_field.spelling import fold
 from drondel_field.zones.files import load_areas
 

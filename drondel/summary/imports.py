@@ -1,25 +1,61 @@
-"""What an import understood, in words."""
+"""What an import understood."""
+
+from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from drondel_dp.model.instance import Instance
 from drondel_dp.text import counted, shown
 from drondel_field.autopilots import AUTOPILOTS
-from drondel_field.importing.sortie import Sortie
 from drondel_field.quantities import show_duration, show_wind
-from drondel_field.sites.ledger import SiteLedger
+
+if TYPE_CHECKING:
+    from drondel_field.importing.sortie import Sortie
+    from drondel_field.sites.ledger import SiteLedger
+
+_MOST_LINES = 30
 
 
-def describe_import(instance: Instance, ledger: SiteLedger, sortie: Sortie) -> str:
+@dataclass(frozen=True)
+class ImportSummary:
+    """An instance, and how it came from its file. As a text, it is what `import` prints."""
+
+    instance: Instance = field(repr=False)
+    sites_read: int
+    sites_kept: int
+    sites_left_out: Mapping[str, int]
+    """By the reason."""
+    expected_kept: float
+    expected_left_out: float
+    """These two count survivors."""
+    sections: Mapping[str, Sequence[str]]
+    """Headings, each with its lines."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What was assumed, changed or ignored. The instance keeps these for its report."""
+        return self.instance.warnings
+
+    def __str__(self) -> str:
+        return "\n".join(
+            f"{'' if number else heading:<10}{line}"
+            for heading, lines in self.sections.items()
+            for number, line in enumerate(lines)
+        )
+
+
+def summarize_import(instance: Instance, ledger: SiteLedger, sortie: Sortie) -> ImportSummary:
     """The sites read, dropped and kept, and the teams."""
     expected, lost = ledger.expected, sum(loss.expected for loss in ledger.dropped.values())
-    share = f"{expected:,.2f}" + f" of the {expected + lost:,.2f}" * bool(lost)
+    share = f"{expected:,.2f} of the {expected + lost:,.2f}" if lost else f"{expected:,.2f}"
     kept = f"{counted(len(ledger.sites), 'site')} with {share} expected survivors"
     sections = {
         "read": [counted(ledger.read, ledger.noun), *ledger.notes, *_categories(ledger)],
         "unused": _at_most(ledger.unused, "columns"),
-        "zones": ledger.zones,
+        "zones": list(ledger.zones),
         "left out": _at_most(list(_losses(ledger)), "reasons; the instance has all") or ["none"],
         "merged": [ledger.merged] if ledger.merged else [],
         "scans": list(_scans(ledger, sortie)),
@@ -27,15 +63,21 @@ def describe_import(instance: Instance, ledger: SiteLedger, sortie: Sortie) -> s
         "teams": list(_teams(sortie)),
         "flight": [_flight(instance, sortie), *_vehicle(instance)],
     }
-    return "\n".join(line for title, lines in sections.items() for line in _section(title, lines))
-
-
-def _section(title: str, lines: Sequence[str]) -> Iterator[str]:
-    return (f"{'' if number else title:<10}{line}" for number, line in enumerate(lines))
+    return ImportSummary(
+        instance,
+        sites_read=ledger.read,
+        sites_kept=len(ledger.sites),
+        sites_left_out={reason: loss.sites for reason, loss in ledger.dropped.items()},
+        expected_kept=expected,
+        expected_left_out=lost,
+        sections={heading: lines for heading, lines in sections.items() if lines},
+    )
 
 
 def _at_most(lines: Sequence[str], noun: str) -> list[str]:
-    return [*lines[:30], *[f"and {len(lines) - 30:,} more {noun}"] * (len(lines) > 30)]
+    if len(lines) <= _MOST_LINES:
+        return list(lines)
+    return [*lines[:_MOST_LINES], f"and {len(lines) - _MOST_LINES:,} more {noun}"]
 
 
 def _categories(ledger: SiteLedger) -> Iterator[str]:
@@ -93,7 +135,7 @@ def _vehicle(instance: Instance) -> Iterator[str]:
         return
     rates = {"generic": "the slower of PX4's and ArduCopter's rates", "ideal": "constant speed"}
     name = flight.vehicle.autopilot
-    changed = ", changed by flags" * (flight.vehicle != AUTOPILOTS[name])
+    changed = "" if flight.vehicle == AUTOPILOTS[name] else ", with your changes"
     yield f"{rates.get(name, f'the rates of {name}')}{changed}; {show_wind(flight.wind)}"
     ground = f"terrain in cells of {flight.terrain.cell:g} m" if flight.terrain else "flat ground"
     yield f"{flight.altitude:g} m over {ground}, each next team {flight.separation:g} m higher"
