@@ -5,6 +5,7 @@ ends when its connection closes, however the other side died.
 """
 
 import gc
+import hashlib
 import os
 import platform
 import re
@@ -13,6 +14,7 @@ import sys
 import warnings
 from contextlib import suppress
 from importlib import metadata
+from importlib.util import find_spec
 from pathlib import Path
 
 from drondel import __version__
@@ -24,6 +26,8 @@ from drondel_planners.running.options import label_of
 from drondel_planners.running.solving import available_cores, prepare
 
 _LIBRARIES = ("numba", "numpy", "scipy", "highspy")
+_PLANNING_PACKAGES = ("drondel_dp", "drondel_domains", "drondel_translator", "drondel_planners")
+_SOURCE_SUFFIXES = (".py", ".rddl", ".pddl", ".lark")
 _EXTERNAL_LIBRARIES = {
     "pyvrp": ("pyvrp",),
     "jaxplan": ("pyRDDLGym-jax", "jax"),
@@ -47,6 +51,7 @@ def serve(channel: Channel, scratch: Path) -> None:
         channel.send(f"{cause}\n{getattr(error, 'trace', '')}".rstrip())
         return
     origin = {"machine": _machine(), "versions": _versions(setup.planner)}
+    origin["source"] = _source_digest()
     origin["options"] = label_of("", loaded.options)[1:-1]
     gc.freeze()  # A collection in a child would otherwise copy most pages.
     channel.send(None)
@@ -72,6 +77,18 @@ def _versions(planner: str) -> str:
         with suppress(metadata.PackageNotFoundError):
             versions.append(f"{library} {metadata.version(library)}")
     return ", ".join(versions)
+
+
+def _source_digest() -> str:
+    """Of the parts of drondel that can change a run's result."""
+    digest = hashlib.sha256()
+    for package in _PLANNING_PACKAGES:
+        spec = find_spec(package)
+        assert spec and spec.origin
+        for path in sorted(Path(spec.origin).parent.rglob("[!.]*")):
+            if path.suffix in _SOURCE_SUFFIXES:
+                digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
 
 
 if __name__ == "__main__":

@@ -140,6 +140,8 @@ class Run:
     """A digest of the source of a user's own planner."""
     altered: str = ""
     """How the instance that the planner got differed from the true one."""
+    source: str = ""
+    """A digest of drondel's own source, which may change while its version does not."""
 
     @property
     def key(self) -> RunKey:

@@ -163,6 +163,11 @@ class Scores:
             notes.append(f"{count} runs are not made yet, so the means may cover unequal sets.")
         missing = {run.planner: run.cause for run in self.runs if run.outcome == "missing"}
         notes += [f"{name} could not run, and is left out: {why}" for name, why in missing.items()]
+        if len({run.source for run in self.runs} - {""}) > 1:
+            notes.append(
+                "drondel's own source changed between the runs, though all call it "
+                f"{self.settings.version}; the column source of results.csv tells them apart."
+            )
         limit = self.settings.time_limit
         for planner, own in self.by_planner.items():
             runs = [run for group in own.values() for run in group]

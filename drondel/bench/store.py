@@ -124,13 +124,20 @@ class Store:
             for name, wanted in dataclasses.asdict(settings).items()
             if stored[name] != wanted
         ]
-        if differences and any(self.folder.glob("runs/*.json")):
-            raise self._refusal(f"its results were made with {' and '.join(differences)}")
-        if differences:
+        if not differences:
+            return
+        if not any(self.folder.glob("runs/*.json")):
             self.manifest = Manifest(settings)
+        elif stored["version"] != settings.version:
+            raise self._refusal(
+                f"its runs were made by drondel {stored['version']}, and this is {settings.version}"
+                ", which can rebuild their report but not add to them"
+            )
+        else:
+            raise self._refusal(f"its results were made with {' and '.join(differences)}")
 
     def _refusal(self, cause: str) -> InputError:
-        return InputError(f"{cause}; choose another `folder` folder", file=str(self.folder))
+        return InputError(f"{cause}; choose another `folder`", file=str(self.folder))
 
 
 @contextmanager

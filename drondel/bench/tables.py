@@ -13,7 +13,7 @@ COLUMNS = (
     *("upper_bound", "gap", "score", "best_known", "reference", "seconds", "wall_seconds"),
     *("cpu_seconds", "states", "peak_memory", "threads", "time_limit", "memory_limit"),
     *("stopped", "cause", "plan", "machine", "versions"),
-    *("options", "iterations", "primal_integral", "altered", "code"),
+    *("options", "iterations", "primal_integral", "altered", "code", "source"),
 )
 
 _NOTHING = "–"
