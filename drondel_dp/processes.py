@@ -24,7 +24,6 @@ CANNOT_START = 127
 SIGNALLED = 128
 """As in a shell, the guard gives the exit status 128 + n for a planner killed by signal n."""
 
-_PYTHON = (sys.executable, "-P")
 _PR_SET_CHILD_SUBREAPER = 36
 _MAXRSS_UNIT = 1 if sys.platform == "darwin" else 1024
 _CENSUS_SECONDS = 0.19
@@ -44,7 +43,7 @@ def start_module(
             stdin=subprocess.PIPE if module == __name__ else subprocess.DEVNULL,
             stdout=output,
             stderr=output,
-            env=_child_environment({"PYTHONUNBUFFERED": "1", **environment}),
+            env={**os.environ, "PYTHONUNBUFFERED": "1", **environment},
             pass_fds=descriptors,
             start_new_session=True,
         )
@@ -62,7 +61,7 @@ def run_module(
         input=request,
         capture_output=True,
         timeout=seconds,
-        env=_child_environment(environment),
+        env={**os.environ, **environment},
         check=True,
     ).stdout
 
@@ -71,22 +70,23 @@ def start_function(function: Callable[[], None]) -> subprocess.Popen[bytes]:
     """Call a module's function in another Python, and discard what it prints."""
     code = f"from {function.__module__} import {function.__name__} as run; run()"
     return subprocess.Popen(
-        [*_PYTHON, "-c", code],
+        _python_command(code),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-        env=_child_environment({}),
     )
 
 
 def module_command(module: str, *arguments: object) -> list[str]:
     """The command that runs a module in this Python."""
-    return [*_PYTHON, "-m", module, *map(str, arguments)]
+    code = f"import runpy; runpy.run_module({module!r}, run_name='__main__', alter_sys=True)"
+    return [*_python_command(code), *map(str, arguments)]
 
 
-def _child_environment(variables: Mapping[str, str]) -> dict[str, str]:
-    paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)
-    return {**os.environ, "PYTHONPATH": paths, **variables}
+def _python_command(code: str) -> list[str]:
+    """Our search path is not put in PYTHONPATH, which a planner's own Python would inherit."""
+    paths = [os.path.abspath(path) for path in sys.path]
+    return [sys.executable, "-P", "-c", f"import sys; sys.path[:] = {paths!a}; {code}"]
 
 
 def end_session(process: subprocess.Popen[bytes], patience: float) -> int:

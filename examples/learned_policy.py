@@ -73,7 +73,7 @@ def plan(problem: Problem, search: Search, weights: str, noise: float = 0.05) ->
     """The policy's best guess, and then samples of it until the search ends."""
     policy, environment = np.array(json.loads(Path(weights).read_text())), make_env(problem)
     random = np.random.default_rng(search.budget.seed)
-    while search.running() and search.states != search.budget.iterations:
+    while search.running():
         search.offer_plan(play(environment, policy, noise if search.states else 0, random)[1])
         search.count(1)
 

@@ -13,8 +13,7 @@ from drondel import Problem, Search
 def plan(problem: Problem, search: Search) -> None:
     """Offer plans until the search ends. It scores each one and keeps the best."""
     random = np.random.default_rng(search.budget.seed)
-    iterations = search.budget.iterations
-    while search.running() and search.states != iterations:
+    while search.running():
         search.offer(_random_drops(problem, random))
         search.count(1)
 

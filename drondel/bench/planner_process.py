@@ -20,6 +20,7 @@ from drondel_dp.processes import confine, resident_memory
 from drondel_dp.value.evaluation import evaluate
 from drondel_planners.errors import PlannerError
 from drondel_planners.registry import Loaded
+from drondel_planners.running.search import only_illegal_offers
 from drondel_planners.running.solving import solve
 
 ANSWER_FILE = "answer"
@@ -60,7 +61,8 @@ def run_planner(
             job.key.seed,
             threads=job.setup.threads,
             iterations=settings.iterations,
-            grace=math.inf,  # The monitor ends a run that is late.
+            # The monitor ends a run that is late, but knows nothing of iterations.
+            grace=settings.grace if settings.iterations else math.inf,
             memory_limit=max(16, _TABLE_SHARE * spare),
             log_folder=folder / LOG_FOLDER,
             on_progress=lambda progress: tell_time(progress.seconds),
@@ -84,6 +86,8 @@ def score(job: Job, instance: Instance, folder: Path, measures: dict[str, Any]) 
     answer = pickle.loads((folder / ANSWER_FILE).read_bytes())
     if not isinstance(answer, Solution):
         return job.failure(answer[0], answer[1], **measures)
+    if cause := only_illegal_offers(answer.value, answer.details):
+        return job.failure("illegal", cause, **measures)
     details = {key: v for key, v in answer.details.items() if key != "log"}
     bound = answer.upper_bound
     if bound is not None and not bound < 1e30:

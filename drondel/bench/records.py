@@ -13,6 +13,7 @@ from drondel_dp.errors import InputError
 BENCH_FORMAT = "drondel-bench/1"
 
 MAX_SECONDS = 10**7
+_GRACE_SECONDS = 5.0
 
 # Later releases may add keys to this format, so unknown ones are ignored.
 _STORED = ConfigDict(extra="ignore", allow_inf_nan=False)
@@ -62,7 +63,9 @@ class Settings:
         iterations: int | None = None,
     ) -> Self:
         """Check a user's choices."""
-        grace = round(5 + time_limit / 10, 3) if grace is None else grace
+        if grace is None:
+            timed = iterations is None or time_limit < MAX_SECONDS
+            grace = round(_GRACE_SECONDS + time_limit / 10, 3) if timed else _GRACE_SECONDS
         for holds, flag, rule in (
             (0.001 <= time_limit <= MAX_SECONDS, "`time_limit`", "from 0.001 to 1e7 seconds"),
             (256 <= memory_limit < 2**30, "`memory_limit`", "from 256 MiB, which Python needs, up"),

@@ -14,6 +14,7 @@ def first_site(problem, search):
     search.count(7)
     search.details["cores"] = len(os.sched_getaffinity(0)) if sys.platform == "linux" else 1
     search.details["threads"] = search.budget.threads
+    search.details["python_path"] = os.environ.get("PYTHONPATH", "")
     search.details["undefined"] = float("nan")
 
 
@@ -45,6 +46,10 @@ def unruly(problem, search):
 
         honest = solving.evaluate
         solving.evaluate = lambda *a: type(honest(*a))(99.0, 0.0, 99.0)
+    if seed == 5:
+        for _ in range(3):
+            search.offer([(0, site) for site in range(len(problem.arrays.chance))])
+        return None
     search.offer([(0, 0)])
     return None
 

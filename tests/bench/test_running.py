@@ -1,6 +1,7 @@
 """Isolated runs, their limits, and carrying on."""
 
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -57,15 +58,16 @@ def test_the_command_records_and_reports(folder):
 
 
 def test_each_failure_is_a_row_with_its_cause(bench, folder):
-    runs = bench("own:unruly", seeds=6)
-    assert [run.outcome for run in runs] == [*["crash"] * 3, *["illegal"] * 2, "ok"]
+    runs = bench("own:unruly", seeds=7)
+    assert [run.outcome for run in runs] == [*["crash"] * 3, *["illegal"] * 3, "ok"]
     causes = ["ValueError", "by SIGKILL", "exit status 0", "fuel", "reported 99 for a plan worth 1"]
+    causes.append("3 illegal offers, and no legal one that serves anybody; first, agent 0 ")
     for failed, cause in zip(runs, causes, strict=False):
         assert cause in failed.cause and failed.value is None
     assert runs[-1].value == runs[-1].curve[-1][1] == 1
     assert any("in unruly" in log.read_text() for log in folder.glob("out/logs/*"))
 
-    assert bench("own:unruly", seeds=6) == runs
+    assert bench("own:unruly", seeds=7) == runs
 
 
 def test_runs_of_mended_code_never_stand_beside_older_ones(bench, folder):
@@ -103,7 +105,7 @@ def test_only_parallel_planners_get_the_threads(bench, folder):
 def test_other_settings_and_changed_instances_are_refused(bench, folder):
     first = bench("own:first_site")
     details = json.loads(next(folder.glob("out/plans/*")).read_text())["details"]
-    assert details["cores"] == 1
+    assert (details["cores"], details["python_path"]) == (1, os.environ.get("PYTHONPATH", ""))
     with pytest.raises(drondel.InputError, match=r"made with time limit 200\.0, not 5"):
         bench("greedy", time_limit=5)
     with pytest.raises(drondel.InputError, match="made with memory limit"):

@@ -3,7 +3,8 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,21 +12,30 @@ from pathlib import Path
 import numpy as np
 
 from drondel_dp.errors import IllegalPlanError
+from drondel_dp.jit.arrays import FAR
 from drondel_dp.model.plan import Plan
 from drondel_dp.model.solution import Progress
 from drondel_dp.model.timetable import timetable
-from drondel_dp.space.drop_order import Drops, flight_time, from_timetable, to_plan
+from drondel_dp.space.drop_order import Drops, finish_times, flight_time, from_timetable, to_plan
 from drondel_dp.space.reduction import Problem
+from drondel_dp.text import counted
 from drondel_dp.value.evaluation import evaluate, true_checks, worth
 
 TOLERANCE = 1e-9
 """A value within this share of the bound is optimal; sums of floats are no more exact."""
+
+ILLEGAL_OFFERS, FIRST_ILLEGAL_OFFER = "illegal_offers", "first_illegal_offer"
+"""Keys of the details."""
 
 _TIE = 1e-13
 """Values that differ by a smaller share are the same."""
 
 _SEARCH_CELLS = 2**18
 _SECONDS_A_DROP, _LONGEST_SECONDS = 1e-4, 1e9
+
+
+class SearchEnded(BaseException):
+    """Ends a planner that counts on past its iterations and never asks whether to."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +69,10 @@ class Search:
         budget: Budget,
         on_improvement: Callable[["Search"], None] | None = None,
         started: float | None = None,
+        *,
+        users_planner: bool = False,
     ) -> None:
+        """Our planners have their own units of work. What a user's planner counts is its unit."""
         self.problem, self.budget = problem, budget
         self.value = 0.0
         """The true value of the best plan, or the low end of its estimate."""
@@ -73,6 +86,8 @@ class Search:
         """Why the search is ending; empty while it goes on."""
         self.halt = np.zeros(1, np.uint8)
         """``halt[0]`` turns 1 when the search must end. Long kernels watch it."""
+        self._users_planner = users_planner
+        self._timekeeper, self._planner_asks = threading.get_ident(), False
         self._flight, self._closed = 0, False
         self._plan: Plan | None = None
         self._on_improvement = on_improvement
@@ -111,6 +126,8 @@ class Search:
 
     def running(self) -> bool:
         """Whether to go on. Planners ask at least every few hundredths of a second."""
+        if threading.get_ident() != self._timekeeper:
+            self._planner_asks = True
         if not self.remaining:
             self.stop("time limit")
         return not self.stopped
@@ -136,18 +153,27 @@ class Search:
             self._paused_at = None
 
     def count(self, states: int) -> None:
-        """Add to the number of states expanded."""
+        """Add to the number of states expanded. At `iterations`, that ends a user's planner."""
+        limit = self.budget.iterations if self._users_planner else None
         with self._lock:
+            if limit and self.states >= limit and self.value and not self._planner_asks:
+                raise SearchEnded
             self.states += int(states)
+            if limit and self.states >= limit:
+                self.stop("iteration limit")
 
     def offer(self, drops: Drops) -> float:
-        """Report an order of drops. Returns its true value, or -inf if it isn't legal."""
-        drops = [(int(agent), int(site)) for agent, site in drops]
+        """Report an order of drops. Returns its true value, or -inf if it isn't legal.
+
+        Raises IndexError for a number that is no agent's or no site's.
+        """
+        agents, sites = len(self._kits), len(self._chance)
+        drops = [(_index(a, agents, "agent"), _index(s, sites, "site")) for a, s in drops]
         if len(set(drops)) < len(drops):
-            return -math.inf
+            return self._reject(lambda: self._repetition(drops))
         if (flight := flight_time(self.problem, drops)) is None:
             if not self.problem.ruler.slack:
-                return -math.inf
+                return self._reject(lambda: self._shortfall(drops))
             try:  # Times were rounded up, so the drops may fit after all.
                 return self.offer_plan(to_plan(self.problem, drops))
             except IllegalPlanError:
@@ -162,11 +188,15 @@ class Search:
 
     def offer_plan(self, plan: Plan) -> float:
         """Report a whole plan. Returns its true value, or raises IllegalPlanError."""
-        evaluation = evaluate(self.problem.instance, plan, seed=1)
+        try:
+            evaluation = evaluate(self.problem.instance, plan, seed=1)
+        except IllegalPlanError as error:
+            self._reject(error.__str__)
+            raise
         value = evaluation.value - evaluation.value_error
         if value >= self.value * (1 - _TIE):
             steps = timetable(self.problem.instance, plan)
-            flight = sum(own[-1].end // self.problem.ruler.step for own in steps if own)
+            flight = sum(route[-1].end // self.problem.ruler.step for route in steps if route)
             self._keep(value, flight, from_timetable(self.problem, steps), plan)
         return value
 
@@ -186,10 +216,32 @@ class Search:
 
     def prove(self, bound: float) -> None:
         """Report that no legal plan is worth more than `bound`."""
+        if math.isnan(bound):
+            raise ValueError("a bound must be a number, not nan")
         with self._lock:
             if not self._closed and (self.upper_bound is None or bound < self.upper_bound):
                 self.upper_bound = float(bound)
                 self._record()
+
+    def _reject(self, reason: Callable[[], str]) -> float:
+        """Keep count of a user's illegal offers, with the reason for the first."""
+        with self._lock:
+            if self._users_planner and not self._closed:
+                self.details[ILLEGAL_OFFERS] = int(self.details.get(ILLEGAL_OFFERS, 0)) + 1
+                if FIRST_ILLEGAL_OFFER not in self.details:
+                    self.details[FIRST_ILLEGAL_OFFER] = reason()
+        return -math.inf
+
+    def _repetition(self, drops: Drops) -> str:
+        (agent, site), _ = Counter(drops).most_common(1)[0]
+        return f"agent {agent} drops at site {site} more than once"
+
+    def _shortfall(self, drops: Drops) -> str:
+        times, fuel = finish_times(self.problem, drops), self.problem.arrays.fuel
+        agent = next(agent for agent, _ in drops if times[agent] > fuel[agent])
+        if times[agent] >= FAR:
+            return f"agent {agent} cannot reach one of its sites within its fuel"
+        return f"agent {agent} needs {times[agent]:,} steps, and has fuel for {fuel[agent]:,}"
 
     def _keep(self, value: float, flight: int, drops: Drops, plan: Plan | None) -> None:
         with self._lock:
@@ -212,3 +264,17 @@ class Search:
             self.stop("proved optimal")
         elif self.value >= self.upper_bound * (1 - self.budget.gap):
             self.stop("gap reached")
+
+
+def only_illegal_offers(value: float, details: Mapping[str, float | str]) -> str:
+    """If a planner has served nobody and made illegal offers, a message that says so."""
+    if value or ILLEGAL_OFFERS not in details:
+        return ""
+    offers = counted(int(details[ILLEGAL_OFFERS]), "illegal offer")
+    return f"{offers}, and no legal one that serves anybody; first, {details[FIRST_ILLEGAL_OFFER]}"
+
+
+def _index(number: int, count: int, noun: str) -> int:
+    if not 0 <= number < count or number != int(number):
+        raise IndexError(f"there is no {noun} {number}: the {noun}s are 0 to {count - 1}")
+    return int(number)

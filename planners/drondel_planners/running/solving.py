@@ -12,7 +12,7 @@ from numbers import Integral, Real
 from pathlib import Path
 
 from drondel_dp.base.numbers import as_real, as_whole, show_share
-from drondel_dp.errors import InputError
+from drondel_dp.errors import InputError, warn_of_input
 from drondel_dp.io.files import PathLike
 from drondel_dp.jit.compiling import compiling
 from drondel_dp.model.features import check_supported
@@ -25,7 +25,7 @@ from drondel_dp.value.evaluation import evaluate
 from drondel_planners.errors import Interrupted, PlannerCrashError
 from drondel_planners.registry import Loaded, Planner, load_planner
 from drondel_planners.running.options import Options
-from drondel_planners.running.search import TOLERANCE, Budget, Search
+from drondel_planners.running.search import TOLERANCE, Budget, Search, only_illegal_offers
 from drondel_planners.running.supervisor import Supervisor
 from drondel_planners.warm_up import tiny_problem
 
@@ -125,7 +125,8 @@ def solve(
         table_seconds=_TABLE_SHARE * time_limit,
         memory_limit=max(budget.memory_limit, 2**20),
     )
-    search = Search(problem, budget, (lambda s: on_plan(s.plan)) if on_plan else None, started)
+    on_improvement = (lambda search: on_plan(search.plan)) if on_plan else None
+    search = Search(problem, budget, on_improvement, started, users_planner=not loaded.entry.module)
     if len(problem.arrays.chance) < len(problem.reach.chance):
         seen = f"{len(problem.arrays.chance):,} of {len(problem.reach.chance):,}"
         search.details["sites"] = f"this planner sees only the most promising {seen}"
@@ -140,6 +141,8 @@ def solve(
     else:
         grace = math.inf if loaded.entry.module else grace
         Supervisor(loaded.label, loaded.plan, search, on_progress, stop, grace).run()
+    if cause := only_illegal_offers(search.value, search.details):
+        warn_of_input(f"{loaded.label} made {cause}")
     plan = search.plan
     if trim and search.value and search.stopped != "interrupted":
         plan = _trimmed(search, trim, _TRIM_SHARE * time_limit)

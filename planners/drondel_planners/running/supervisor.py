@@ -12,7 +12,7 @@ from drondel_dp.errors import DrondelError, IllegalPlanError
 from drondel_dp.model.solution import Progress
 from drondel_planners.errors import PlannerCrashError, PlannerIllegalPlanError, PlannerTimeoutError
 from drondel_planners.registry import Planner
-from drondel_planners.running.search import Search
+from drondel_planners.running.search import Search, SearchEnded
 
 log = logging.getLogger("drondel")
 
@@ -62,6 +62,8 @@ class Supervisor:
             plan = self.planner(self.search.problem, self.search)
             if plan is not None:
                 self.search.offer_plan(plan)
+        except SearchEnded:
+            pass
         except IllegalPlanError as error:
             self.failure = PlannerIllegalPlanError(f"{self.name} gave an illegal plan: {error}")
         except DrondelError as error:
