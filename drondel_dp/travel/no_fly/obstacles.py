@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from drondel_dp.errors import InputError
 from drondel_dp.extras import import_extra
 from drondel_dp.jit.arrays import Floats
+from drondel_dp.travel.no_fly.outlines import coarsened, grown
 from drondel_dp.travel.settings import Travel
 from drondel_dp.travel.surface import Projection, earth_centred, metres_from
 
@@ -23,7 +24,11 @@ MIN_CLEARANCE = 1.0
 
 INSIDE = -1
 
-_MAX_DEGREES, _FEW_CORNERS = 2000, 12
+_MAX_DEGREES = 2000
+_PIECE_DEGREES, _DRAWING_METRES = 0.01, 0.05
+"""A border is drawn in pieces of this length, and to this accuracy."""
+_FEW_CORNERS, _CORNERS_KEPT, _MOST_WIDENING = 12, 0.7, 25
+"""An outline of more corners is widened, by up to these metres, if under this share remain."""
 _PLACE = "travel.no_fly"
 
 
@@ -38,11 +43,12 @@ class Obstacles:
         self.clearance = max(travel.clearance, MIN_CLEARANCE if self.geodesic else 0)
         self._projection = _projection_for(zones, self.clearance) if self.geodesic else None
         drawn = [self._draw(zone, f"{_PLACE}[{number}]") for number, zone in enumerate(zones)]
-        grown = shapely.buffer(drawn, self.clearance, join_style="mitre", mitre_limit=1.5)
+        shapes = [grown(polygon, self.clearance) for polygon in drawn]
         if travel.flight and travel.flight.vehicle.stops:
-            grown, added = zip(*map(_with_few_corners, grown), strict=True)
-            self.clearance += max(added)
-        self.shape = shapely.union_all(grown)
+            widened = [_with_few_corners(shape) for shape in shapes]
+            shapes = [shape for shape, _ in widened]
+            self.clearance += max(metres for _, metres in widened)
+        self.shape = shapely.union_all(shapes)
         if not 0 < shapely.get_num_coordinates(self.shape) <= 4 * MAX_CORNERS:
             raise InputError("the zones' joint outline is too intricate or too small", _PLACE)
         shapely.prepare(self.shape)
@@ -51,11 +57,10 @@ class Obstacles:
         if self._projection:
             # A border is straight in degrees, as in GeoJSON, so a long one is a curve here.
             lon = np.unwrap(zone[0], period=360)
-            ring = shapely.segmentize(
-                shapely.linestrings([*lon, lon[0]], [*zone[1], zone[1, 0]]), 0.01
-            )
-            flat = self._projection.flatten(shapely.get_coordinates(ring).T)
-            zone = shapely.get_coordinates(shapely.simplify(shapely.linestrings(flat.T), 0.05)).T
+            ring = shapely.linestrings([*lon, lon[0]], [*zone[1], zone[1, 0]])
+            degrees = shapely.get_coordinates(ring.segmentize(_PIECE_DEGREES)).T
+            curve = shapely.linestrings(self._projection.flatten(degrees).T)
+            zone = shapely.get_coordinates(curve.simplify(_DRAWING_METRES)).T
         polygon = shapely.polygons(zone.T) if zone.shape[1] >= 3 else shapely.Polygon()
         if not polygon.is_valid or not polygon.area:
             raise InputError("the polygon crosses itself or has no area", place)
@@ -105,11 +110,13 @@ def _with_few_corners(shape: Any) -> tuple[Any, int]:
 
     Also gives the metres that this takes.
     """
-    metres = round(min(25, math.sqrt(shape.area / math.pi) / 10))
-    coarse = shape.buffer(metres, join_style="mitre", mitre_limit=1.5).simplify(0.99 * metres)
+    radius = math.sqrt(shape.area / math.pi)
+    metres = round(min(_MOST_WIDENING, radius / 10))
+    coarse = coarsened(shape, metres)
     before, after = shapely.get_num_coordinates([shape, coarse])
-    fewer = before > _FEW_CORNERS and after < 0.7 * before and coarse.covers(shape)
-    return (coarse, metres) if fewer else (shape, 0)
+    if before > _FEW_CORNERS and after < _CORNERS_KEPT * before:
+        return coarse, metres
+    return shape, 0
 
 
 def _projection_for(zones: Sequence[Floats], clearance: float) -> Projection:

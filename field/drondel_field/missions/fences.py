@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drondel_dp.extras import import_extra
+from drondel_dp.travel.no_fly.outlines import coarsened, grown
 from drondel_dp.travel.surface import metres_around, metres_from, shifted
 from drondel_field.geography import Circle, Zone, as_array
 from drondel_field.missions.mission import Mission
@@ -85,13 +86,10 @@ class _Fitter:
         if fence.points == 1:
             return rungs
         size = math.sqrt(shape.area)
-        outlines = [
-            shape.buffer(1.1 * t, join_style="mitre", mitre_limit=3).simplify(t)
-            for t in np.geomspace(1, max(2, size / 2), 8)
-        ]
+        outlines = [coarsened(shape, metres) for metres in np.geomspace(1, max(2, size / 2), 8)]
         boxes = shape.convex_hull, shape.minimum_rotated_rectangle
-        outlines += [box.buffer(0.1, join_style="mitre") for box in boxes]
-        options = [self._polygon(outline) for outline in outlines if outline.covers(shape)]
+        outlines += [grown(box, 0.1) for box in boxes]
+        options = [self._polygon(outline) for outline in outlines]
         for option in sorted(
             [*options, self._circle(shape)], key=lambda o: (-o.points, o.shape.area)
         ):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from drondel_dp.errors import InputError, at, reading, warn_of_input
 from drondel_dp.io.files import PathLike
 from drondel_dp.text import counted, shown, suggestion
+from drondel_dp.travel.no_fly.outlines import GREATEST_GROWTH, coarsened
 from drondel_field.formats.aviation import Area, Floor
 from drondel_field.formats.layers import AS_IT_IS, Reading
 from drondel_field.formats.shapes import areas_of, parts_of, shapely_module, unwrapped
@@ -182,14 +183,9 @@ def _simplified(shapely: Any, polygons: list[Any]) -> list[Any]:
         metres = 2 * metres or 1
         if metres > 256:
             raise InputError(f"the zones in range need over {_DETAIL:,} corners", "`no_fly`")
-        step = metres / _DEGREE
-        grown = shapely.buffer(
-            shapely.simplify(polygons, step), 2 * step, join_style="mitre", mitre_limit=1.5
-        )
-        smooth = shapely.simplify(shapely.union_all(grown), step / 2)
-        simple = _areas([shapely.union_all([smooth, *polygons])])
+        simple = _areas([coarsened(shapely.union_all(simple), metres / _DEGREE)])
     if metres:
-        message = f"the no-fly zones were simplified, and grew by up to {6 * metres} m"
+        message = f"the no-fly zones were simplified, and grew by up to {GREATEST_GROWTH * 2 * metres} m"
         warn_of_input(message)
     return simple
 
