@@ -44,7 +44,7 @@ class Airspace:
             from drondel_dp.travel.no_fly.detours import Detours
             from drondel_dp.travel.no_fly.obstacles import Obstacles
 
-            obstacles = Obstacles(travel)
+            obstacles = Obstacles(travel, positions)
             obstacles.check_connected(positions, [vertex.id for vertex in vertices])
             self.detours = Detours(obstacles, positions)
 

@@ -19,7 +19,7 @@ from drondel_dp.base.fields import (
 )
 from drondel_dp.base.validation import checked
 from drondel_dp.errors import InputError
-from drondel_dp.travel.zones import Level, OverheadZone, Zone
+from drondel_dp.travel.zones import Level, OverheadZone, Zone, check_outlines
 
 Rate = Annotated[Positive, Field(ge=0.01, le=1000)] | None
 Metres = Annotated[Amount, Field(le=10_000)]
@@ -172,6 +172,14 @@ class Travel:
     def __post_init__(self) -> None:
         if self.zone_names and len(self.zone_names) != len(self.no_fly):
             raise InputError("give one name for each polygon of no_fly", "travel.zone_names")
+        if self.zone_ceilings and len(self.zone_ceilings) != len(self.no_fly):
+            raise InputError(
+                "give one, or null, for each polygon of no_fly", "travel.zone_ceilings"
+            )
+        if (self.overhead or self.keep_in) and self.metric != "geodesic":
+            raise InputError("overhead zones and keep-in fences need geodesic travel")
+        check_outlines([zone.outline for zone in self.overhead], "travel.overhead")
+        check_outlines(self.keep_in, "travel.keep_in")
         if self.flight and self.metric != "geodesic":
             raise InputError("a flight needs geodesic travel")
         if self.flight and self.flight.wind and self.flight.wind.speed >= self.speed:

@@ -1,5 +1,6 @@
 """Zones as an instance holds them, with their vertical limits."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
@@ -7,8 +8,12 @@ from pydantic.dataclasses import dataclass
 
 from drondel_dp.base.fields import RECORD, Name, Number, to_keyword
 from drondel_dp.base.validation import checked
+from drondel_dp.errors import InputError
 
 Zone = Annotated[tuple[tuple[Number, Number], ...], Field(min_length=3, fail_fast=True)]
+
+MAX_OTHER_CORNERS = 10_000
+"""Of the overhead zones together, and of the keep-in fences."""
 
 
 @checked
@@ -29,3 +34,19 @@ class OverheadZone:
     floor: Level
     ceiling: Level | None = None
     name: Name = ""
+
+    def __post_init__(self) -> None:
+        floor, ceiling = self.floor, self.ceiling
+        if ceiling and ceiling.above == floor.above and ceiling.metres <= floor.metres:
+            raise InputError("a zone's ceiling must be above its floor")
+
+
+def check_outlines(outlines: Sequence[Zone], place: str) -> None:
+    """Raise an InputError unless these are in degrees, and within the limit."""
+    if sum(map(len, outlines)) > MAX_OTHER_CORNERS:
+        raise InputError(f"more than the limit of {MAX_OTHER_CORNERS:,} corners", place)
+    for number, outline in enumerate(outlines):
+        if any(abs(lon) > 180 or abs(lat) > 90 for lon, lat in outline):
+            raise InputError("corners are [lon, lat] in degrees", f"{place}[{number}]")
+        if len(set(outline)) < 3:
+            raise InputError("a polygon needs three different corners", f"{place}[{number}]")

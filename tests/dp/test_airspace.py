@@ -12,6 +12,7 @@ from drondel_dp.io.instance_json import format_instance, parse_instance
 from drondel_dp.model.instance import Instance, Vertex
 from drondel_dp.travel.airspace import Airspace
 from drondel_dp.travel.settings import Travel
+from drondel_dp.travel.zones import Level, OverheadZone
 
 pyproj = pytest.importorskip("pyproj")
 shapely = pytest.importorskip("shapely")
@@ -163,3 +164,22 @@ def test_zones_survive_the_instance_file():
     text = format_instance(instance)
     assert json.loads(text)["travel"]["no_fly"] == [[list(corner) for corner in SQUARE]]
     assert parse_instance(text).network.cost(0, 1) == instance.network.cost(0, 1) > 2.5
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"no_fly": (SQUARE,), "zone_ceilings": (None, Level(5))}, "zone_ceilings: give one"),
+        ({"metric": "euclidean", "keep_in": (SQUARE,)}, "need geodesic travel"),
+        ({"keep_in": (((0, 0), (1, 1), (0, 95)),)}, r"keep_in\[0\]: corners are"),
+        ({"overhead": (OverheadZone(((0, 0), (1, 1), (0, 0)), Level(5)),)}, "three different"),
+    ],
+)
+def test_impossible_limits_are_refused(settings, message):
+    with pytest.raises(InputError, match=message):
+        Travel(**{"metric": "geodesic"} | settings)
+
+
+def test_a_ceiling_is_above_its_floor():
+    with pytest.raises(InputError, match="above its floor"):
+        OverheadZone(SQUARE, Level(100), Level(90))

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drondel_dp.travel.no_fly.outlines import GREATEST_GROWTH, coarsened, grown
+from drondel_dp.travel.no_fly.outlines import GREATEST_GROWTH, coarsened, grown, narrowed
 
 shapely = pytest.importorskip("shapely")
 
@@ -30,3 +30,10 @@ def test_detail_below_the_distance_goes():
     radii = 500 + np.random.default_rng(0).uniform(0, 3, 400)
     zone = shapely.Polygon(np.column_stack([radii * np.cos(angles), radii * np.sin(angles)]))
     assert shapely.get_num_coordinates(coarsened(zone, 20)) < 20
+
+
+@settings(max_examples=50, deadline=None, derandomize=True, database=None)
+@given(SCRIBBLES, st.floats(0.5, 300))
+def test_a_narrowed_fence_stays_inside(corners, distance):
+    fence = shapely.MultiPoint(corners).buffer(200, 3)
+    assert fence.buffer(1e-9).covers(narrowed(fence, distance) | fence.representative_point())

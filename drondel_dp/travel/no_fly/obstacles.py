@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from drondel_dp.errors import InputError
 from drondel_dp.extras import import_extra
 from drondel_dp.jit.arrays import Floats
+from drondel_dp.travel.no_fly.keep_in import OpenGround
 from drondel_dp.travel.no_fly.outlines import coarsened, grown
 from drondel_dp.travel.settings import Travel
 from drondel_dp.travel.surface import Projection, earth_centred, metres_from
@@ -33,9 +35,12 @@ _PLACE = "travel.no_fly"
 
 
 class Obstacles:
-    """Where no leg may go. Legs may run along the outline of `shape`."""
+    """Where no leg may go. Legs may run along the outline of `shape`.
 
-    def __init__(self, travel: Travel) -> None:
+    The corners of a keep-in fence make room for the `stops` that keep the clearance from it.
+    """
+
+    def __init__(self, travel: Travel, stops: Floats | None = None) -> None:
         zones = [np.array(zone, float).T for zone in travel.no_fly]
         if sum(zone.shape[1] for zone in zones) > MAX_CORNERS:
             raise InputError(f"more than the limit of {MAX_CORNERS:,} corners", _PLACE)
@@ -43,11 +48,20 @@ class Obstacles:
         self.clearance = max(travel.clearance, MIN_CLEARANCE if self.geodesic else 0)
         self._projection = _projection_for(zones, self.clearance) if self.geodesic else None
         drawn = [self._draw(zone, f"{_PLACE}[{number}]") for number, zone in enumerate(zones)]
-        shapes = [grown(polygon, self.clearance) for polygon in drawn]
-        if travel.flight and travel.flight.vehicle.stops:
+        reaches_in = np.ones(len(drawn), bool)
+        if travel.keep_in:
+            reaches_in = OpenGround(travel).meets(travel.no_fly)
+        shapes = [grown(polygon, self.clearance) for polygon in compress(drawn, reaches_in)]
+        self.widening = 0
+        """The most metres by which a round zone is avoided, beyond the clearance."""
+        if shapes and travel.flight and travel.flight.vehicle.stops:
             widened = [_with_few_corners(shape) for shape in shapes]
             shapes = [shape for shape, _ in widened]
-            self.clearance += max(metres for _, metres in widened)
+            self.widening = max(metres for _, metres in widened)
+        if not reaches_in.all():
+            outside = shapely.union_all(list(compress(drawn, ~reaches_in)))
+            spots = self.flatten(np.empty((2, 0)) if stops is None else stops)
+            shapes.append(_grown_between(outside, self.clearance, spots))
         self.shape = shapely.union_all(shapes)
         if not 0 < shapely.get_num_coordinates(self.shape) <= 4 * MAX_CORNERS:
             raise InputError("the zones' joint outline is too intricate or too small", _PLACE)
@@ -98,7 +112,8 @@ class Obstacles:
         if (regions == INSIDE).any():
             name = names[int(np.argmax(regions == INSIDE))]
             unit = " m" if self.geodesic else ""
-            near = f" or within {self.clearance:g}{unit} of it" if self.clearance else ""
+            distance = self.clearance + self.widening
+            near = f" or within {distance:g}{unit} of it" if distance else ""
             raise InputError(f"{name!r} lies in a no-fly zone{near}", _PLACE)
         if (regions != regions[0]).any():
             name = names[int(np.argmax(regions != regions[0]))]
@@ -117,6 +132,21 @@ def _with_few_corners(shape: Any) -> tuple[Any, int]:
     if before > _FEW_CORNERS and after < _CORNERS_KEPT * before:
         return coarse, metres
     return shape, 0
+
+
+def _grown_between(zone: Any, clearance: float, spots: Floats) -> Any:
+    """A grown corner reaches past the clearance. It is cut off before each spot that lies there."""
+    shape = grown(zone, clearance)
+    shapely.prepare(shape)
+    covered = shapely.points(spots.T[shapely.contains_xy(shape, *spots)])
+    needed = zone.buffer(clearance - _DRAWING_METRES)
+    for spot in covered[shapely.distance(zone, covered) > clearance - _DRAWING_METRES / 2]:
+        if shape.intersects(spot):
+            corner, end = (complex(*point) for point in shapely.shortest_line(zone, spot).coords)
+            outward = (end - corner) / abs(end - corner) * (clearance - _DRAWING_METRES / 2)
+            box = [corner + outward * step for step in (1 - 1j, 2 - 1j, 2 + 1j, 1 + 1j)]
+            shape -= shapely.Polygon([(point.real, point.imag) for point in box]) - needed
+    return shape
 
 
 def _projection_for(zones: Sequence[Floats], clearance: float) -> Projection:

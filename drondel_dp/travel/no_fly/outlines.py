@@ -22,3 +22,9 @@ def coarsened(shape: Any, distance: float) -> Any:
     """A shape that covers this one and lacks its details below the distance; else this one."""
     coarse = grown(shape, distance).simplify(_STRAYING * distance)
     return coarse if coarse.is_valid and coarse.covers(shape) else shape
+
+
+def narrowed(fence: Any, distance: float) -> Any:
+    """The same for a keep-in fence, whose zone is all around it. It may fall apart or vanish."""
+    coarse = grown(fence, -distance).simplify(_STRAYING * distance)
+    return coarse if coarse.is_valid and (coarse.is_empty or fence.covers(coarse)) else fence

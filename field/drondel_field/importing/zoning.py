@@ -79,7 +79,7 @@ def drop_forbidden(
         raise InputError(
             error.cause + cure, file=", ".join(map(str, sortie.no_fly.paths))
         ) from None
-    inside, near = regions == INSIDE, f"or within {obstacles.clearance:g} m of"
+    inside, near = regions == INSIDE, f"or within {obstacles.clearance + obstacles.widening:g} m of"
     lost = [site for site, mark in zip(ledger.sites, inside, strict=True) if mark]
     owners = (
         tree.nearest(shapely.points(ledger.positions.T[inside])).tolist() if lost and areas else []

@@ -185,7 +185,9 @@ def _simplified(shapely: Any, polygons: list[Any]) -> list[Any]:
             raise InputError(f"the zones in range need over {_DETAIL:,} corners", "`no_fly`")
         simple = _areas([coarsened(shapely.union_all(simple), metres / _DEGREE)])
     if metres:
-        message = f"the no-fly zones were simplified, and grew by up to {GREATEST_GROWTH * 2 * metres} m"
+        message = (
+            f"the no-fly zones were simplified, and grew by up to {GREATEST_GROWTH * 2 * metres} m"
+        )
         warn_of_input(message)
     return simple
 
