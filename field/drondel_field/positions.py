@@ -1,7 +1,7 @@
 """Positions as teams write them: degrees with or without minutes, UTM and MGRS."""
 
 import re
-import warnings
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -38,6 +38,9 @@ _FIX = re.compile(r"(-?\d+\.\d+ -?\d+\.\d+) -?[\d.]+ [\d.]+")
 """As ODK and Kobo save a position: with its altitude and accuracy."""
 _BANDS = "CDEFGHJKLMNPQRSTUVWX"
 """Each is 8° of latitude, from 80° S; the last is 12°."""
+_MGRS_COLUMNS, _MGRS_ROWS = ("ABCDEFGH", "JKLMNPQR", "STUVWXYZ"), "ABCDEFGHJKLMNPQRSTUV"
+"""Zones take the sets of columns in turn, and the rows of even zones start at F."""
+_SQUARE, _MAX_NORTHING = 100_000, 10_000_000
 _GROUPED = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 
 
@@ -79,22 +82,29 @@ def parse_position(text: str) -> Point:
         return _from_utm(text, *grid.groups())
     if fix := _FIX.fullmatch(body):
         body = fix[1]
-    words = body.split()
-    halves = [" ".join(words[: len(words) // 2]), " ".join(words[len(words) // 2 :])]
     lettered = [pair.groups() for pattern in _LETTERED if (pair := pattern.fullmatch(body))]
-    spaced = [halves] * (len(words) in (2, 4, 6))
-    tight = [body.split(",")]
-    last = [*spaced, *tight] if len(words) == 2 else [*tight, *spaced]
-    for parts in (*lettered, body.split(";"), body.split("/"), body.split(", "), *last):
+    for parts in (*lettered, *_splits(body)):
         if len(parts) == 2:
             lat, lon = (part.strip(" ,;/") for part in parts)
-            if lettered and {*lat} & {*"EW"} and {*lon} & {*"NS"}:
+            if lettered and re.search("[EW]", lat) and re.search("[NS]", lon):
                 lat, lon = lon, lat
             return on_earth(parse_coordinate(lon, "EW"), parse_coordinate(lat, "NS"))
     raise InputError(
         f"{shown(text)} is not a position; write LAT,LON such as 42.63,13.29, "
         "or UTM or MGRS such as '33T 359790 4721120' or '33TUH5979021120'"
     )
+
+
+def _splits(body: str) -> Iterator[list[str]]:
+    """The ways to part two coordinates, the surest first. A bare comma may be a decimal one."""
+    yield from (body.split(mark) for mark in (";", "/", ", "))
+    words = body.split()
+    if len(words) == 2:
+        yield words
+    yield body.split(",")
+    if len(words) in (4, 6):
+        middle = len(words) // 2
+        yield [" ".join(words[:middle]), " ".join(words[middle:])]
 
 
 def on_earth(lon: float, lat: float) -> Point:
@@ -114,7 +124,7 @@ def on_earth(lon: float, lat: float) -> Point:
 def _from_utm(text: str, zone: str, band: str, easting: str, northing: str) -> Point:
     """The letter is a band of latitude, but some write N and S for the hemispheres."""
     x, y = (float(number.replace(",", ".")) for number in (easting, northing))
-    if not (1 <= int(zone) <= 60 and 100_000 <= x <= 900_000 and y <= 10_000_000):
+    if not (1 <= int(zone) <= 60 and 100_000 <= x <= 900_000 and y <= _MAX_NORTHING):
         raise InputError(f"{shown(text)} is outside UTM; write the zone, easting and northing")
     lon, lat = _utm(int(zone), band < "N")(x, y, inverse=True)
     if band == "S" and _in_band(lat, band):
@@ -129,7 +139,7 @@ def _from_utm(text: str, zone: str, band: str, easting: str, northing: str) -> P
 
 @cache
 def _utm(zone: int, south: bool) -> Any:
-    pyproj = import_extra("pyproj", "geo", "a position in UTM")
+    pyproj = import_extra("pyproj", "geo", "a position in UTM or MGRS")
     return pyproj.Proj(proj="utm", zone=zone, south=south, ellps="WGS84")
 
 
@@ -139,22 +149,25 @@ def _in_band(latitude: float, band: str) -> bool:
 
 
 def _from_mgrs(text: str, zone: str, band: str, *rest: str) -> Point:
-    """The middle of the square that it names."""
-    mgrs = import_extra("mgrs", "geo", "a position in MGRS")
+    """The middle of the square that it names. The band tells which cycle of rows is meant."""
     column, row, east, north = rest
     if not north:
         east, north = east[: len(east) // 2], east[len(east) // 2 :]
     if len(east) != len(north) or len(east) > 5:
         raise InputError(f"{shown(text)} needs 1 to 5 digits east, and as many north")
-    middle = "".join(f"{digits}5000"[:5] for digits in (east, north))
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            lat, lon = mgrs.MGRS().toLatLon(f"{zone:0>2}{band}{column}{row}{middle}")
-    except mgrs.core.MGRSError:
-        raise InputError(f"{shown(text)} names no square of MGRS") from None
-    if not _in_band(lat, band):
+    number = int(zone)
+    columns = _MGRS_COLUMNS[(number - 1) % 3]
+    if not 1 <= number <= 60 or column not in columns:
+        raise InputError(f"{shown(text)} names no square of MGRS")
+    rows = _MGRS_ROWS if number % 2 else _MGRS_ROWS[5:] + _MGRS_ROWS[:5]
+    x = (columns.index(column) + 1) * _SQUARE + int(f"{east}5000"[:5])
+    y = rows.index(row) * _SQUARE + int(f"{north}5000"[:5])
+    for northing in range(y, _MAX_NORTHING, len(rows) * _SQUARE):
+        lon, lat = _utm(number, band < "N")(x, northing, inverse=True)
+        if _in_band(lat, band):
+            break
+    else:
         raise InputError(f"{shown(text)} names a square outside its band {band}")
     if len(east) < 3:
-        message = f"an MGRS square of {10 ** (2 - len(east))} km was taken to mean its middle"
-        warn_of_input(message)
+        warn_of_input(f"an MGRS square of {10 ** (2 - len(east))} km was taken to mean its middle")
     return on_earth(round(lon, 8), round(lat, 8))
