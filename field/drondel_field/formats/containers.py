@@ -16,6 +16,8 @@ MAX_NESTING = 2
 """Archives inside each other, as a KMZ or a workbook in a zip."""
 MAX_XML_DEPTH, MAX_XML_TAGS = 100, 4_000_000
 
+_ENCRYPTED = 0x1
+_DIRECTORY_ENTRY = b"PK\x01\x02"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError)
 
 
@@ -25,7 +27,7 @@ class Archive:
     def __init__(self, data: bytes, depth: int) -> None:
         if depth >= MAX_NESTING:
             raise InputError(f"archives are nested past the limit of {MAX_NESTING}; unpack one")
-        if data.count(b"PK\x01\x02") > MAX_MEMBERS:
+        if data.count(_DIRECTORY_ENTRY) > MAX_MEMBERS:
             raise InputError(f"the archive has more than the limit of {MAX_MEMBERS:,} members")
         try:
             self._zip = zipfile.ZipFile(io.BytesIO(data))
@@ -47,7 +49,7 @@ class Archive:
     def read(self, name: str, most: int = MAX_UNPACKED) -> bytes:
         """A member, or its start. It can't be longer than the archive says."""
         member = self.members[name]
-        if member.flag_bits & 1:
+        if member.flag_bits & _ENCRYPTED:
             raise InputError(f"{shown(name)} is encrypted; unpack the archive with its password")
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise InputError(f"{shown(name)} is packed in an unusual way; unpack the archive")
@@ -83,6 +85,7 @@ def check_xml(text: str) -> set[str]:
         parser.Parse(text.encode(errors="replace"), True)
     except expat.ExpatError as error:
         cause = f"not valid XML: {expat.ErrorString(error.code)}"
-        cut = "; is it cut short?" * (error.lineno > text.rstrip().count("\n"))
-        raise InputError(cause + cut, f"line {error.lineno}") from None
+        if error.lineno > text.rstrip().count("\n"):
+            cause += "; is it cut short?"
+        raise InputError(cause, f"line {error.lineno}") from None
     return {name.rpartition(":")[2] for name in names}

@@ -28,6 +28,7 @@ from drondel_field.geography import WGS84, transformer
 from drondel_field.positions import on_earth
 
 _SECONDS = 120
+_MOST_REMARKS = 3
 _SETTINGS = {
     # These drivers follow references, and might claim a file that is meant for another.
     "GDAL_SKIP": "OGR_VRT,VRT,GML,GMLAS,NAS,WFS,OAPIF,CSW,GTI,GDALG,HTTP,SQLite,GeoRSS,OGCAPI",
@@ -45,7 +46,7 @@ _PAIR = re.compile(r"<t[dh][^<>]*>([^<>]+)</t[dh]>\s*<td[^<>]*>([^<>]*)</td>", r
 def read_workbook(data: bytes, reading: Reading, percent_formats: bool = True) -> list[Layer]:
     """The chosen sheets of an Excel or OpenDocument file."""
     require_extra("python_calamine", "geo", "a workbook")
-    found = _ask("sheets", {"book": data}, "book", reading)
+    found = _ask_worker("sheets", {"book": data}, "book", reading)
     return [Layer(name, Sheet(rows, percent_formats)) for name, rows in found]
 
 
@@ -53,13 +54,15 @@ def read_features(files: Mapping[str, bytes], main: str, reading: Reading) -> li
     """The chosen layers of the `main` one of these files, whose suffix tells its format."""
     require_extra("pyogrio", "geo", f"a {Path(main).suffix} file")
     layers = []
-    for name, crs, columns, shapes in _ask("layers", files, main, reading):
+    for name, crs, columns, shapes in _ask_worker("layers", files, main, reading):
         if main.endswith(".kml"):
             columns = _kml_columns(columns)
         places = [f"feature {number}" for number in range(1, len(shapes) + 1)]
-        cells = {title: own for title, own in columns.items() if any(own)}
+        cells = {title: texts for title, texts in columns.items() if any(texts)}
         table = Table(cells, places, reading.lenient or reading.zones)
-        layers.append(Layer(name, Features(table, _in_degrees(shapes, crs, reading, table), True)))
+        layers.append(
+            Layer(name, Features(table, _shapes_in_degrees(shapes, crs, reading, table), True))
+        )
     return layers
 
 
@@ -76,7 +79,7 @@ def check_database(path: Path) -> None:
         raise InputError("it has a virtual table, which can refer to other files; export it anew")
 
 
-def _ask(reader: str, files: Mapping[str, bytes], main: str, reading: Reading) -> list[Any]:
+def _ask_worker(reader: str, files: Mapping[str, bytes], main: str, reading: Reading) -> list[Any]:
     with tempfile.TemporaryDirectory(prefix="drondel-") as folder:
         for name, data in files.items():
             Path(folder, name).parent.mkdir(exist_ok=True)
@@ -93,15 +96,20 @@ def _ask(reader: str, files: Mapping[str, bytes], main: str, reading: Reading) -
     if isinstance(answer := pickle.loads(reply), InputError):
         raise answer
     found, remarks = answer
-    for remark in [own for own in remarks if "Measured (M)" not in own][:3]:
-        warn_of_input(remark.replace(folder + os.sep, "")[:200])
+    remarks = [remark for remark in remarks if "Measured (M)" not in remark]
+    for remark in remarks[:_MOST_REMARKS]:
+        warn_of_input(remark.replace(folder + os.sep, "")[:400])
+    if len(remarks) > _MOST_REMARKS:
+        warn_of_input(f"reading the file gave {len(remarks) - _MOST_REMARKS:,} more warnings")
     return list(found)
 
 
 def _kml_columns(columns: dict[str, list[str]]) -> dict[str, list[str]]:
     """Without the style. ArcGIS keeps the fields in an HTML table in the description."""
-    columns = {title: own for title, own in columns.items() if title not in _KML_STYLE}
-    described = next((own for title, own in columns.items() if title.lower() == "description"), [])
+    columns = {title: texts for title, texts in columns.items() if title not in _KML_STYLE}
+    described = next(
+        (texts for title, texts in columns.items() if title.lower() == "description"), []
+    )
     taken = {title.lower() for title in columns}
     for row, text in enumerate(described):
         for title, value in _PAIR.findall(text):
@@ -113,7 +121,7 @@ def _kml_columns(columns: dict[str, list[str]]) -> dict[str, list[str]]:
     return columns
 
 
-def _in_degrees(encoded: Any, crs: str | None, reading: Reading, table: Table) -> list[Any]:
+def _shapes_in_degrees(encoded: Any, crs: str | None, reading: Reading, table: Table) -> list[Any]:
     shapely = import_extra("shapely", "geo", "a layer of features")
     shapes = shapely.from_wkb(encoded, on_invalid="ignore")
     for row in np.flatnonzero(shapely.is_missing(shapes)).tolist():
@@ -131,7 +139,8 @@ def _in_degrees(encoded: Any, crs: str | None, reading: Reading, table: Table) -
         shapes = shapely.transform(shapes, lambda xy: np.column_stack(transform(*xy.T)))
         table.notes.append(f"positions in {transformer(WGS84, system).target_crs.name}")
     corners, rows = shapely.get_coordinates(shapes, return_index=True)
-    off = ~((np.abs(corners[:, 1]) <= 90) & (np.abs(corners[:, 0] - 90) <= 270))
+    lon, lat = corners.T
+    off = ~((np.abs(lat) <= 90) & (lon >= -180) & (lon <= 360))
     if not system and off.any():
         raise InputError("it states no coordinate system; add its .prj file, or give `crs`")
     if not system and len(corners):

@@ -12,6 +12,7 @@ from contextlib import suppress
 from typing import Any
 
 from drondel_dp.errors import InputError
+from drondel_dp.text import listing
 from drondel_field.formats.layers import EVERY, Reading, choose
 from drondel_field.formats.table import MAX_ROWS, cell_text, check_size
 
@@ -28,16 +29,16 @@ def sheets(path: str, reading: Reading) -> Iterator[tuple[str, list[list[str]]]]
             book = CalamineWorkbook.from_filelike(stream)
     except PasswordError:
         raise InputError("the workbook is encrypted; save it without a password") from None
-    names = [own.name for own in book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet]
+    names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     named = [name for name in names if name == reading.layer]
-    filled = [own for own in map(book.get_sheet_by_name, named or names) if own.end]
+    filled = [sheet for sheet in map(book.get_sheet_by_name, named or names) if sheet.end]
     if not filled:
         raise InputError("the sheet is empty" if named else "the workbook is empty")
-    for number in choose([own.name for own in filled], reading, "sheet"):
+    for number in choose([sheet.name for sheet in filled], reading, "sheet"):
         sheet = filled[number]
         check_size(*(size + 1 for size in sheet.end or ()))
         rows = sheet.to_python(skip_empty_area=False)
-        yield sheet.name * (len(names) > 1), [list(map(_text, row)) for row in rows]
+        yield sheet.name if len(names) > 1 else "", [list(map(_cell_text, row)) for row in rows]
 
 
 def layers(path: str, reading: Reading) -> Iterator[tuple[str, Any, Any, Any]]:
@@ -61,7 +62,7 @@ def layers(path: str, reading: Reading) -> Iterator[tuple[str, Any, Any, Any]]:
         warnings.warn(f"its {' and '.join(names[1:])} were not used; see `layer`", stacklevel=1)
     chosen = [names[number] for number in choose(names, reading)]
     if path.endswith(".kml") and (others := [repr(name) for name in names if name not in chosen]):
-        warnings.warn(f"these folders were not used: {', '.join(others[:8])}", stacklevel=1)
+        warnings.warn(f"these folders were not used: {listing(others, 8)}", stacklevel=1)
     check_size(sum(sizes[name] for name in chosen), 0)
     for name in chosen:
         meta, _, shapes, fields = pyogrio.raw.read(
@@ -69,16 +70,20 @@ def layers(path: str, reading: Reading) -> Iterator[tuple[str, Any, Any, Any]]:
         )
         check_size(sizes[name], len(fields))
         # NumPy prints a single-precision number as it was typed.
-        plain = (own.astype(str).astype(float) if own.dtype == "f4" else own for own in fields)
+        plain = (
+            field.astype(str).astype(float) if field.dtype == "f4" else field for field in fields
+        )
         columns = {
-            str(title): list(map(_text, own.tolist()))
-            for title, own in zip(meta["fields"], plain, strict=True)
+            str(title): list(map(_cell_text, field.tolist()))
+            for title, field in zip(meta["fields"], plain, strict=True)
         }
         named = len(names) > 1 or reading.layer not in (None, EVERY)
-        yield name * named, meta["crs"], columns, [None] * sizes[name] if shapes is None else shapes
+        if shapes is None:
+            shapes = [None] * sizes[name]
+        yield name if named else "", meta["crs"], columns, shapes
 
 
-def _text(value: object) -> str:
+def _cell_text(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.15g}" if math.isfinite(value) else ""
     if isinstance(value, datetime.time):
@@ -104,7 +109,7 @@ def main() -> None:
     try:
         with warnings.catch_warnings(record=True, action="always") as caught:
             found = list({"sheets": sheets, "layers": layers}[reader](path, reading))
-        answer = found, list(dict.fromkeys(str(own.message) for own in caught or ()))
+        answer = found, list(dict.fromkeys(str(warning.message) for warning in caught or ()))
     except InputError as error:
         answer = error
     except UnicodeError:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from drondel_dp.errors import InputError
-from drondel_dp.text import shown, suggestion
+from drondel_dp.text import listing, shown, suggestion
 from drondel_field.formats.rows import Sheet
 from drondel_field.formats.table import Table
 from drondel_field.spelling import fold
@@ -39,8 +39,8 @@ class Reading(NamedTuple):
     encoding: str | None = None
     crs: str | None = None
     lenient: bool = False
-    flag: str = "`layer`"
-    """The one that chooses a layer."""
+    parameter: str = "`layer`"
+    """The one that chooses a layer, as a message names it."""
     zones: bool = False
     """Whether areas are wanted. A bad row is then recorded, since it may lie out of range."""
     fallback: str | None = None
@@ -71,17 +71,18 @@ def parse_encoding(name: str) -> str:
 def choose(names: Sequence[str], reading: Reading, noun: str = "layer") -> list[int]:
     """The numbers of the chosen names. A part of one will do, if no other has it."""
     wanted = reading.layer
-    listing = ", ".join(repr(name[:200]) for name in names[:40]) + ", ..." * (len(names) > 40)
+    offer = listing((repr(name[:200]) for name in names), 40)
     if wanted == EVERY or (wanted is None and len(names) == 1):
         return list(range(len(names)))
     if wanted is None:
-        raise InputError(f"it has {len(names)} {noun}s; choose one with {reading.flag}: {listing}")
+        cure = f"choose one with {reading.parameter}"
+        raise InputError(f"it has {len(names)} {noun}s; {cure}: {offer}")
     for matches in (str.__eq__, lambda n, w: fold(n) == fold(w), lambda n, w: fold(w) in fold(n)):
         found = [number for number, name in enumerate(names) if matches(name, wanted)]
         if len(found) == 1:
             return found
     cause = "several fit" if found else f"it has no {noun}"
     raise InputError(
-        f"{cause} {shown(wanted)}{suggestion(wanted, names)}; its {noun}s are {listing}",
-        reading.flag,
+        f"{cause} {shown(wanted)}{suggestion(wanted, names)}; its {noun}s are {offer}",
+        reading.parameter,
     )

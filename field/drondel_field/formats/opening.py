@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 from drondel_dp.errors import InputError, at, warn_of_input
 from drondel_dp.io import signatures as known
 from drondel_dp.io.files import PathLike, decode_text, read_bytes
-from drondel_dp.text import shown
+from drondel_dp.text import listing, shown
 from drondel_field.formats import gdal
 from drondel_field.formats.aviation import is_openair
 from drondel_field.formats.containers import MAX_UNPACKED, Archive, check_xml
@@ -15,6 +15,8 @@ from drondel_field.formats.layers import EVERY, Layer, Reading, choose, is_utf8
 from drondel_field.formats.table import MAX_CELLS, MAX_ROWS, check_size
 
 _SIDECARS = ".dbf", ".shx", ".prj", ".cpg"
+_SHP_WORDS, _DBF_HEADER_SIZE, _DBF_CODE_PAGE = slice(24, 28), slice(8, 10), slice(29, 30)
+"""Fields of the headers."""
 _SUFFIXES = [
     *(".shp", ".gpkg", ".gdb", ".fgb", ".geojson", ".json", ".plan", ".kml", ".kmz", ".gpx"),
     *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".csv", ".tsv", ".openair", ".zip"),
@@ -36,8 +38,10 @@ def open_layers(path: PathLike, reading: Reading) -> list[Layer]:
         raise InputError("this is a folder; give a file in it, or pack it as a zip")
 
     def beside(suffix: str) -> bytes | None:
-        others = (Path(path).with_suffix(own) for own in (suffix, suffix.upper()))
-        return next((read_bytes(own, MAX_UNPACKED) for own in others if own.is_file()), None)
+        for spelling in suffix, suffix.upper():
+            if (other := Path(path).with_suffix(spelling)).is_file():
+                return read_bytes(other, MAX_UNPACKED)
+        return None
 
     return _open(str(path), read_bytes(path, MAX_UNPACKED), beside, reading, 0)
 
@@ -61,25 +65,21 @@ def _open(name: str, data: bytes, beside: Beside, reading: Reading, depth: int) 
         case known.Kind():
             raise InputError(kind.refusal("" if kind.cure else "it can only hold sites, unpacked"))
     if reading.layer not in (None, EVERY):
-        raise InputError("the file has no layers to choose from", reading.flag)
+        raise InputError("the file has no layers to choose from", reading.parameter)
     return [Layer("", decode_text(data, name, reading.encoding_of(data)))]
 
 
 def _open_shapefile(name: str, data: bytes, beside: Beside, reading: Reading) -> list[Layer]:
     if name.lower().endswith(".shx"):
         raise InputError("this is a shapefile's index; give the .shp file beside it")
-    if len(data) < 2 * int.from_bytes(data[24:28]):
+    if len(data) < 2 * int.from_bytes(data[_SHP_WORDS]):
         raise InputError("the shapefile is cut short")
-    files = {f"data{own}": found for own in _SIDECARS if (found := beside(own))}
+    files = {f"data{suffix}": found for suffix in _SIDECARS if (found := beside(suffix))}
     if "data.dbf" not in files:
         warn_of_input(f"{name} has no .dbf file, and so no columns")
-    elif (
-        not reading.encoding
-        and "data.cpg" not in files
-        and not files["data.dbf"][29:30].strip(b"\0")
-    ):
+    elif not reading.encoding and not _states_encoding(files):
         table = files["data.dbf"]
-        cells = table[int.from_bytes(table[8:10], "little") :]
+        cells = table[int.from_bytes(table[_DBF_HEADER_SIZE], "little") :]
         if is_utf8(cells) or reading.fallback:
             reading = reading._replace(encoding=reading.encoding_of(cells) or "utf-8")
         else:
@@ -91,6 +91,10 @@ def _open_shapefile(name: str, data: bytes, beside: Beside, reading: Reading) ->
     if reading.layer:
         choose([Path(name).stem], reading)
     return layers
+
+
+def _states_encoding(files: Mapping[str, bytes]) -> bool:
+    return "data.cpg" in files or any(files["data.dbf"][_DBF_CODE_PAGE])
 
 
 def _checked_xml(name: str, data: bytes, reading: Reading) -> bytes:
@@ -117,10 +121,12 @@ def _with_sound_positions(text: str, lenient: bool) -> str:
     def checked(found: re.Match[str]) -> str:
         if found["tag"]:
             sound = all(
-                re.search(rf"""\b{own}\s*=\s*(["'])\s*{_NUMBER}\s*\1""", found[0])
-                for own in ("lat", "lon")
+                re.search(rf"""\b{axis}\s*=\s*(["'])\s*{_NUMBER}\s*\1""", found[0])
+                for axis in ("lat", "lon")
             )
-            blank = f'<{found["tag"]} lat="0" lon="0"' + "/" * found[0].endswith("/")
+            blank = f'<{found["tag"]} lat="0" lon="0"'
+            if found[0].endswith("/"):
+                blank += "/"
         else:
             sound, blank = bool(_TUPLES.fullmatch(found["tuples"])), "<coordinates>0,0"
         if not sound and not lenient and (found["tag"] or found["tuples"].strip()):
@@ -138,22 +144,23 @@ def _open_archive(data: bytes, reading: Reading, depth: int) -> list[Layer]:
     if any(name.startswith(("word/", "ppt/")) for name in archive.members):
         raise InputError("this is a Word or PowerPoint file; copy its table into a spreadsheet")
     if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & archive.members.keys():
-        return gdal.read_workbook(data, reading, _checked_workbook(archive))
+        _check_workbook(archive)
+        return gdal.read_workbook(data, reading, _may_hold_percentages(archive))
     members = _candidates(archive, reading.zones)
     titles, inner = list(members), reading
     if len(members) > 1 and reading.layer != EVERY:
         outer, _, rest = (reading.layer or "").partition(":")
         [number] = choose(titles, reading._replace(layer=outer or None))
         titles, inner = [titles[number]], reading._replace(layer=rest or None)
-        inner = inner._replace(flag=f"{reading.flag} {titles[0]}:NAME")
+        inner = inner._replace(parameter=f"{reading.parameter} {titles[0]}:NAME")
     elif len(members) == 1 and reading.layer == titles[0]:
         inner = reading._replace(layer=None)
     layers = []
     for title in titles:
         with at(shown(PurePosixPath(members[title]).name)):
-            for own in _open_member(archive, members[title], inner, depth + 1):
-                name = ":".join(filter(None, (title * (len(members) > 1), own.name)))
-                layers.append(own._replace(name=name))
+            for layer in _open_member(archive, members[title], inner, depth + 1):
+                parts = [title, layer.name] if len(members) > 1 else [layer.name]
+                layers.append(layer._replace(name=":".join(filter(None, parts))))
     return layers
 
 
@@ -165,7 +172,8 @@ def _open_member(archive: Archive, name: str, reading: Reading, depth: int) -> l
             if re.fullmatch(r"\w[\w.-]{0,99}", part := member.removeprefix(f"{name}/"), re.ASCII)
         }
         return gdal.read_features(files, "data.gdb", reading)
-    by_folded, stem = {own.lower(): own for own in archive.members}, name.rpartition(".")[0]
+    by_folded = {member.lower(): member for member in archive.members}
+    stem = name.rpartition(".")[0]
 
     def beside(suffix: str) -> bytes | None:
         member = by_folded.get(f"{stem}{suffix}".lower())
@@ -188,31 +196,35 @@ def _candidates(archive: Archive, zones: bool) -> Mapping[str, str]:
     texts = [path for path in paths if path.suffix.lower() == ".txt"]
     spelled = {PurePosixPath(name): name for name in names}
     if zones:
-        usable += [own for own in texts if is_openair(archive.read(spelled[own]).decode("latin-1"))]
+        usable += [txt for txt in texts if is_openair(archive.read(spelled[txt]).decode("latin-1"))]
     usable = usable or texts
     if not usable:
-        suffixes = ", ".join(sorted({path.suffix[:10] for path in paths if path.suffix})[:10])
+        suffixes = listing(sorted({path.suffix[:10] for path in paths if path.suffix}), 10)
         raise InputError(
             f"the archive holds no list or layer, only {suffixes or 'nothing of use'}; "
             "unpack a raster before you give it"
         )
     by_stem: dict[str, PurePosixPath] = {}
-    for path in sorted(usable, key=lambda own: [*_SUFFIXES, ".txt"].index(own.suffix.lower())):
+    for path in sorted(usable, key=lambda path: [*_SUFFIXES, ".txt"].index(path.suffix.lower())):
         by_stem.setdefault(str(path if zones else path.with_suffix("")), path)
     short = len({path.stem for path in by_stem.values()}) == len(by_stem)
     return {path.stem if short else stem: spelled[path] for stem, path in sorted(by_stem.items())}
 
 
-def _checked_workbook(archive: Archive) -> bool:
-    """Refuse a sheet past the limits, unparsed. Tells whether a cell may be a percentage."""
+def _check_workbook(archive: Archive) -> None:
+    """Refuse a sheet past the limits, unparsed."""
     for name in archive.members:
         if name.endswith((".xml", ".rels")):
             data = archive.read(name)
             if b"<!DOCTYPE" in data:
                 check_xml(data[: known.HEAD].decode(errors="replace"))
-            if name.startswith("xl/worksheets/") and data.count(b"</row>") > MAX_ROWS:
-                check_size(data.count(b"</row>") * (data.count(b"</c>") > MAX_ROWS), 0)
-            if data.count(b"</c>") > MAX_CELLS:
+            cells = data.count(b"</c>")
+            if name.startswith("xl/worksheets/") and cells > MAX_ROWS:
+                check_size(data.count(b"</row>"), 0)
+            if cells > MAX_CELLS:
                 check_size(MAX_CELLS, MAX_CELLS)
+
+
+def _may_hold_percentages(archive: Archive) -> bool:
     styles = "xl/styles.xml"
     return styles not in archive.members or bool(_PERCENT.search(archive.read(styles)))

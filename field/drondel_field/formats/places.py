@@ -46,6 +46,7 @@ _EASTING = ("x", "easting", "point x", "xcoord", "x coord", "utm easting", "utm 
 _BOTH = ("base", "position", "coordinates", "latlon", "lat lon", "latlng", "gps")
 _GRIDS = ("mgrs", "usng", "utm", "grid ref", "grid reference", "grid", "lat/lon", "lat/long")
 _SHAPES = ("wkt", "geometry", "geom", "the geom")
+_NEGATIVE_WORDS = {"S": "south", "W": "west"}
 _JSON = re.compile(r'\s*(\{|\[\s*[{\]]|/[/*](?s:.{0,500})\{\s*")|(?s:.{0,500})"FeatureCollection"')
 
 
@@ -64,17 +65,17 @@ class Places(NamedTuple):
     table: Table
     shapes: list[Any]
     position_columns: list[str] | None
-    """Empty if the shapes are the features' own, and None if the file has no positions."""
+    """Empty if the shapes are the features' geometries, and None if the file has no positions."""
     serial: bool = False
 
     def positions(self) -> list[Point | None]:
         """A point for each row that has one or a polygon."""
         points = inner_points(self.shapes)
-        for row in [
-            n for n, own in enumerate(points) if own is not None and type(own) is not tuple
-        ]:
+        for row, shape in enumerate(points):
+            if shape is None or isinstance(shape, tuple):
+                continue
             try:
-                points[row] = inner_point(points[row])
+                points[row] = inner_point(shape)
             except InputError as error:
                 points[row] = None
                 self.table.fail(row, error.cause)
@@ -90,20 +91,21 @@ def joined(layers: Sequence[Layer]) -> Content:
     """Several layers of features as one."""
     if len(layers) == 1:
         return layers[0].content
-    parts = [own.content for own in layers if isinstance(own.content, Features)]
+    parts = [layer.content for layer in layers if isinstance(layer.content, Features)]
     if len(parts) < len(layers):
         raise InputError("only layers of features can be joined, not lists or sheets", "`layer`")
-    tables, places, faults = [own.table for own in parts], list[str](), dict[int, InputError]()
+    tables, places, faults = [part.table for part in parts], list[str](), dict[int, InputError]()
     for layer, table in zip(layers, tables, strict=True):
         faults |= {len(places) + row: fault for row, fault in table.faults.items()}
         places += (f"{layer.name}, {place}" for place in table.places)
     titles = dict.fromkeys(title for table in tables for title in table.cells)
     check_size(len(places), len(titles))
     cells = {
-        t: [cell for own in tables for cell in own.cells.get(t, [""] * len(own))] for t in titles
+        t: [cell for table in tables for cell in table.cells.get(t, [""] * len(table))]
+        for t in titles
     }
     table = replace(tables[0], cells=cells, places=places, faults=faults)
-    return Features(table, [shape for own in parts for shape in own.shapes], True)
+    return Features(table, [shape for part in parts for shape in part.shapes], True)
 
 
 def parse_places(
@@ -119,42 +121,47 @@ def parse_places(
     heading = Heading({*words, *named, *header_words}, [*filter(None, map(column_number, chosen))])
     with bulk_allocation():
         if isinstance(content, Sheet):
-            return _from_columns(parse_sheet(content, heading, lenient), where)
+            return _places_from_columns(parse_sheet(content, heading, lenient), where)
         if isinstance(content, str) and not is_json(content):
-            return _from_columns(parse_csv(content, heading, lenient), where)
+            return _places_from_columns(parse_csv(content, heading, lenient), where)
         if isinstance(content, str):
-            if isinstance(document := _unwrapped(parse_json(content)), list):
+            if isinstance(document := _inner_list(parse_json(content)), list):
                 places = [f"item {number}" for number in range(1, len(document) + 1)]
-                return _from_columns(table_of(document, places, lenient), where)
+                return _places_from_columns(table_of(document, places, lenient), where)
             content = features_of(document, where.crs, lenient)
         if chosen or all(shape is None for shape in content.shapes):
-            found = _from_columns(content.table, where)
+            found = _places_from_columns(content.table, where)
             if found.position_columns:
                 return found
         return Places(content.table, content.shapes, [], content.serial)
 
 
-def _unwrapped(document: object) -> object:
+def _inner_list(document: object) -> object:
     """The list in ``{"teams": [...]}``."""
     if isinstance(document, Mapping) and list(document) in (["teams"], ["sites"]):
         return next(iter(document.values()))
     return document
 
 
-def _from_columns(table: Table, where: Locating) -> Places:
+def _places_from_columns(table: Table, where: Locating) -> Places:
     with at("`crs`"):
         locate = locator(where.crs)
     if where.position and (where.lat or where.lon):
         raise InputError("give it, or `lat_column` with `lon_column`", "`position_column`")
     lat = lon = None
     if not where.position:
-        north, east = (_NORTHING, _LATITUDE), (_EASTING, _LONGITUDE)
-        first, second = (0, 1) if where.crs else (1, 0)
-        lat = table.find(north[first], where.lat, "`lat_column`") or table.find(north[second])
-        lon = table.find(east[first], where.lon, "`lon_column`") or table.find(east[second])
+        norths, easts = [_NORTHING, _LATITUDE], [_EASTING, _LONGITUDE]
+        if not where.crs:
+            norths, easts = norths[::-1], easts[::-1]
+        lat = table.find(norths[0], where.lat, "`lat_column`") or table.find(norths[1])
+        lon = table.find(easts[0], where.lon, "`lon_column`") or table.find(easts[1])
     if lat and lon:
-        zone = None if where.crs else _utm_zones(table, lon)
-        pairs = _in_utm(table, zone, lat, lon) if zone else _paired(table, lat, lon, where, locate)
+        zone = None if where.crs else _utm_zone_column(table, lon)
+        pairs = (
+            _read_utm(table, zone, lat, lon)
+            if zone
+            else _read_pairs(table, lat, lon, where, locate)
+        )
         return Places(table, pairs, [lat, lon, *filter(None, [zone])])
     if lat or lon:
         missing = "longitude" if lat else "latitude"
@@ -162,19 +169,19 @@ def _from_columns(table: Table, where: Locating) -> Places:
         raise InputError(f"{cause}; the columns are {table.listing()}", "header")
     both = table.find(_BOTH, where.position, "`position_column`") or table.first(_GRIDS + _SHAPES)
     if both:
-        return Places(table, table.read(both, partial(_one_cell, locate)), [both])
+        return Places(table, table.read(both, partial(_parse_shape, locate)), [both])
     return Places(table, [None] * len(table), None)
 
 
-def _one_cell(locate: Locate, text: str) -> Any:
+def _parse_shape(locate: Locate, text: str) -> Any:
     if not re.match(r"(?i)(multi)?(point|polygon|linestring)|geometrycollection", text):
         return parse_position(text)
     return shapely_module().transform(
-        parse_wkt(text), lambda xy: np.reshape([locate(*own) for own in xy.tolist()], (-1, 2))
+        parse_wkt(text), lambda xy: np.reshape([locate(*pair) for pair in xy.tolist()], (-1, 2))
     )
 
 
-def _paired(table: Table, lat: str, lon: str, where: Locating, locate: Locate) -> list[Any]:
+def _read_pairs(table: Table, lat: str, lon: str, where: Locating, locate: Locate) -> list[Any]:
     north = table.read(lat, _coordinate_reader(lat, "NS", bool(where.crs)))
     east = table.read(lon, _coordinate_reader(lon, "EW", bool(where.crs)))
     points: list[Point | None] = []
@@ -196,24 +203,26 @@ def _coordinate_reader(column: str, hemispheres: str, projected: bool) -> Callab
         raise InputError(
             f"write the cells of {shown(column)} as 46 12.306, and drop the unit", "header"
         )
-    words = {"NS": {"s", "south"}, "EW": {"w", "west"}}
-    if {*re.findall("[a-z]+", unit)} - {"deg", "degrees"} in (
-        {word} for word in words[hemispheres]
-    ):
-        return lambda text: parse_coordinate(
-            text + hemispheres[1] * text[0].isdigit() * (text[-1].upper() not in hemispheres),
-            hemispheres,
-        )
-    return lambda text: parse_coordinate(text, hemispheres, projected)
+    negative = hemispheres[1]
+    words = set(re.findall("[a-z]+", unit)) - {"deg", "degrees"}
+    if words not in ({negative.lower()}, {_NEGATIVE_WORDS[negative]}):
+        return partial(parse_coordinate, hemispheres=hemispheres, projected=projected)
+
+    def parse_negative(text: str) -> float:
+        if text[0].isdigit() and text[-1].upper() not in hemispheres:
+            text += negative
+        return parse_coordinate(text, hemispheres)
+
+    return parse_negative
 
 
-def _utm_zones(table: Table, easting: str) -> str | None:
+def _utm_zone_column(table: Table, easting: str) -> str | None:
     """The column of zones, if eastings are in metres."""
     sample = without_grouping(next(filter(None, table.texts(easting)), ""))
     return table.first(("utm zone", "zone", "grid zone")) if re.match(r"\d{6}", sample) else None
 
 
-def _in_utm(table: Table, zone: str, northing: str, easting: str) -> list[Any]:
+def _read_utm(table: Table, zone: str, northing: str, easting: str) -> list[Any]:
     table.used |= {zone, northing, easting}
     points: list[Point | None] = []
     for name, x, y in zip(*map(table.texts, (zone, easting, northing)), strict=True):

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Collection, Iterator, Sequence
+from enum import IntEnum
 from itertools import islice, zip_longest
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from drondel_field.spelling import fold
 
 _SEPARATORS = ",;\t|"
 _TITLE_LINES = 50
+_MOST_STRAY_QUOTES = 100
 
 _TOTALS = {"total", "totals", "totale", "grand total", "sum", "summe"}
 _TAG = re.compile(r"#[a-z]\w*(\s*\+\s*\w+)*", re.IGNORECASE)
@@ -57,14 +59,28 @@ class Heading(NamedTuple):
     """The columns of the position, from 1, if they were given by number."""
 
 
-class _Start(NamedTuple):
-    """The header's line, or the first row's. The best guess is the least."""
+class _Clue(IntEnum):
+    """What marks a line as the start of the table, from the surest down."""
 
-    doubt: int
-    narrowness: int
+    POSITION = 0
+    HEADER_WORDS = 1
+    WIDTH = 2
+    NONE = 3
+
+
+class _Start(NamedTuple):
+    """A guess at the header's line, or the first row's."""
+
+    clue: _Clue
     line: int
-    negative_width: int
+    width: int
     has_header: bool = True
+
+    def doubt(self) -> tuple[int, ...]:
+        """The best guess has the least: the earliest that reads as a header, or the widest."""
+        if self.clue == _Clue.HEADER_WORDS:
+            return self.clue, self.line, -self.width
+        return self.clue, -self.width, self.line, self.has_header
 
 
 def parse_csv(text: str, heading: Heading, lenient: bool = False) -> Table:
@@ -75,55 +91,74 @@ def parse_csv(text: str, heading: Heading, lenient: bool = False) -> Table:
     filled = ((n, line) for n, line in enumerate(lines) if line.strip(" ,;\t|"))
     head = [(n, line[:50_000]) for n, line in islice(filled, _TITLE_LINES)]
     guesses = {
-        mark: _start([(n, next(csv.reader([line], delimiter=mark))) for n, line in head], heading)
+        mark: _find_start(
+            [(n, next(csv.reader([line], delimiter=mark))) for n, line in head], heading
+        )
         for mark in _SEPARATORS
     }
-    separator = min(guesses, key=guesses.__getitem__)
+    separator = min(guesses, key=lambda mark: guesses[mark].doubt())
     start, faults = guesses[separator], dict[int, str]()
     records = list(islice(_records(lines, start.line, separator, faults), MAX_ROWS + 4))
-    table = _table(records, start, lenient, faults, f"; quote any cell that holds {separator!r}")
+    table = _build_table(
+        records, start, lenient, faults, f"; quote any cell that holds {separator!r}"
+    )
     return _with_title(table, sum(n < start.line and line[:4] != "sep=" for n, line in head))
 
 
 def parse_sheet(sheet: Sheet, heading: Heading, lenient: bool = False) -> Table:
     """Read a sheet in the same way."""
     records = [(number, row) for number, row in enumerate(sheet.rows) if any(row)]
-    start = _start(records[:_TITLE_LINES], heading)
+    start = _find_start(records[:_TITLE_LINES], heading)
     title = sum(number < start.line for number, _ in records[:_TITLE_LINES])
-    table = _table(records[title:], start, lenient, {}, "", "row")
+    table = _build_table(records[title:], start, lenient, {}, "", "row")
     table.percent_formats = sheet.percent_formats
     return _with_title(table, title)
 
 
 def _with_title(table: Table, lines: int) -> Table:
-    table.notes += [f"skipped {counted(lines, 'line')} above the table"] * bool(lines)
+    if lines:
+        table.notes.append(f"skipped {counted(lines, 'line')} above the table")
     return table
 
 
-def _start(head: Sequence[tuple[int, list[str]]], heading: Heading) -> _Start:
+def _find_start(head: Sequence[tuple[int, list[str]]], heading: Heading) -> _Start:
     rows = [[cell.strip(' "') for cell in cells[:MAX_COLUMNS]] for _, cells in head]
-    guesses = [_Start(3, 0, 0, 0)]
-    for at, ((line, _), cells) in enumerate(zip(head, rows, strict=True)):
-        width = sum(map(bool, cells))
-        guesses.append(_Start(2, -width, line, 0))
+    lines = [line for line, _ in head]
+    guesses = [_Start(_Clue.NONE, 0, 0)]
+    for at, cells in enumerate(rows):
+        width = _width(cells)
+        guesses.append(_Start(_Clue.WIDTH, lines[at], width))
         wanted = [cells[n - 1] if 1 <= n <= len(cells) else "" for n in heading.numbers]
         if wanted and all(map(_NUMERIC.fullmatch, wanted)):
-            while (
-                at
-                and sum(map(bool, rows[at - 1])) > 1
-                and any(map(_NUMERIC.fullmatch, rows[at - 1]))
-            ):
-                at -= 1  # A row with no position of its own.
-            above = at - 1 - (at > 1 and (_are_tags(rows[at - 1]) or _are_units(rows[at - 1])))
-            named = above >= 0 and sum(map(bool, rows[above])) >= max(2, width - 1)
-            named = named and not any(map(_NUMERIC.fullmatch, rows[above]))
-            return _Start(0, -width, head[above if named else at][0], 0, named)
+            first, has_header = _start_above(rows, at)
+            return _Start(_Clue.POSITION, lines[first], width, has_header)
         if _are_tags(cells):
-            named = at > 0 and sum(map(bool, rows[at - 1])) >= width
-            guesses.append(_Start(1, 0, head[at - named][0], -width))
+            under_names = at > 0 and _width(rows[at - 1]) >= width
+            guesses.append(_Start(_Clue.HEADER_WORDS, lines[at - 1 if under_names else at], width))
         elif sum(bare_name(c) in heading.words or fold(c) in heading.words for c in cells) > 1:
-            guesses.append(_Start(1, 0, line, -width))
-    return min(guesses)
+            guesses.append(_Start(_Clue.HEADER_WORDS, lines[at], width))
+    return min(guesses, key=_Start.doubt)
+
+
+def _start_above(rows: Sequence[Sequence[str]], first: int) -> tuple[int, bool]:
+    """Where the table starts, and whether with a header, from the `first` row with a position."""
+    width = _width(rows[first])
+    while first > 0 and _width(rows[first - 1]) > 1 and _has_number(rows[first - 1]):
+        first -= 1  # A row with no position.
+    above = first - 1
+    if above > 0 and (_are_tags(rows[above]) or _are_units(rows[above])):
+        above -= 1
+    if above >= 0 and _width(rows[above]) >= max(2, width - 1) and not _has_number(rows[above]):
+        return above, True
+    return first, False
+
+
+def _width(cells: Sequence[str]) -> int:
+    return sum(map(bool, cells))
+
+
+def _has_number(cells: Sequence[str]) -> bool:
+    return any(map(_NUMERIC.fullmatch, cells))
 
 
 def _are_tags(cells: Sequence[str]) -> bool:
@@ -163,8 +198,9 @@ def _records(
                 start = end
         except csv.Error:
             faults[start] = "a quotation mark is never closed, or a cell is too long"
-            if len(faults) > 100:
-                raise InputError(faults[start], f"line {min(faults) + 1}, and 100 more") from None
+            if len(faults) > _MOST_STRAY_QUOTES:
+                place = f"line {min(faults) + 1}, and {_MOST_STRAY_QUOTES} more"
+                raise InputError(faults[start], place) from None
             yield start, [lines[start][:50].strip()]
             start += 1
 
@@ -175,7 +211,7 @@ def _are_rows(lines: Sequence[str], separator: str) -> bool:
     return len(counts) == 1 and counts.pop() > 1 and lines[0].count('"') == 1
 
 
-def _table(
+def _build_table(
     records: list[tuple[int, list[str]]],
     start: _Start,
     lenient: bool,
@@ -188,7 +224,7 @@ def _table(
         raise InputError(faults[line], f"{word} {line + 1}")
     table = Table({}, [], lenient)
     if start.has_header:
-        header, records = _header(records, table, word)
+        header, records = _split_header(records, table, word)
     else:
         width = max(len(cells) for _, cells in records[:3])
         header = [str(number) for number in range(1, width + 1)]
@@ -215,7 +251,7 @@ def _table(
     return table
 
 
-def _header(
+def _split_header(
     records: list[tuple[int, list[str]]], table: Table, word: str
 ) -> tuple[list[str], list[tuple[int, list[str]]]]:
     """The columns' names with their units, and the records below."""
@@ -241,12 +277,15 @@ def _header(
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"two columns are named {shown(name)}", f"{word} {records[0][0] + 1}")
-    table.aliases = {
-        name: meaning
-        for name, tag in zip(header, tags, strict=False)
-        for (subject, attribute), meaning in _MEANINGS.items()
-        if name
-        and (words := re.findall(r"\w+", tag.lower()))[:1] == [subject]
-        and attribute in words
-    }
+    meanings = {name: _meaning_of(tag) for name, tag in zip(header, tags, strict=False) if name}
+    table.aliases = {name: meaning for name, meaning in meanings.items() if meaning}
     return header, records[used:]
+
+
+def _meaning_of(tag: str) -> str | None:
+    """The usual name of a column with this HXL tag."""
+    words = re.findall(r"\w+", tag.lower())
+    for (subject, attribute), meaning in _MEANINGS.items():
+        if words[:1] == [subject] and attribute in words:
+            return meaning
+    return None

@@ -3,11 +3,14 @@
 import json
 import random
 import re
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 from drondel_field.formats.layers import Content, Features
 from drondel_field.formats.rows import Sheet
+
+Item = TypeVar("Item")
 
 _SIZE = 5000
 _HEAD = 60
@@ -17,34 +20,49 @@ _CRS = re.compile(r'"crs"\s*:\s*')
 
 
 def sample_of(content: Content, least: int) -> tuple[Content, float] | None:
-    """The part, and the rows that each of its own stands for. None for under `least` rows."""
-    draw = random.Random(0)
+    """The part, and the rows that each of its rows stands for. None for under `least` rows."""
     if isinstance(content, Features):
-        table = content.table
-        if len(table) <= least:
-            return None
-        rows = draw.sample(range(len(table)), _SIZE)
-        cells = {name: [own[row] for row in rows] for name, own in table.cells.items()}
-        part = replace(table, cells=cells, places=[""] * _SIZE, lenient=True, faults={}, used=set())
-        return Features(part, [content.shapes[row] for row in rows]), len(table) / _SIZE
+        return _sample_of_features(content) if len(content.table) > least else None
     if isinstance(content, Sheet):
         if len(content.rows) <= least:
             return None
-        lines = [*content.rows[:_HEAD], *draw.sample(content.rows[_HEAD:], _SIZE)]
-        return content._replace(rows=[[*own] for own in lines]), len(content.rows) / len(lines)
+        rows = [list(row) for row in _head_and_sample(content.rows)]
+        return content._replace(rows=rows), len(content.rows) / len(rows)
     if content.lstrip().startswith(("{", "[")):
-        starts = [found.start() for found in _FEATURE.finditer(content)]
-        with suppress(ValueError, RecursionError):
-            if len(starts) > least:
-                decode = json.JSONDecoder().raw_decode
-                features = [decode(content, start)[0] for start in draw.sample(starts, _SIZE)]
-                crs = _CRS.search(content)
-                stated = {"crs": decode(content, crs.end())[0]} if crs else {}
-                text = json.dumps({"type": "FeatureCollection", "features": features, **stated})
-                return text, len(starts) / _SIZE
-        return None
+        return _sample_of_geojson(content, least)
     if content.count("\n") <= least:
         return None
-    texts = content.split("\n")
-    chosen = [*texts[:_HEAD], *draw.sample(texts[_HEAD:], _SIZE)]
-    return "\n".join(chosen), len(texts) / len(chosen)
+    lines = content.split("\n")
+    chosen = _head_and_sample(lines)
+    return "\n".join(chosen), len(lines) / len(chosen)
+
+
+def _draw(items: Sequence[Item]) -> list[Item]:
+    return random.Random(0).sample(items, _SIZE)
+
+
+def _head_and_sample(lines: Sequence[Item]) -> list[Item]:
+    return [*lines[:_HEAD], *_draw(lines[_HEAD:])]
+
+
+def _sample_of_features(features: Features) -> tuple[Content, float]:
+    table = features.table
+    rows = _draw(range(len(table)))
+    cells = {name: [texts[row] for row in rows] for name, texts in table.cells.items()}
+    part = replace(table, cells=cells, places=[""] * _SIZE, lenient=True, faults={}, used=set())
+    return Features(part, [features.shapes[row] for row in rows]), len(table) / _SIZE
+
+
+def _sample_of_geojson(text: str, least: int) -> tuple[Content, float] | None:
+    starts = [found.start() for found in _FEATURE.finditer(text)]
+    if len(starts) <= least:
+        return None
+    decode = json.JSONDecoder().raw_decode
+    try:
+        features = [decode(text, start)[0] for start in _draw(starts)]
+        collection = {"type": "FeatureCollection", "features": features}
+        if crs := _CRS.search(text):
+            collection["crs"] = decode(text, crs.end())[0]
+        return json.dumps(collection), len(starts) / _SIZE
+    except (ValueError, RecursionError):
+        return None

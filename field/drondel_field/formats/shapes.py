@@ -13,6 +13,7 @@ from drondel_dp.travel.surface import Point, wrapped_longitude
 from drondel_field.positions import on_earth
 
 _MAX_RADIUS = 2_000_000
+_MAX_COLLECTIONS = 8
 
 
 def shapely_module() -> Any:
@@ -50,8 +51,8 @@ def circle(centre: Point, metres: float) -> Any:
 def parse_wkt(text: str) -> Any:
     """A geometry from well-known text."""
     shapely = shapely_module()
-    if text.upper().count("GEOMETRYCOLLECTION") > 8:
-        raise InputError("a geometry has more than the limit of 8 collections")
+    if text.upper().count("GEOMETRYCOLLECTION") > _MAX_COLLECTIONS:
+        raise InputError(f"a geometry has more than the limit of {_MAX_COLLECTIONS} collections")
     try:
         with np.errstate(all="ignore"):
             return shapely.force_2d(shapely.from_wkt(text))
@@ -85,12 +86,12 @@ def areas_of(polygon: Any) -> list[Any]:
     """As valid polygons. An outline that crosses itself is mended."""
     shapely, area = shapely_module(), unwrapped(polygon)
     if not area.is_valid:
-        shell, *holes = (_enclosed(shapely, ring) for ring in (area.exterior, *area.interiors))
+        shell, *holes = (_enclosed_area(shapely, ring) for ring in (area.exterior, *area.interiors))
         area = shell.difference(shapely.union_all(holes))
     return [part for part in parts_of(area) if part.area]
 
 
-def _enclosed(shapely: Any, ring: Any) -> Any:
+def _enclosed_area(shapely: Any, ring: Any) -> Any:
     """Everything that a ring surrounds, even where it loops twice."""
     if len(ring.coords) > 1000 and ring.length > 30 * ring.envelope.length and not ring.is_simple:
         raise InputError("an outline of over 1,000 corners crosses itself again and again")
@@ -120,7 +121,10 @@ def inner_points(shapes: list[Any]) -> list[Any]:
     array = np.array([None if isinstance(shape, tuple) else shape for shape in shapes], object)
     west, _, east, _ = shapely.bounds(array).T
     single = (shapely.get_num_geometries(array) == 1) & (shapely.get_dimensions(array) != 1)
-    plain = single & (east - west < 180) & (east <= 180) & (shapely.get_type_id(array) < 7)
+    collection = shapely.GeometryType.GEOMETRYCOLLECTION
+    plain = (
+        single & (east - west < 180) & (east <= 180) & (shapely.get_type_id(array) != collection)
+    )
     rows = np.flatnonzero(plain)[shapely.is_valid(array[plain])]
     points = shapely.get_coordinates(shapely.point_on_surface(array[rows])).tolist()
     for row, point in zip(rows.tolist(), points, strict=True):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from drondel_dp.errors import InputError
-from drondel_dp.text import shown, suggestion
+from drondel_dp.text import listing, shown, suggestion
 from drondel_field.quantities import Value
 from drondel_field.spelling import fold
 
@@ -45,23 +45,25 @@ class Table:
     def __len__(self) -> int:
         return len(self.places)
 
-    def find(self, usual: Sequence[str], chosen: str | None = None, flag: str = "") -> str | None:
-        """The column `chosen` with `flag`, by name or number; else one with a `usual` name."""
+    def find(
+        self, usual: Sequence[str], chosen: str | None = None, parameter: str = ""
+    ) -> str | None:
+        """The column `chosen` with `parameter`, by name or number; else a `usual` one."""
         if chosen is None:
             found = [column for column in self.cells if bare_name(column) in usual]
             found = found or [column for column, name in self.aliases.items() if name in usual]
         else:
-            found = self._named(chosen, flag)
+            found = self._columns_named(chosen, parameter)
         if len(found) > 1:
-            cure = f"choose one with {flag}" if flag else "remove one"
+            cure = f"choose one with {parameter}" if parameter else "remove one"
             raise InputError(f"both {shown(found[0])} and {shown(found[1])} fit; {cure}", "header")
         return found[0] if found else None
 
-    def first(self, usual: Sequence[str], flag: str = "") -> str | None:
+    def first(self, usual: Sequence[str], parameter: str = "") -> str | None:
         """The column with the earliest of these names."""
-        return next(filter(None, (self.find([name], None, flag) for name in usual)), None)
+        return next(filter(None, (self.find([name], None, parameter) for name in usual)), None)
 
-    def _named(self, chosen: str, flag: str) -> list[str]:
+    def _columns_named(self, chosen: str, parameter: str) -> list[str]:
         if chosen in self.cells:
             return [chosen]
         numbered = self.numbered or list(self.cells)
@@ -70,11 +72,11 @@ class Table:
         if found := [c for c in self.cells if fold(chosen) in (fold(c), bare_name(c))]:
             return found
         hint = suggestion(chosen, self.cells) or f"; the columns are {self.listing()}"
-        raise InputError(f"no column is named {shown(chosen)}{hint}", flag)
+        raise InputError(f"no column is named {shown(chosen)}{hint}", parameter)
 
     def listing(self) -> str:
         """The columns, for a message."""
-        return ", ".join(map(shown, list(self.cells)[:20])) or "none"
+        return listing(map(shown, self.cells), 20) or "none"
 
     def texts(self, column: str | None) -> list[str]:
         """A column's cells, with nothing for a blank one or if there is no such column."""
@@ -100,11 +102,12 @@ class Table:
 
     def fail(self, row: int, cause: str, column: str | None = None) -> None:
         """Refuse a row, or record its first fault."""
-        if row not in self.excused:
-            error = RowError(cause, self.places[row] + f", column {shown(column)}" * bool(column))
-            if not self.lenient:
-                raise error
-            self.faults.setdefault(row, error)
+        if row in self.excused:
+            return
+        place = f"{self.places[row]}, column {shown(column)}" if column else self.places[row]
+        if not self.lenient:
+            raise RowError(cause, place)
+        self.faults.setdefault(row, RowError(cause, place))
 
     def check_unique(self, column: str | None) -> None:
         """Two rows may not have one id."""
@@ -115,7 +118,7 @@ class Table:
 
 
 def column_number(chosen: str | None) -> int:
-    """The number that a flag gives in place of a name, from 1; else 0."""
+    """The number that a user gives in place of a name, from 1; else 0."""
     return int(chosen) if chosen and re.fullmatch("[0-9]{1,4}", chosen) else 0
 
 

@@ -127,7 +127,8 @@ def load_teams(path: PathLike, defaults: TeamDefaults, how: Reading = AS_IT_IS) 
     """Read a team file."""
     with reading(path):
         return parse_teams(
-            joined(open_layers(path, how._replace(flag="`team_layer`", lenient=False))), defaults
+            joined(open_layers(path, how._replace(parameter="`team_layer`", lenient=False))),
+            defaults,
         )
 
 

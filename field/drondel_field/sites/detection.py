@@ -1,4 +1,4 @@
-"""Each site's detection, from a flag or a raster. A list's own column goes before both."""
+"""Each site's detection, from one value or a raster. A list's column goes before both."""
 
 from typing import NamedTuple
 
@@ -12,6 +12,9 @@ from drondel_dp.text import counted, shown
 from drondel_field.geography import WGS84, open_geotiff, read_band, transformer
 from drondel_field.quantities import parse_probability
 from drondel_field.sites.ledger import SiteLedger
+
+_TILE = 512
+"""Pixels to the side of a window that is read at once."""
 
 
 class Detection(NamedTuple):
@@ -43,7 +46,7 @@ def set_detection(ledger: SiteLedger, source: Detection) -> None:
             found = _sample(source.raster, ledger.positions[:, numbers])
         ledger.notes.append(f"detection from {source.raster}, at the middle of each site")
     if (lacking := np.flatnonzero(np.isnan(found))).size:
-        others = len(lacking) < len(numbers) or any(own.detection for own in ledger.sites)
+        others = len(lacking) < len(numbers) or any(site.detection for site in ledger.sites)
         if source.default is None:
             first = shown(ledger.sites[numbers[lacking[0]]].id)
             cause = f"no detection for {counted(len(lacking), 'site')}, such as {first}"
@@ -67,15 +70,14 @@ def _sample(path: PathLike, positions: Floats) -> Floats:
         x, y = transformer(WGS84, dataset.crs.to_wkt()).transform(*positions)
         columns, rows = np.floor(np.nan_to_num(~dataset.transform * (x, y), nan=-1))
         inside = (rows >= 0) & (rows < dataset.height) & (columns >= 0) & (columns < dataset.width)
-        found, tiles = (
-            np.full(len(x), np.nan),
-            np.where(inside, rows // 512 + 1j * (columns // 512), -1),
-        )
-        for tile in np.unique(tiles[inside]):
-            top, left, own = 512 * int(tile.real), 512 * int(tile.imag), tiles == tile
-            window = (top, min(top + 512, dataset.height)), (left, min(left + 512, dataset.width))
-            values = read_band(dataset, 1, window)
-            found[own] = values[rows[own].astype(int) - top, columns[own].astype(int) - left]
+        found = np.full(len(x), np.nan)
+        tiles = np.array([rows // _TILE, columns // _TILE]).T
+        for tile in np.unique(tiles[inside], axis=0):
+            top, left = (_TILE * tile).astype(int).tolist()
+            bottom, right = min(top + _TILE, dataset.height), min(left + _TILE, dataset.width)
+            values = read_band(dataset, 1, ((top, bottom), (left, right)))
+            here = inside & (tiles == tile).all(axis=1)
+            found[here] = values[rows[here].astype(int) - top, columns[here].astype(int) - left]
     found = found.round(7)
     if (wrong := found[(found < 0) | (found > 1)]).size:
         raise InputError(f"{wrong[0]:g} is no detection; they run from 0 to 1, not in percent")

@@ -27,6 +27,10 @@ _STEP = 0.8
 _SAMPLES, _POINTS_AT_ONCE = 10, 2_000_000
 """Points to a scan radius, at which a raster is sampled."""
 ROW, _MAX_RANGE = 2**31, 1_000_000
+_STRETCH = 1.03
+"""Ranges are widened by this, for the distortion of the plane."""
+_MOST_CANDIDATES = 10_000_000
+"""Cells in the box around an area."""
 _SPREAD = 0.7548776662466927, 0.5698402909980532
 """Multiples of these fill the unit square evenly (Roberts, 2018)."""
 
@@ -60,7 +64,7 @@ class Lattice:
         self.radius, self.in_flight, self._ranges = radius, in_flight, ranges
         self._origin = ranges[0].centre
         self._projection = Projection(as_array([self._origin]))
-        apart = metres_from(self._origin, as_array([own.centre for own in ranges]))
+        apart = metres_from(self._origin, as_array([circle.centre for circle in ranges]))
         if apart.max() > _MAX_RANGE:
             raise InputError(f"the bases lie over {_MAX_RANGE // 1000:,} km apart", "`scan_radius`")
         self.length = radius * (2 * _STEP if in_flight else math.sqrt(3))
@@ -85,14 +89,14 @@ class Lattice:
 
     def names(self, keys: Ints) -> list[str]:
         """By row and column, from 0."""
-        rows, columns = (own - own.min(initial=ROW) for own in self._split(keys))
+        rows, columns = (numbers - numbers.min(initial=ROW) for numbers in self._split(keys))
         return [f"r{row}c{column}" for row, column in zip(rows, columns, strict=True)]
 
     def in_range(self, places: Places, margin: Floats | float) -> Flags:
-        centres = self.flatten(as_array([own.centre for own in self._ranges]))
+        centres = self.flatten(as_array([circle.centre for circle in self._ranges]))
         near = np.zeros(len(places), bool)
         for centre, (_, radius) in zip(centres, self._ranges, strict=True):
-            near |= np.abs(places - centre) <= min(1.03 * radius, _MAX_RANGE) + margin
+            near |= np.abs(places - centre) <= min(_STRETCH * radius, _MAX_RANGE) + margin
         return near
 
     def share_out(self, patches: Patches) -> Iterator[tuple[Ints, Floats]]:
@@ -102,7 +106,7 @@ class Lattice:
             sizes = np.abs(one), np.abs(other)
             near = self.in_range(corner + (one + other) / 2, sum(sizes) / 2 + 2 * self.radius)
             corner, one, other, expected = corner[near], one[near], other[near], expected[near]
-            long, short = (float(own[near].max(initial=0)) for own in sizes)
+            long, short = (float(size[near].max(initial=0)) for size in sizes)
             if long < short:
                 one, other, long, short = other, one, short, long
             if long <= 8 * self.radius:
@@ -116,15 +120,17 @@ class Lattice:
         count = math.ceil(long * short * (_SAMPLES / self.radius) ** 2)
         batch = _POINTS_AT_ONCE // max(1, count)
         for first in range(0, len(corner), batch):
-            own = np.arange(first, min(first + batch, len(corner)))[:, None]
-            x, y = ((0.5 + (own * count + np.arange(count)) * step) % 1 for step in _SPREAD)
-            keys = self._keys(corner[own] + x * one[own] + y * other[own])
-            yield totals(keys.ravel(), (expected[own[:, 0]] / count).repeat(count))
+            chosen = np.arange(first, min(first + batch, len(corner)))[:, None]
+            x, y = ((0.5 + (chosen * count + np.arange(count)) * step) % 1 for step in _SPREAD)
+            keys = self._keys(corner[chosen] + x * one[chosen] + y * other[chosen])
+            yield totals(keys.ravel(), (expected[chosen[:, 0]] / count).repeat(count))
 
     def overlaps(self, area: Any) -> tuple[Ints, Floats]:
         """The cells in range that a polygon on the plane touches, and each one's share of it."""
-        shapely, centres = shapely_module(), as_array([own.centre for own in self._ranges])
-        radii = [min(1.03 * own.radius, _MAX_RANGE) + 2 * self.radius for own in self._ranges]
+        shapely, centres = shapely_module(), as_array([circle.centre for circle in self._ranges])
+        radii = [
+            min(_STRETCH * circle.radius, _MAX_RANGE) + 2 * self.radius for circle in self._ranges
+        ]
         discs = shapely.buffer(_points(self.flatten(centres)), radii)
         near = shapely.intersection(area, shapely.union_all(discs))
         if near.is_empty:
@@ -134,7 +140,8 @@ class Lattice:
             range(math.floor(low / step) - 1, math.ceil(high / step) + 2)
             for low, high, step in ((south, north, self.width), (west, east, self.length))
         )
-        if near.area > MAX_CELLS * self.length * self.width or len(rows) * len(columns) > 1e7:
+        too_large = near.area > MAX_CELLS * self.length * self.width
+        if too_large or len(rows) * len(columns) > _MOST_CANDIDATES:
             raise InputError(TOO_MANY)
         keys = (np.array(rows)[:, None] * ROW + np.array(columns)).ravel()
         places, around = self._middles(keys), near.buffer(1.5 * self.radius)

@@ -25,7 +25,7 @@ def merge_sites(sites: Sequence[Site], radius: float) -> list[Site]:
     # The last entry stands for no site. Under a crowded scan, the nearest sites decide the order.
     left = np.array([*(site.survivors.expected for site in sites), 0.0])
     near = tree.query(points, _CANDIDATES, distance_upper_bound=radius)[1]
-    queue = [(-float(left[own].sum()), centre) for centre, own in enumerate(near)]
+    queue = [(-float(left[around].sum()), centre) for centre, around in enumerate(near)]
     heapq.heapify(queue)
     taken = np.zeros(len(sites), bool)
     merged = {}
@@ -47,11 +47,10 @@ def joined_site(centre: Site, members: Sequence[Site]) -> Site:
     """A first scan is expected to find as many as it would of the members one by one."""
     if len(members) == 1:
         return centre
-    survivors, detection = combined(own.survivors for own in members), centre.detection
-    known = [(own.detection, own.survivors.expected) for own in members if own.detection]
-    if any(own != detection for own, _ in known):
-        detection = min(
-            1.0, float(np.average([d for d, _ in known], weights=[w for _, w in known]))
-        )
-    ids = tuple(own.id for own in members)
+    survivors, detection = combined(site.survivors for site in members), centre.detection
+    detections = [site.detection for site in members if site.detection]
+    if any(other != detection for other in detections):
+        weights = [site.survivors.expected for site in members if site.detection]
+        detection = min(1.0, float(np.average(detections, weights=weights)))
+    ids = tuple(site.id for site in members)
     return centre._replace(survivors=survivors, members=ids, detection=detection)

@@ -41,6 +41,11 @@ _MOST_READ_WHOLE = 25_000_000
 """Pixels. Of a larger raster, what lies out of range is not even counted."""
 _MOST_LISTED = 10_000
 """Of the cells out of range. The smaller ones are only counted."""
+_MOST_GROUPS = 16
+"""A cell that joins more probabilities keeps only their mean, and the chance of anybody."""
+_UNITS_OF_HEIGHT = ("m", "metre", "meter", "metres", "meters", "ft")
+_PROBE = 300
+"""Pixels to the side of the window that tells elevations from people."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +73,7 @@ def load_raster(
     crs: str | None = None,
     lattice: Lattice | None = None,
 ) -> SiteLedger:
-    """A site for each cell within `ranges` where somebody is expected: its own, or a lattice's."""
+    """A site for each cell, of the raster or a lattice, in `ranges` and with somebody expected."""
     if lattice and options.cell:
         raise InputError("give `cell` or `scan_radius`, not both")
     with open_geotiff(path) as dataset:
@@ -183,17 +188,16 @@ class _Grid:
             raise InputError(f"more than the limit of {MAX_PIXELS:,} pixels are in range")
         if self.high * self.wide > _PIXELS_AT_ONCE:
             raise InputError(f"a cell has at most {_PIXELS_AT_ONCE:,} pixels", "`cell`")
-        if self._like_elevations(windows[0]):
+        if self._looks_like_elevations(windows[0]):
             warn_of_input("the raster looks like elevations, not people; a DEM goes after `dem`")
         far = np.empty((3, 0))
-        for tile in (
-            t for own in parts for t in _tiles(own, _PIXELS_AT_ONCE // (self.high * self.wide))
-        ):
-            far = np.hstack([far, self._read(tile, windows, ledger, sweep)])
+        cells_at_once = _PIXELS_AT_ONCE // (self.high * self.wide)
+        for tile in (tile for part in parts for tile in _tiles(part, cells_at_once)):
+            far = np.hstack([far, self._read_tile(tile, windows, ledger, sweep)])
             order = np.argsort(-far[2], kind="stable")
             rest, far = far[2, order[_MOST_LISTED:]], far[:, order[:_MOST_LISTED]]
             ledger.count(OUT_OF_RANGE, len(rest), float(rest.sum()))
-        ledger.lose(OUT_OF_RANGE, list(self._distant_sites(far, "pixel " * bool(sweep))))
+        ledger.lose(OUT_OF_RANGE, list(self._distant_sites(far, "pixel " if sweep else "")))
         if parts != [whole]:
             warn_of_input(
                 "only the raster around the bases was read, so those farther out are not counted"
@@ -218,22 +222,15 @@ class _Grid:
             )
         return ledger
 
-    def _like_elevations(self, window: _Window) -> bool:
+    def _looks_like_elevations(self, window: _Window) -> bool:
         """Ground rises gently from pixel to pixel, and far above its steps. People don't."""
         dataset, band = self.dataset, self.band
-        if (dataset.units[band - 1] or "").lower() in (
-            "m",
-            "metre",
-            "meter",
-            "metres",
-            "meters",
-            "ft",
-        ):
+        if (dataset.units[band - 1] or "").lower() in _UNITS_OF_HEIGHT:
             return True
         row, column = (span[len(span) // 2] for span in window)
-        top, left = max(0, row * self.high - 150), max(0, column * self.wide - 150)
-        spans = (top, min(top + 300, dataset.height)), (left, min(left + 300, dataset.width))
-        values = read_band(dataset, band, spans)
+        top, left = max(0, row * self.high - _PROBE // 2), max(0, column * self.wide - _PROBE // 2)
+        bottom, right = min(top + _PROBE, dataset.height), min(left + _PROBE, dataset.width)
+        values = read_band(dataset, band, ((top, bottom), (left, right)))
         with np.errstate(all="ignore"):
             values[~((values > 0) & (values < 30_000))] = np.nan
             steps = np.abs(np.diff(values) / values[:, 1:])
@@ -256,10 +253,9 @@ class _Grid:
             values[: bottom - top, : right - left] = stored * self.scale
         wrong = (values < 0) | (values > (1 + 1e-6 if self.options.as_probability else MAX_PEOPLE))
         values[wrong] = np.nan
-        if (
-            wrong.any()
-            and (wrong := wrong & wanted.repeat(self.high, 0).repeat(self.wide, 1)).any()
-        ):
+        if wrong.any():
+            wrong &= wanted.repeat(self.high, 0).repeat(self.wide, 1)
+        if wrong.any():
             row, column = np.argwhere(wrong)[0]
             meaning = "probability" if self.options.as_probability else "number of survivors"
             raise InputError(
@@ -269,7 +265,7 @@ class _Grid:
             )
         return np.reshape(values, (len(tile.rows), self.high, len(tile.columns), self.wide))
 
-    def _read(
+    def _read_tile(
         self,
         tile: _Window,
         windows: Sequence[_Window],
@@ -292,13 +288,13 @@ class _Grid:
             )
             means[rows[near], columns[near]] = 0
         else:
-            self._list(tile, values, means, wanted, ledger)
+            self._list_cells(tile, values, means, wanted, ledger)
         rows, columns = np.nonzero(means)
         return np.array(
             [rows + tile.rows.start, columns + tile.columns.start, means[rows, columns]]
         )
 
-    def _list(
+    def _list_cells(
         self,
         tile: _Window,
         values: Floats,
@@ -343,7 +339,7 @@ class _Grid:
         if not self.options.as_probability:
             return Survivors(poisson_mean=mean)
         chances = np.minimum(pixels[pixels > 0], 1)
-        if len(chances) <= 16:
+        if len(chances) <= _MOST_GROUPS:
             return Survivors(tuple((1.0, chance) for chance in chances.tolist()))
         with np.errstate(divide="ignore"):
             anybody = -math.expm1(np.log1p(-chances).sum())

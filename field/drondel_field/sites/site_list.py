@@ -9,7 +9,7 @@ from typing import Any
 
 from drondel_dp.base.numbers import parse_decimal, to_float
 from drondel_dp.errors import InputError, warn_of_input
-from drondel_dp.text import counted, shown, suggestion
+from drondel_dp.text import counted, listing, shown, suggestion
 from drondel_dp.travel.surface import Point
 from drondel_field.formats.layers import AS_IT_IS, Content, Reading
 from drondel_field.formats.places import Locating, Places, parse_places
@@ -106,21 +106,21 @@ def parse_site_list(content: Content, options: ListOptions, how: Reading = AS_IT
     if not len(table):
         raise InputError("the file lists no sites")
     positions = places.positions()
-    table.excused = {row for row, own in enumerate(positions) if own is None}
+    table.excused = {row for row, position in enumerate(positions) if position is None}
     source = " and ".join(map(shown, places.position_columns)) or "the geometry"
     ledger = SiteLedger(read=len(table), notes=[*table.notes, f"position from {source}"])
     id_column = _id_column(places, options.id_column)
     count_column = table.find(_COUNTS, options.count_column, "`count_column`")
     table.used |= {id_column or "", count_column or ""}
-    detections = _detections(table, options.detection_column, ledger)
-    chances = _chances(places, options, count_column, ledger)
-    counts = _counts(places, count_column, options.count, ledger)
+    detections = _read_detections(table, options.detection_column, ledger)
+    chances = _read_chances(places, options, count_column, ledger)
+    counts = _read_counts(places, count_column, options.count, ledger)
     if id_column and (options.id_column or bare_name(id_column) in _IDS):
         table.check_unique(id_column)
     _name_unused(table, ledger, has_counts=bool(count_column) or options.count is not None)
-    stated = [table.texts(own) for own in table.used - {"", id_column, *places.position_columns}]
-    for row in table.excused:  # A note or a folder is nobody, whatever the flags would assume.
-        chances[row] = chances[row] if any(own[row] for own in stated) else None
+    stated = [table.texts(name) for name in table.used - {"", id_column, *places.position_columns}]
+    for row in table.excused:  # A note or a folder is nobody, whatever the options would assume.
+        chances[row] = chances[row] if any(texts[row] for texts in stated) else None
     _list_sites(
         ledger,
         table,
@@ -130,13 +130,13 @@ def parse_site_list(content: Content, options: ListOptions, how: Reading = AS_IT
     return ledger
 
 
-def _detections(table: Table, chosen: str | None, ledger: SiteLedger) -> list[float | None]:
+def _read_detections(table: Table, chosen: str | None, ledger: SiteLedger) -> list[float | None]:
     column = table.find(_DETECTIONS, chosen, "`detection_column`")
     if not chosen and not any(re.match(r"[\d.,]", text) for text in table.texts(column)):
         column = None  # It may say how a site was detected.
     if column:
         ledger.notes.append(f"detection from {shown(column)}")
-    percent = bool(column and _in_percent(table, column))
+    percent = bool(column and _is_in_percent(table, column))
     return table.read(column, partial(parse_detection, percent=percent))
 
 
@@ -175,10 +175,10 @@ def _list_sites(
         warn_of_input(
             f"{counted(len(table.faults), 'bad row')} could not be used, and may hold survivors"
         )
-    for lacking, flag in ("probability", "`probability`"), ("head count", "`count`"):
+    for lacking, cure in ("probability", "`probability`"), ("head count", "`count`"):
         if loss := ledger.dropped.get(f"with no {lacking}"):
             warn_of_input(
-                f"left out for an empty {lacking}: {counted(loss.sites, 'site')}; see {flag}"
+                f"left out for an empty {lacking}: {counted(loss.sites, 'site')}; see {cure}"
             )
 
 
@@ -191,22 +191,23 @@ def _id_column(places: Places, chosen: str | None) -> str | None:
     serial = ids and places.serial and bare_name(ids) in _SERIALS
     if not ids or serial or _UUID.fullmatch(table.cells[ids][0] or ""):
         names = table.first(_NAMES)
-    return (
-        names if not ids or (names and 2 * len({*table.texts(names)} - {""}) > len(table)) else ids
-    )
+    if not ids:
+        return names
+    return names if 2 * len(set(table.texts(names)) - {""}) > len(table) else ids
 
 
 def _name_unused(table: Table, ledger: SiteLedger, has_counts: bool) -> None:
     idle = list(unused.unused_columns(table))
     ledger.unused = list(map(str, idle))
-    if not has_counts and (numbers := [own for own in idle if own.flag == unused.COUNT]):
-        more = f", as are {len(numbers) - 1} more with numbers" * (len(numbers) > 1)
+    numbers = [column for column in idle if column.parameter == unused.COUNT]
+    if numbers and not has_counts:
+        more = f", as are {len(numbers) - 1} more with numbers" if len(numbers) > 1 else ""
         hints = (*_COUNTS, "trapped", "missing", "affected", "victims", "casualties")
-        likely = max(numbers, key=lambda own: any(word in fold(own.column) for word in hints))
+        likely = max(numbers, key=lambda idle: any(word in fold(idle.column) for word in hints))
         warn_of_input(f"each site counts as one person, and a column is unused{more}: {likely}")
 
 
-def _cells(
+def _read_numbers(
     table: Table, column: str | None, parse: Callable[[str], float], default: float | None
 ) -> list[float | None]:
     if column and default is None and None in (cells := table.cells[column]):
@@ -215,7 +216,7 @@ def _cells(
     return table.read(column, parse, default)
 
 
-def _chances(
+def _read_chances(
     places: Places, options: ListOptions, count_column: str | None, ledger: SiteLedger
 ) -> list[float | None]:
     table = places.table
@@ -226,14 +227,14 @@ def _chances(
         column := table.find(_PROBABILITIES, options.probability_column, "`probability_column`")
     ):
         ledger.notes.append(f"probability from {shown(column)}")
-        parse = partial(parse_probability, percent=_in_percent(table, column))
-        return _cells(table, column, parse, options.probability)
+        parse = partial(parse_probability, percent=_is_in_percent(table, column))
+        return _read_numbers(table, column, parse, options.probability)
     if by_category or options.probability is None:
         if column := _category_column(table, options):
-            return _by_category(table, column, options, ledger)
-        idle = [own for own in unused.unused_columns(table) if own.flag != unused.ID]
-        others = [own for own in idle if own.flag == unused.PROBABILITY]
-        # A layer has columns of its program's own, but those of a list were meant to count.
+            return _read_categories(table, column, options, ledger)
+        idle = [spare for spare in unused.unused_columns(table) if spare.parameter != unused.ID]
+        others = [spare for spare in idle if spare.parameter == unused.PROBABILITY]
+        # A layer has columns that its program adds, but those of a list were meant to count.
         doubt = idle and places.position_columns
         if options.categories or (doubt and not count_column):
             raise InputError(
@@ -253,7 +254,7 @@ def _chances(
     return [chance] * len(table)
 
 
-def _in_percent(table: Table, column: str) -> bool:
+def _is_in_percent(table: Table, column: str) -> bool:
     """A workbook stores a cell that shows 50% as 0.5, whatever its header says."""
     if not re.search(r"%|\b(percent|percentage|pct)\b", fold(column)):
         return False
@@ -282,7 +283,7 @@ def _category_column(table: Table, options: ListOptions) -> str | None:
     return usual or table.first(_GRADES)
 
 
-def _by_category(
+def _read_categories(
     table: Table, column: str, options: ListOptions, ledger: SiteLedger
 ) -> list[float | None]:
     tally = Counter(
@@ -297,7 +298,7 @@ def _by_category(
     def chance_of(text: str) -> float | None:
         return given.get(fold(text), given.get(_OTHERS, DAMAGE_GRADES.get(fold(text))))
 
-    unknown = ", ".join([shown(text) for text in present.values() if chance_of(text) is None][:10])
+    unknown = listing((shown(text) for text in present.values() if chance_of(text) is None), 10)
     if _OTHERS not in given and (present.keys() - given.keys()) & DAMAGE_GRADES.keys():
         warn_of_input(
             "the built-in probabilities of damage grades are only illustrative; "
@@ -316,10 +317,10 @@ def _by_category(
             )
         return chance
 
-    return _cells(table, column, parse, given.get(_OTHERS, options.probability))
+    return _read_numbers(table, column, parse, given.get(_OTHERS, options.probability))
 
 
-def _counts(
+def _read_counts(
     places: Places, column: str | None, default: float | None, ledger: SiteLedger
 ) -> list[float | None]:
     if column is None:
@@ -342,4 +343,4 @@ def _counts(
             raise InputError(f"a head count is from 0 to {MAX_PEOPLE:,}, not {shown(text)}")
         return count
 
-    return _cells(places.table, column, parse, default)
+    return _read_numbers(places.table, column, parse, default)

@@ -40,9 +40,9 @@ def warn_of_width(what: str, metres: float) -> None:
 def warn_of_areas(ledger: SiteLedger) -> None:
     """Name the widest."""
     widths = [(_width(site.area), site.id) for site in ledger.sites if site.area]
-    if wide := [own for own in widths if own[0] > WIDEST_SCAN]:
+    if wide := [(metres, name) for metres, name in widths if metres > WIDEST_SCAN]:
         metres, name = max(wide)
-        others = f"{counted(len(wide), 'wide area')}, such as " * (len(wide) > 1)
+        others = f"{counted(len(wide), 'wide area')}, such as " if len(wide) > 1 else ""
         warn_of_width(f"{others}{shown(name)},", metres)
 
 
@@ -51,7 +51,7 @@ def sweep_areas(ledger: SiteLedger, lattice: Lattice) -> None:
     from drondel_field.sites.merging import joined_site, merge_sites
 
     ledger.drop([not site.survivors.expected for site in ledger.sites], NOBODY)
-    wide = [bool(own.area) and _radius(own) > lattice.radius for own in ledger.sites]
+    wide = [bool(site.area) and _radius(site) > lattice.radius for site in ledger.sites]
     areas = [site for site, mark in zip(ledger.sites, wide, strict=True) if mark]
     points = [site for site, mark in zip(ledger.sites, wide, strict=True) if not mark]
     ledger.sites = merge_sites(points, lattice.radius) if points else []
@@ -59,13 +59,13 @@ def sweep_areas(ledger: SiteLedger, lattice: Lattice) -> None:
         ledger.merged = f"{counted(len(points), 'site')} into {len(ledger.sites):,}"
     if not areas:
         return
-    shapes = [_flat(site, lattice) for site in areas]
-    box = shapely_module().oriented_envelope(max(shapes, key=lambda own: own.area))
+    shapes = [_flat_polygon(site, lattice) for site in areas]
+    box = shapely_module().oriented_envelope(max(shapes, key=lambda shape: shape.area))
     sides = np.diff(shapely_module().get_coordinates(box) @ [1, 1j])
     lattice.align(complex(max(sides, key=abs, default=1)))
     parts: dict[int, list[Site]] = defaultdict(list)
     for site in areas:
-        keys, shares = lattice.overlaps(_flat(site, lattice))
+        keys, shares = lattice.overlaps(_flat_polygon(site, lattice))
         expected = site.survivors.expected
         for key, share in zip(keys.tolist(), shares.tolist(), strict=True):
             part = Survivors(poisson_mean=expected * share)
@@ -144,7 +144,7 @@ def _width(area: Any) -> float:
     return float(metres_from((west, south), np.array([[east, west], [south, north]])).max())
 
 
-def _flat(site: Site, lattice: Lattice) -> Any:
+def _flat_polygon(site: Site, lattice: Lattice) -> Any:
     """Its polygon on the lattice's plane, or nothing if it is too far for that."""
     shapely = shapely_module()
     corners = shapely.get_coordinates(site.area).T

@@ -1,4 +1,4 @@
-"""The columns that were not used, each with the flag that would use it."""
+"""The columns that were not used, each with the parameter that would use it."""
 
 import re
 import shlex
@@ -17,22 +17,24 @@ POSITION, DETECTION = "`position_column`", "`detection_column`"
 
 _NUMBER = re.compile(r"\d[\d ]*(?:[.,]\d*)? ?%?|[.,]\d+")
 _SAMPLE = 2000
+_FEW_CATEGORIES = 8
 _BOOKKEEPING = re.compile(
     r"(marker|stroke|fill|label)\b.*|-?(created|updated)\b.*|class|creator|folderid|gpstype"
     r"|pattern|ele|sym|time(stamp)?|shape (leng|length|area)|.*\b(source|identifier)\b.*"
 )
-"""What a mapping program adds of its own."""
+"""What a mapping program adds by itself."""
 
 
 class Unused(NamedTuple):
-    """`flag` is the one that the column's cells would suit."""
+    """`parameter` is the one that the column's cells would suit."""
 
     column: str
-    flag: str
+    parameter: str
 
     def __str__(self) -> str:
         name = shlex.quote(self.column) if self.column.isprintable() else shown(self.column)
-        return f"{shown(self.column)}: for {_MEANINGS[self.flag]}, give {self.flag} {name[:100]}"
+        meaning = _MEANINGS[self.parameter]
+        return f"{shown(self.column)}: for {meaning}, give {self.parameter} {name[:100]}"
 
 
 _MEANINGS = {
@@ -49,10 +51,10 @@ def unused_columns(table: Table) -> Iterator[Unused]:
     """Those that hold anything."""
     for column in (column for column in table.cells if column not in table.used):
         if texts := [text for text in table.texts(column) if text][:_SAMPLE]:
-            yield Unused(column, _flag(column, texts))
+            yield Unused(column, _parameter_for(column, texts))
 
 
-def _flag(column: str, texts: list[str]) -> str:
+def _parameter_for(column: str, texts: list[str]) -> str:
     words = set(re.findall(r"\w+", fold(column)))
     if _BOOKKEEPING.fullmatch(fold(column)):
         return ID
@@ -60,11 +62,9 @@ def _flag(column: str, texts: list[str]) -> str:
         return POSITION
     numbers = [text for text in texts if _NUMBER.fullmatch(text)]
     if words & {"id", "fid", "objectid", "name", "title"} or len(numbers) < len(texts) / 2:
-        return (
-            CATEGORY
-            if 2 * len(set(texts)) <= len(texts) or len(set(texts)) < min(len(texts), 9)
-            else ID
-        )
+        distinct = len(set(texts))
+        repeats = 2 * distinct <= len(texts) or distinct < min(len(texts), _FEW_CATEGORIES + 1)
+        return CATEGORY if repeats else ID
     if "pod" in words or "detect" in fold(column):
         return DETECTION
     shares = all("%" in text or re.fullmatch(r"0?[.,]\d*|[01]([.,]0*)?", text) for text in numbers)

@@ -21,7 +21,7 @@ _NAMES = (*aviation.NAMES[:3], "zone", "area", *aviation.NAMES[3:])
 
 def load_areas(path: PathLike, reading: Reading) -> list[Area]:
     """From all its layers that have an area, unless one is chosen."""
-    asked = reading._replace(layer=reading.layer or EVERY, zones=True, flag="`no_fly_layer`")
+    asked = reading._replace(layer=reading.layer or EVERY, zones=True, parameter="`no_fly_layer`")
     layers, areas, idle = open_layers(path, asked), [], []
     for name, content in layers:
         with at(shown(name) if name else ""):
