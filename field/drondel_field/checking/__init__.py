@@ -1,0 +1,1 @@
+"""Flies mission files on paper, from their own bytes. It shares no code with what writes them."""
