@@ -23,6 +23,7 @@ from drondel_planners.registry import PLANNERS
 from drondel_planners.running.search import Search
 from drondel_planners.running.solving import solve
 from drondel_translator.loading import load, load_plan
+from drondel_translator.translating import Translation, translate
 
 __all__ = [
     "PLANNERS",
@@ -49,6 +50,7 @@ __all__ = [
     "State",
     "StateSpace",
     "Stop",
+    "Translation",
     "Travel",
     "UnsupportedError",
     "Vertex",
@@ -64,5 +66,6 @@ __all__ = [
     "save_plan",
     "simulate",
     "solve",
+    "translate",
     "update",
 ]

@@ -1,10 +1,12 @@
 """The translate command, and the pyRDDLGym example."""
 
 import json
+import pickle
 import re
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -16,21 +18,55 @@ ORIENTEERING = "n 4\nm 2\ntmax 9.5\n0 0 0\n1 1.5 7\n3 1 5\n4 0 0\n"
 
 
 @pytest.mark.parametrize(
-    ("options", "texts"),
+    ("to", "options", "texts"),
     [
-        ("--to rddl", {"domain.rddl": "domain drondel {", "instance.rddl": "horizon = 4;"}),
-        ("--to RDDL --turns", {"domain.rddl": "drondel_turns", "instance.rddl": "horizon = 8;"}),
-        ("--to rddl --determinized", {"domain.rddl": "drondeldp", "instance.rddl": "drondeldp"}),
-        ("--to pddl", {"domain.pddl": "(define (domain", "problem.pddl": ":metric"}),
-        ("--to pddl --threshold 4.125", {"domain.pddl": "(define", "problem.pddl": "4.125"}),
-        ("--to json --time-step 2", {"instance.json": '"cost": 2'}),
+        ("rddl", {}, {"domain.rddl": "domain drondel {", "instance.rddl": "horizon = 4;"}),
+        ("RDDL", {"turns": True}, {"domain.rddl": "_turns", "instance.rddl": "horizon = 8;"}),
+        ("rddl", {"determinized": True}, {"domain.rddl": "dp {", "instance.rddl": "drondeldp"}),
+        ("pddl", {"turns": False}, {"domain.pddl": "(define (domain", "problem.pddl": ":metric"}),
+        ("pddl", {"threshold": 4.125}, {"domain.pddl": "(define", "problem.pddl": "4.125"}),
+        ("json", {"time_step": 2}, {"instance.json": '"cost": 2'}),
     ],
 )
-def test_it_writes_and_names_its_files(tmp_path, options, texts):
-    result = run("translate", EXAMPLE, *options.split(), cwd=tmp_path)
-    assert (result.returncode, result.stdout.split(), result.stderr) == (0, list(texts), "")
-    for name, text in texts.items():
-        assert text in (tmp_path / name).read_text()
+def test_the_function_gives_texts_by_name(to, options, texts):
+    files = drondel.translate(drondel.load(EXAMPLE), to, **options)
+    assert list(files) == list(texts) and files.warnings == ()
+    assert all(text in files[name] for name, text in texts.items())
+
+
+def test_the_command_writes_those_texts_and_shows_the_warnings(tmp_path):
+    files = drondel.translate(EXAMPLE, "rddl", turns=True, time_step="1.5")
+    result = run("translate", EXAMPLE, "--to", "rddl", "--turns", "--time-step", 1.5, cwd=tmp_path)
+    assert (result.returncode, result.stdout.split()) == (0, list(files))
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == files
+    assert result.stderr == f"warning: {files.warnings[0]}\n"
+
+
+def test_each_call_gets_only_its_warnings_and_issues_none(capsys, recwarn):
+    instance, steps = drondel.load(EXAMPLE), [number + 0.5 for number in range(40)]
+    with ThreadPoolExecutor(8) as pool:
+        results = list(pool.map(lambda s: drondel.translate(instance, "json", time_step=s), steps))
+    for step, files in zip(steps, results, strict=True):
+        (warning,) = files.warnings
+        assert f"the time step {step} is" in warning
+    assert not recwarn and capsys.readouterr() == ("", "")
+    assert pickle.loads(pickle.dumps(results[0])).warnings == results[0].warnings
+
+
+@pytest.mark.parametrize(
+    ("to", "options", "message"),
+    [
+        ("yaml", {}, "`to`: choose from rddl, pddl, json, not 'yaml'"),
+        ("rddl", {"threshold": 0}, "`threshold`: applies only to `to` pddl"),
+        ("rddl", {"time_step": 0}, "`time_step`: must be more than 0"),
+        ("rddl", {"time_step": -1}, "`time_step`: cannot be negative"),
+        ("rddl", {"turns": "no"}, "`turns`: expected true or false"),
+        ("rddl", {"turn": True}, "did you mean 'turns'"),
+    ],
+)
+def test_the_function_refuses(to, options, message):
+    with pytest.raises(drondel.InputError, match=message):
+        drondel.translate(EXAMPLE, to, **options)
 
 
 def test_a_dash_prints_one_text_that_reads_back(tmp_path):
@@ -55,9 +91,6 @@ def test_a_plan_for_rounded_rddl_is_legal_in_the_original(tmp_path):
     ("options", "message"),
     [
         ("--to pddl --turns", "--turns: applies only to --to rddl"),
-        ("--to rddl --threshold 1", "--threshold: applies only to --to pddl"),
-        ("--to rddl --time-step 0", "--time-step: must be more than 0"),
-        ("--to rddl --time-step -1", "--time-step: cannot be negative"),
         ("--to pddl --threshold many", "--threshold: 'many' is not a number"),
         ("--to json", "instance.json: it exists already"),
         ("--to rddl -o instance.json", "cannot write it"),

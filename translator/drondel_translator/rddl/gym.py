@@ -1,5 +1,6 @@
 """Fly plans in pyRDDLGym, and turn what a policy did there into a plan."""
 
+import threading
 from collections.abc import Iterable, Mapping
 from functools import cache
 from operator import getitem
@@ -14,6 +15,9 @@ from drondel_translator.rddl.encoding import Encoding
 from drondel_translator.rddl.episode import plan_from_steps, steps_from_plan
 from drondel_translator.rddl.writer import Fact, Objects, files_of, objects_of
 
+_PARSING = threading.Lock()
+"""The parser is shared, and keeps its position in the text."""
+
 
 def make_environment(encoding: Encoding, **options: Any) -> Any:
     """What ``pyRDDLGym.make`` gives for the translation's two files, with these options."""
@@ -21,8 +25,10 @@ def make_environment(encoding: Encoding, **options: Any) -> Any:
     from pyRDDLGym.core.compiler.model import RDDLLiftedModel
     from pyRDDLGym.core.env import RDDLEnv
 
-    model = RDDLLiftedModel(_parser().parse("\n".join(files_of(encoding).values())))
-    return RDDLEnv(model, None, **options)
+    text = "\n".join(files_of(encoding).values())
+    with _PARSING:
+        tree = _parser().parse(text)
+    return RDDLEnv(RDDLLiftedModel(tree), None, **options)
 
 
 @cache
