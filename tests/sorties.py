@@ -143,10 +143,9 @@ def simulate_files(folder, instance, plan, autopilot, dem=None, suffix=None):
             clearances.append((height + home - under(lon, lat))[aloft].min() - route["altitude_m"])
             spares.append(float(team.fuel) + landing - flown.seconds)
             shares.append(float(steps[-1].end if team.end else route["duration_s"]) / flown.seconds)
-            if "-drone-" in path.name:
-                north = (lat - instance.vertices[0].lat) * 111_200
-                east = (lon - instance.vertices[0].lon) * 111_300 * np.cos(np.radians(lat))
-                tracks.append((time, east, north, height + home))
+            north = (lat - instance.vertices[0].lat) * 111_200
+            east = (lon - instance.vertices[0].lon) * 111_300 * np.cos(np.radians(lat))
+            tracks.append((time, east, north, height + home))
     times = np.arange(0, max(track[0][-1] for track in tracks), 0.2)
     places = np.array([[np.interp(times, own[0], axis) for axis in own[1:]] for own in tracks])
     apart = (np.linalg.norm(places[:n] - places[n], axis=1).min() for n in range(1, len(places)))

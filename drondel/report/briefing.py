@@ -12,7 +12,8 @@ from drondel_dp.base.options import Given
 from drondel_dp.errors import InputError, warn_of_input
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Plan
-from drondel_field.missions.hazards import hazards, height_profile
+from drondel_field.missions.hazards import hazards
+from drondel_field.missions.heights import height_profile
 from drondel_field.missions.mission import Mission
 from drondel_field.missions.operation import Operation
 from drondel_field.missions.overrides import operation_for
@@ -32,12 +33,13 @@ class Briefing(NamedTuple):
     def facts(self, number: int) -> list[tuple[str, str]]:
         """Headings and texts for a team's sheet."""
         facts = [("Date", self.date.isoformat())]
-        if not self.operation or not (mission := self.operation.missions[number]).waypoints:
+        if not self.operation or not (mission := self.operation.leaders[number]).waypoints:
             return facts
         flight, reserve = self.operation.flight, mission.team.reserve
         over = "the terrain" if flight.terrain else "the base; ground assumed flat"
         suffixes = " or ".join(SUFFIXES[n] for n in usual_formats(self.operation) if n in SUFFIXES)
-        drones = " to ".join(dict.fromkeys(mission.drones[n].name for n in (0, -1)))
+        team = self.operation.teams[number]
+        drones = " to ".join(dict.fromkeys(team[n].name for n in (0, -1)))
         return [
             *facts,
             ("Altitude", f"{mission.altitude:g} m over {over}"),
@@ -45,15 +47,15 @@ class Briefing(NamedTuple):
             ("Reserve", show_duration(reserve) if reserve else "none"),
             ("Wind", show_wind(flight.wind).removeprefix("wind ")),
             ("Autopilot", flight.vehicle.autopilot),
-            ("Files", f"{drones}, one for each drone; {mission.name} for a lone one ({suffixes})"),
-            ("Pads", "; ".join(map(_pad, enumerate(mission.drones, start=1)))),
+            ("Files", f"{drones}, one for each drone ({suffixes})"),
+            ("Pads", "; ".join(map(_pad, enumerate(team, start=1)))),
         ]
 
     def profile(self, number: int, colour: str, width: float) -> Figure | None:
         """A team's height and the ground, along its route."""
-        if not self.operation or not (mission := self.operation.missions[number]).metres:
+        if not self.operation or not (mission := self.operation.leaders[number]).metres:
             return None
-        along, flown, ground = height_profile(self.operation, mission)
+        along, flown, ground, _ = height_profile(mission)
         figure = new_figure(width, 95)
         axes = figure.add_axes((0.075, 0.27, 0.915, 0.69))
         floor = ground.min() - 0.1 * (flown.max() - ground.min())

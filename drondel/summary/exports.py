@@ -24,5 +24,5 @@ def summarize_export(exported: "Exported", warnings: Sequence[str]) -> ExportSum
     from drondel_field.writers.exporting import describe_separation, mission_rows
 
     operation, files = exported
-    rows, separation = mission_rows(operation.missions), describe_separation(operation)
+    rows, separation = mission_rows(operation.teams), describe_separation(operation)
     return ExportSummary(tuple(files), rows, separation, tuple(dict.fromkeys(warnings)))

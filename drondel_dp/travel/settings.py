@@ -96,7 +96,7 @@ class Base:
     ground: Number = 0.0
     """The lowest elevation there."""
     pads: Terrain | None = None
-    """A finer grid of that ground, with the lowest elevation in each square."""
+    """A finer grid, with the lowest elevation in each square, to the nearest metre."""
 
 
 @checked

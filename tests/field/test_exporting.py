@@ -2,6 +2,7 @@
 
 import json
 import time
+from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 
@@ -115,8 +116,11 @@ def fly(items):
 
 
 @pytest.mark.parametrize(("team", "last"), [(0, RETURN), (1, LAND)])
-def test_the_files_fly_the_timetable(folder, read_back, team, last):
-    items = read_back(folder / INSTANCE.agents[team].id)
+def test_the_files_fly_the_timetable(tmp_path, read_back, team, last):
+    alone = replace(INSTANCE, agents=[INSTANCE.agents[team]])
+    with pytest.warns(InputWarning):
+        export_missions(plan_operation(alone, Plan([PLAN.agents[team]])), tmp_path)
+    items = read_back(tmp_path / INSTANCE.agents[team].id)
     steps = timetable(INSTANCE, PLAN)[team]
     track, holds, duration = fly(items)
     planned = [step for step in steps if not isinstance(step.action, Move)]
@@ -130,14 +134,12 @@ def test_the_files_fly_the_timetable(folder, read_back, team, last):
     assert [item[0] for item in items if item[0] != SPEED and item[2]] == [
         WAYPOINT if isinstance(step.action, Drop) else LOITER for step in planned
     ]
-    assert {(item[1], item[5]) for item in items if item[0] in (TAKEOFF, WAYPOINT)} == {
-        (3, 40 + 5 * team)
-    }
+    assert {(item[1], item[5]) for item in items if item[0] in (TAKEOFF, WAYPOINT)} == {(3, 40)}
     assert shapely.LineString(track).distance(shapely.Polygon(ZONE)) > 14 / 111_200
 
 
 def test_each_drone_gets_files_and_an_idle_team_none(folder):
-    stems = ["blue", "blue-drone-1", "red", "red-drone-1"]
+    stems = ["blue", "red"]
     assert sorted(path.stem for path in folder.glob("*.plan")) == stems
 
 
@@ -186,7 +188,7 @@ def test_team_ids_give_safe_and_distinct_file_names():
         Agent(n, "base", 1, 9) for n in ["../up", "Équipe 1", "equipe 1", "NUL", "?", "救援"]
     )
     instance = Instance(VERTICES, teams, travel=Travel("geodesic"))
-    missions = plan_operation(instance, Plan(())).missions
+    missions = plan_operation(instance, Plan(())).leaders
     stems = {"up", "equipe-1", "equipe-1-2", "team-nul", "team", "救援"}
     assert {mission.name for mission in missions} == stems
 

@@ -113,7 +113,7 @@ def test_fences_fit_and_contain_the_zones_but_no_route(tmp_path, sites, count, c
     centres = [EARTH.fwd(*BASE, 137.5 * n, 500 + 30 * n)[:2] for n in range(count)]
     zones = write_zones(tmp_path / "zones.json", centres, 150 if count < 80 else 30, corners)
     instance, _, told = plan_and_export(tmp_path, sites, [*FLAGS, "--no-fly", zones])
-    fence = read(tmp_path, "team-1.plan")["geoFence"]
+    fence = read(tmp_path, "team-1-drone-1.plan")["geoFence"]
     assert len(fence["circles"]) + sum(len(own["polygon"]) for own in fence["polygons"]) <= 64
     shapes = [shapely.Polygon(np.array(own["polygon"])[:, ::-1]) for own in fence["polygons"]]
     for circle in (own["circle"] for own in fence["circles"]):
@@ -149,7 +149,7 @@ def test_djis_kmz(tmp_path, sites):
     options = "--to", "dji", "--max-items", 3, "--dji-model", "M3T"
     _, plan, told = plan_and_export(tmp_path, sites, [*FLAGS, "--reserve", "20%"], options)
     assert re.search(r"has \d+ waypoints, over the 3 .*--merge", told)
-    with zipfile.ZipFile(tmp_path / "missions" / "team-1.kmz") as archive:
+    with zipfile.ZipFile(tmp_path / "missions" / "team-1-drone-1.kmz") as archive:
         assert archive.namelist() == ["wpmz/template.kml", "wpmz/waylines.wpml"]
         template, wayline = (ElementTree.fromstring(archive.read(n)) for n in archive.namelist())
 
@@ -196,7 +196,7 @@ def test_a_dem_at_export_lifts_the_routes_or_is_refused(tmp_path, sites, crs, pi
         tmp_path / "dem.tif", BASE, 1900 if pixel == 2 else 3500, 1, crs, pixel, relief=150
     )
     *_, told = plan_and_export(tmp_path, sites, [*FLAGS, "--reserve", "40%"], ["--dem", dem])
-    flown, under = fly(tmp_path / "missions" / "team-1.plan", "px4"), elevations(dem)
+    flown, under = fly(tmp_path / "missions" / "team-1-drone-1.plan", "px4"), elevations(dem)
     time, lon, lat, height = flown.track.T
     above = height + under(*np.array(flown.home)) - under(lon, lat)
     assert above[(time > flown.cruise[0] + 3) & (time < flown.cruise[1])].min() > 39.9

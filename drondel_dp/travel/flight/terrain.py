@@ -3,6 +3,7 @@
 import base64
 import math
 import zlib
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from drondel_dp.jit.arrays import Floats
 from drondel_dp.travel.settings import MAX_TERRAIN_SIDE, Terrain
 
 _UNKNOWN = -(2**15)
+_PLACE = "travel.flight.terrain"
 
 
 def pack(heights: Floats) -> str:
@@ -20,18 +22,36 @@ def pack(heights: Floats) -> str:
 
 
 def unpack(terrain: Terrain) -> Floats:
-    """By row and column. Unknown ground is infinitely high."""
+    """The highest ground, by row and column. Unknown ground is infinitely high."""
+    return _grid(terrain.heights, terrain.columns, "heights")
+
+
+def unpack_lowest(terrain: Terrain) -> Floats:
+    """The same for the lowest ground."""
+    if not terrain.lowest:
+        return unpack(terrain)
+    lowest, highest = _grid(terrain.lowest, terrain.columns, "lowest"), unpack(terrain)
+    if lowest.shape != highest.shape or (lowest > highest).any():
+        cause = "expected one for each of the heights, and none above it; import the DEM again"
+        raise InputError(cause, f"{_PLACE}.lowest")
+    return lowest
+
+
+@lru_cache(maxsize=4)
+def _grid(text: str, columns: int, key: str) -> Floats:
     stream = zlib.decompressobj()
     try:
-        packed = base64.b64decode(terrain.heights, validate=True)
-        data = stream.decompress(packed, 2 * terrain.columns * MAX_TERRAIN_SIDE + 1)
-        whole = np.frombuffer(data, "<i2").reshape(-1, terrain.columns)
+        packed = base64.b64decode(text, validate=True)
+        data = stream.decompress(packed, 2 * columns * MAX_TERRAIN_SIDE + 1)
+        whole = np.frombuffer(data, "<i2").reshape(-1, columns)
     except (ValueError, zlib.error):
         whole = np.zeros((0, 0), np.int16)
     if not whole.size or not stream.eof:
-        rule = f"expected 1 to {MAX_TERRAIN_SIDE:,} packed rows of {terrain.columns:,} heights"
-        raise InputError(f"{rule}; import the DEM again", "travel.flight.terrain.heights")
-    return np.where(whole == _UNKNOWN, np.inf, whole.astype(float))
+        rule = f"expected 1 to {MAX_TERRAIN_SIDE:,} packed rows of {columns:,} heights"
+        raise InputError(f"{rule}; import the DEM again", f"{_PLACE}.{key}")
+    grid = np.where(whole == _UNKNOWN, np.inf, whole.astype(float))
+    grid.flags.writeable = False
+    return grid
 
 
 def widened(heights: Floats, cell: float, metres: float) -> Floats:

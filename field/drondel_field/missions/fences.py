@@ -38,12 +38,12 @@ class _Fence(NamedTuple):
         return 1 if isinstance(self.written, Circle) else len(self.written)
 
 
-def fit_fences(zones: Sequence[Zone], team: Mission) -> Fences:
+def fit_fences(zones: Sequence[Zone], team: Sequence[Mission]) -> Fences:
     """The fences for a team and its drones. It costs the least area to make room where it can."""
     if not zones:
         return Fences()
     fitter = _Fitter(team)
-    limit = MAX_POINTS.get(team.flight.vehicle.autopilot, USUAL_POINTS)
+    limit = MAX_POINTS.get(team[0].flight.vehicle.autopilot, USUAL_POINTS)
     ladders = [fitter.ladder(fitter.first(zone)) for zone in zones]
     left_out = 0
     while sum(ladder[0].points for ladder in ladders) > limit:
@@ -66,9 +66,9 @@ def fit_fences(zones: Sequence[Zone], team: Mission) -> Fences:
 class _Fitter:
     """Works in metres around the base."""
 
-    def __init__(self, team: Mission) -> None:
-        self._shapely, self._origin = import_extra("shapely", "geo", "a no-fly zone"), team.home
-        lines = [metres_around(team.home, own.line).T for own in (team, *team.drones)]
+    def __init__(self, team: Sequence[Mission]) -> None:
+        self._shapely, self._origin = import_extra("shapely", "geo", "a no-fly zone"), team[0].home
+        lines = [metres_around(team[0].home, own.line).T for own in team]
         self.ways = self._shapely.MultiLineString(lines)
 
     def first(self, zone: Zone) -> _Fence:

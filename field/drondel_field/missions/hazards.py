@@ -4,13 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-import numpy as np
-
-from drondel_dp.jit.arrays import Floats
 from drondel_dp.text import counted, shown
-from drondel_dp.travel.flight.dynamics import Dynamics
 from drondel_field.autopilots import AUTOPILOTS
 from drondel_field.launch import MAX_DRONES
+from drondel_field.missions.heights import height_range
 from drondel_field.missions.mission import Mission
 from drondel_field.missions.operation import Operation
 from drondel_field.quantities import show_duration
@@ -25,7 +22,7 @@ LEAST_SEPARATION = 3.0
 
 def hazards(operation: Operation) -> Iterator[str]:
     """Each as a sentence."""
-    flying = [mission for mission in operation.missions if mission.waypoints]
+    flying = [mission for mission in operation.leaders if mission.waypoints]
     if not flying:
         return
     for check in _endurance, _ground, _timing, _crowding, _scanning:
@@ -36,23 +33,8 @@ def overrun(operation: Operation, mission: Mission) -> float:
     """The seconds by which a team's flights pass its fuel, and so eat into its reserve."""
     planned = operation.instance.travel and operation.instance.travel.flight
     landing = planned.landing_away if planned and mission.team.end is None else 0
-    flights = (mission, *mission.drones[:1]) if operation.flight.vehicle.stops else (mission,)
-    return max(own.duration for own in flights) - float(mission.team.fuel) - landing
-
-
-def height_profile(operation: Operation, mission: Mission) -> Floats:
-    """Rows of the metres flown, the elevation of the flight, and that of the ground under it."""
-    heights = [point.height + mission.ground for point in (mission.take_off, *mission.waypoints)]
-    distances, terrain = mission.distances, operation.flight.terrain
-    if not terrain:
-        return np.array([distances, heights, 0 * distances])
-    samples = min(math.ceil(distances[-1] / terrain.cell) + 1, 20_000)
-    along = np.union1d(distances, np.linspace(0, distances[-1], samples))
-    dynamics = Dynamics(operation.flight, mission.speed, mission.line)
-    flat = [np.interp(along, distances, axis) for axis in dynamics.projection.flatten(mission.line)]
-    return np.array(
-        [along, np.interp(along, distances, heights), dynamics.elevations(np.array(flat))]
-    )
+    flown = mission.duration if operation.flight.vehicle.stops else mission.planned
+    return flown - float(mission.team.fuel) - landing
 
 
 def _names(missions: Sequence[Mission]) -> str:
@@ -75,8 +57,8 @@ def _endurance(operation: Operation, flying: Sequence[Mission]) -> Iterator[str]
             "give the settings to import, and plan again"
         )
     if not operation.flight.vehicle.stops:
-        worst = max(flying, key=lambda own: own.drones[0].duration / float(own.team.fuel or 1))
-        needs, has = (show_duration(round(t)) for t in (worst.drones[0].duration, worst.team.fuel))
+        worst = max(flying, key=lambda own: own.duration / float(own.team.fuel or 1))
+        needs, has = (show_duration(round(t)) for t in (worst.duration, worst.team.fuel))
         if worst.speed > (top := AUTOPILOTS["px4"].top_speed or 0):
             needs += f" (more on PX4, which flies at most {top:g} m/s)"
         yield (
@@ -90,8 +72,7 @@ def _ground(operation: Operation, flying: Sequence[Mission]) -> Iterator[str]:
     instance, terrain = operation.instance, operation.flight.terrain
     if not terrain:
         yield "the ground was assumed flat, and level with each base; in hills, import with `dem`"
-    profiles = ((height_profile(operation, own), own.team.id) for own in flying)
-    top, team = max((float((rows[1] - rows[2]).max()), team) for rows, team in profiles)
+    top, team = max((height_range(own)[1], own.team.id) for own in operation.missions)
     if top > USUAL_CEILING:
         above = "the ground in places" if terrain else "home"
         limit = f"over the usual {USUAL_CEILING} m limit"
@@ -128,7 +109,7 @@ def _crowding(operation: Operation, flying: Sequence[Mission]) -> Iterator[str]:
             f"risk of collision: {pair} may come within {metres:.1f} m, {when} after launch; "
             f"import with a larger {flag}"
         )
-    if any(mission.drones[1:] for mission in flying):
+    if len(operation.missions) > len(flying):
         yield (
             f"a team's drones fly {operation.flight.spacing:g} m apart at one height, so they must "
             "start together, each from its own pad"

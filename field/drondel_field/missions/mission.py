@@ -1,6 +1,6 @@
 """What is flown: a mission and its waypoints."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Literal, NamedTuple
@@ -41,7 +41,7 @@ class Waypoint(NamedTuple):
 
 @dataclass(frozen=True)
 class Mission:
-    """One flight, from launch to touchdown. One with no waypoints need not be flown."""
+    """One aircraft's flight, from launch to touchdown. One with no waypoints need not be flown."""
 
     team: Agent
     name: str
@@ -52,14 +52,14 @@ class Mission:
     speed: float
     home: Point
     ground: float
-    """The elevation of home."""
+    """The elevation of home. With no terrain it is the flight's `elevation`, or else 0."""
     take_off: Waypoint
     """The top of the climb."""
     waypoints: Sequence[Waypoint] = ()
     landing: Sequence[tuple[float, float]] = ()
     """The times and heights of the descent."""
-    drones: Sequence["Mission"] = ()
-    """A team's mission has one for each of its drones, the first of which is amid the others."""
+    planned: float = 0.0
+    """The seconds that the plan gives it, and those that it waits for other teams."""
 
     @property
     def duration(self) -> float:
@@ -74,7 +74,7 @@ class Mission:
     @property
     def timetable(self) -> list[Waypoint]:
         """The waypoints, and between them the drops that are made in flight."""
-        return [own for point in self.waypoints for own in (*point.scans, point)]
+        return [entry for point in self.waypoints for entry in (*point.scans, point)]
 
     @property
     def last_position(self) -> Point:
@@ -97,18 +97,15 @@ class Mission:
         """The length of the flight."""
         return float(self.distances[-1])
 
-    def moved(self, name: str, offset: complex) -> "Mission":
-        """The same flight, some metres east and north."""
-        first, *rest = (
+    def moved(self, name: str, offset: complex, ground: float) -> "Mission":
+        """The same flight above home, from a pad some metres east and north, at `ground`."""
+        top, *waypoints = (
             point._replace(position=shifted(point.position, offset))
             for point in (self.take_off, *self.waypoints)
         )
-        return replace(self, name=name, home=first.position, take_off=first, waypoints=rest)
-
-
-def every_flight(missions: Sequence[Mission]) -> Iterator[Mission]:
-    """The missions that get files: each flying team's, and its drones'."""
-    return (own for team in missions if team.waypoints for own in (team, *team.drones))
+        return replace(
+            self, name=name, home=top.position, ground=ground, take_off=top, waypoints=waypoints
+        )
 
 
 def check_geographic(instance: Instance) -> None:

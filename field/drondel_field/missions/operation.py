@@ -48,11 +48,22 @@ class Operation:
 
     instance: Instance
     flight: Flight
-    missions: Sequence[Mission]
+    teams: Sequence[Sequence[Mission]]
+    """For each of the instance's agents, a mission for each of its aircraft."""
     closest: Closest
     """On the timetable."""
     adrift: Closest
     """Within a few seconds of it."""
+
+    @property
+    def missions(self) -> list[Mission]:
+        """One for each aircraft that flies. These, and no others, get files."""
+        return [mission for team in self.teams for mission in team if mission.waypoints]
+
+    @property
+    def leaders(self) -> list[Mission]:
+        """For each agent, flying or not, the aircraft that is amid its formation."""
+        return [team[0] for team in self.teams]
 
 
 def plan_operation(
@@ -75,21 +86,26 @@ def plan_operation(
     # No real drone keeps a constant speed, and their waits after take-off must allow for that.
     real = replace(AUTOPILOTS["generic"], top_speed=None)
     pilot = Pilot(instance, flight)
-    leader = pilot if flight.vehicle.stops else Pilot(instance, replace(flight, vehicle=real))
-    layout = _Layout(instance, flight, leader, [leader.route(*own) for own in enumerate(steps)])
-    choices, names, missions = layout.best(), Names(), []
+    if not flight.vehicle.stops and instance.agents[1:]:
+        pilot = Pilot(instance, replace(flight, vehicle=real))
+    layout = _Layout(instance, flight, pilot, [pilot.route(*own) for own in enumerate(steps)])
+    choices, names, teams = layout.best(), Names(), []
     stems = [names.fresh(_stem(team)) for team in instance.agents]
     for number, (layer, pad) in enumerate(choices):
-        team = pilot.fly(number, pilot.route(number, steps[number]), layout.altitude(layer), 0j)
-        middle, offsets = layout.mission(number, (layer, pad)), layout.offsets[number]
-        drones = [
-            middle.moved(names.fresh(f"{stems[number]}-drone-{count}"), offset)
-            for count, offset in enumerate(offsets if team.waypoints else (), start=1)
-        ]
-        missions.append(replace(team, name=stems[number], drones=drones))
+        middle, drones = layout.mission(number, (layer, pad)), pilot.drones(number, pad).tolist()
+        middle = replace(middle, planned=float(steps[number][-1].end) if steps[number] else 0.0)
+        titles, level = [stems[number]], 0.0 if flight.terrain else flight.elevation or 0.0
+        if drones[1:]:
+            titles = [names.fresh(f"{stems[number]}-drone-{n + 1}") for n in range(len(drones))]
+        teams.append(
+            [
+                middle.moved(title, complex(east, north), level + ground)
+                for title, (east, north, ground) in zip(titles, drones, strict=True)
+            ]
+        )
     tracks = [layout.track(number, choices[number]) for number in layout.flying]
     return Operation(
-        instance, flight, missions, closest(tracks, closest_pair), closest(tracks, closest_adrift)
+        instance, flight, teams, closest(tracks, closest_pair), closest(tracks, closest_adrift)
     )
 
 

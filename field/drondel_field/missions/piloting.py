@@ -113,7 +113,7 @@ class Pilot:
         if aside and pad and route[-1].site != team.start:
             spot = self._over(shifted(route[-1].position, pad))
             over = map(self._turn, self._over_the_ground(route[-1], spot))
-            route = [*route[:-1], self._turn(route[-1]), *over, spot]
+            route = [*route[:-1], self._turn(route[-1]), *over, spot._replace(site=route[-1].site)]
         first, *rest = (point._replace(height=point.height + lift) for point in route)
         points = [first, *rest] if first.hold or first.purpose == "drop" else rest
         transit = 0.0

@@ -12,14 +12,14 @@ from drondel_dp.model.plan import Plan
 from drondel_dp.text import counted, shown, suggestion
 from drondel_field.missions.fences import fit_fences
 from drondel_field.missions.hazards import hazards, overrun
-from drondel_field.missions.mission import Mission, every_flight
+from drondel_field.missions.mission import Mission
 from drondel_field.missions.operation import Operation
 from drondel_field.missions.overrides import imported_autopilot, operation_for
 from drondel_field.quantities import parse_whole, show_duration
 from drondel_field.writers import dji, maps, mavlink, outcomes
 
 SUFFIXES = {"qgc": ".plan", "wpl": ".waypoints", "dji": ".kmz"}
-"""The formats with a file for each team and each drone."""
+"""The formats with a file for each aircraft."""
 MAPS = {"geojson": maps.format_geojson, "kml": maps.format_kml, "gpx": maps.format_gpx}
 FORMATS = (*SUFFIXES, *MAPS)
 MAX_ITEMS, MAX_PX4_ITEMS, MAX_DJI_WAYPOINTS = 700, 500, 99
@@ -86,14 +86,14 @@ def export_missions(
     formats, travel = formats or usual_formats(operation), operation.instance.travel
     notes = [*hazards(operation), *_limits(operation, formats, max_items)]
     contents: dict[str, str | bytes] = {}
-    for team in (mission for mission in operation.missions if mission.waypoints):
+    for team in (team for team in operation.teams if team[0].waypoints):
         fences = fit_fences(travel.no_fly if travel and "qgc" in formats else (), team)
         if fences.left_out:
             zones = counted(fences.left_out, "zone")
             notes.append(
-                f"{team.name}.plan has no room for the fences of {zones}, the farthest ones"
+                f"{team[0].name}.plan has no room for the fences of {zones}, the farthest ones"
             )
-        for mission in every_flight([team]):
+        for mission in team:
             if "qgc" in formats:
                 contents[f"{mission.name}.plan"] = mavlink.format_qgc_plan(mission, fences)
             if "wpl" in formats:
@@ -114,10 +114,10 @@ def export_missions(
     return [target / name for name in contents]
 
 
-def mission_rows(missions: Sequence[Mission]) -> list[list[str]]:
+def mission_rows(teams: Sequence[Sequence[Mission]]) -> list[list[str]]:
     """A header, and a row of facts for each team."""
     rows = [["team", "altitude", "drops", "distance", "time", "items", "drones"]]
-    for mission in missions:
+    for mission, *others in teams:
         facts = [
             f"{mission.altitude:g} m",
             str(len(mission.drops)),
@@ -126,7 +126,7 @@ def mission_rows(missions: Sequence[Mission]) -> list[list[str]]:
         flown = [
             show_duration(round(mission.duration)),
             str(_items(mission)),
-            str(len(mission.drones)),
+            str(1 + len(others)),
         ]
         rows.append(
             [
@@ -148,9 +148,9 @@ def describe_separation(operation: Operation) -> str:
     return f"least separation on the timetable, take-off included: {metres:.1f} m, {who}{when}"
 
 
-def _items(team: Mission) -> int:
-    """In its longest file. An autopilot may store the home position as an item too."""
-    return max((len(mavlink.mission_items(own)) + 1 for own in every_flight([team])), default=0)
+def _items(mission: Mission) -> int:
+    """An autopilot may store the home position as an item too."""
+    return len(mavlink.mission_items(mission)) + 1 if mission.waypoints else 0
 
 
 def _limits(operation: Operation, formats: Collection[str], most: int | None) -> Iterator[str]:
@@ -159,12 +159,12 @@ def _limits(operation: Operation, formats: Collection[str], most: int | None) ->
     stops = most or MAX_DJI_WAYPOINTS
     wider = "`scan_radius`" if travel and travel.scan_radius else "`merge`"
     cure = f"import with a larger {wider} or a shorter `endurance`, or raise `max_items`"
-    for team in (mission for mission in operation.missions if mission.waypoints):
+    for team in (mission for mission in operation.leaders if mission.waypoints):
         name = shown(team.team.id)
         if {"qgc", "wpl"} & {*formats} and (count := _items(team)) > items:
             limit = f"the autopilot's limit of {items:,}"
             yield f"{name} has {count:,} mission items with its home row, over {limit}; {cure}"
-        count = max(len(dji.dji_stops(own)) for own in every_flight([team]))
+        count = len(dji.dji_stops(team))
         if "dji" in formats and count > stops:
             limit = f"the {stops:,} past which some DJI controllers fail"
             yield f"{name} has {count:,} waypoints, over {limit}; {cure}"

@@ -1,14 +1,14 @@
 """All teams' routes for a map: GeoJSON, KML and GPX."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise, zip_longest
 from typing import Any, NamedTuple
 
 from drondel_dp.io.json_text import format_json
 from drondel_dp.model.instance import Instance
 from drondel_dp.travel.surface import Point
-from drondel_field.missions.mission import Mission, rounded
+from drondel_field.missions.mission import Mission, position_of, rounded
 from drondel_field.missions.operation import Operation
 from drondel_field.writers.markup import KML, format_xml
 
@@ -98,8 +98,8 @@ def _kml_shape(feature: _Feature) -> dict[str, Any]:
 
 def _features(operation: Operation) -> Iterator[_Feature]:
     instance = operation.instance
-    for mission in operation.missions:
-        yield from _team_features(instance, mission)
+    for aircraft in operation.teams:
+        yield from _team_features(instance, aircraft)
     travel = instance.travel
     for zone, name in zip_longest(travel.no_fly, travel.zone_names) if travel else ():
         ring = [*zone, zone[0]]
@@ -108,15 +108,17 @@ def _features(operation: Operation) -> Iterator[_Feature]:
         yield _Feature("Polygon", [ring if area > 0 else ring[::-1]], name or "no-fly", facts)
 
 
-def _team_features(instance: Instance, mission: Mission) -> Iterator[_Feature]:
-    team = mission.team.id
+def _team_features(instance: Instance, aircraft: Sequence[Mission]) -> Iterator[_Feature]:
+    mission, team = aircraft[0], aircraft[0].team.id
 
     def point(position: Point, kind: str, title: str, **facts: object) -> _Feature:
         return _Feature(
             "Point", [[rounded(position)]], title, {"kind": kind, "team": team, **facts}
         )
 
-    yield point(mission.home, "base", f"{team} base")
+    yield point(
+        position_of(instance.vertices[instance.index[mission.team.start]]), "base", f"{team} base"
+    )
     if mission.waypoints:
         line = [rounded(own.position) for own in (mission.take_off, *mission.waypoints)]
         line = [position for position, _ in groupby(line)]
@@ -140,7 +142,7 @@ def _team_features(instance: Instance, mission: Mission) -> Iterator[_Feature]:
             site, title = instance.vertices[instance.index[own.site]], f"{team} {drops}: {own.site}"
             facts |= {"order": drops, "probability": site.chance, "expected": site.expected}
         yield point(own.position, own.purpose, title, **facts)
-    for drone in mission.drones:
+    for drone in aircraft if mission.waypoints else ():
         yield point(drone.home, "pad", f"{drone.name} pad", drone=drone.name)
 
 

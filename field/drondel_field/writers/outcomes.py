@@ -22,7 +22,7 @@ def format_outcomes(operation: Operation) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(_HEADER)
-    for mission in operation.missions:
+    for mission in operation.leaders:
         for number, drop in enumerate(mission.drops, start=1):
             team, (lon, lat) = as_cell(mission.team.id), rounded(drop.position)
             writer.writerow([team, number, round(drop.time), as_cell(drop.site), lat, lon, "", ""])
