@@ -28,21 +28,47 @@ MOVED = {
     "drondel_planners.outcomes": "drondel_planners.errors",
     "drondel_planners.rehearsal": "drondel_planners.warm_up",
     "drondel_planners.solving": "drondel_planners.running.solving",
-    # A pickled Instance holds its network.
+    # An Instance that version 0.1.0 pickled holds its network.
     "drondel_dp.airspace": "drondel_dp.travel.airspace",
     "drondel_dp.network": "drondel_dp.travel.network",
 }
+_CACHES_ONLY = {
+    "drondel_dp.no_fly",
+    "drondel_dp.no_fly.detours",
+    "drondel_dp.no_fly.obstacles",
+    "drondel_dp.no_fly.sight",
+    "drondel_dp.surface",
+}
+"""Old pickles name these for parts of a network, which the Instance drops on loading."""
+
+
+class _Dropped:
+    """Stands for any class of those modules."""
+
+    def __new__(cls, *_: object) -> "_Dropped":
+        return super().__new__(cls)
+
+
+def _dropped_class(name: str) -> type[_Dropped]:
+    if not name[0].isupper():
+        raise AttributeError(name)
+    return _Dropped
 
 
 class _Importer:
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
+        if name not in MOVED and name not in _CACHES_ONLY:
+            return None
+        return ModuleSpec(name, self, is_package=name in _CACHES_ONLY)  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = importlib.import_module(MOVED[module.__name__])
+        if module.__name__ in _CACHES_ONLY:
+            vars(module)["__getattr__"] = _dropped_class
+        else:
+            sys.modules[module.__name__] = importlib.import_module(MOVED[module.__name__])
 
 
 def install() -> None:

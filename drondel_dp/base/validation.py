@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
+from drondel_dp.base.pickling import pickle_by_name
 from drondel_dp.errors import InputError
 from drondel_dp.text import shown, suggestion
 
@@ -34,7 +35,7 @@ def validate(
 
 
 def checked(record: type[Record]) -> type[Record]:
-    """Make the constructor of a pydantic dataclass raise InputError."""
+    """Make the constructor of a pydantic dataclass raise InputError, and its pickles last."""
     target: Any = record
     construct, names = target.__init__, [field.name for field in dataclasses.fields(target)]
 
@@ -46,6 +47,7 @@ def checked(record: type[Record]) -> type[Record]:
             raise _explain(failure, {"": names}, names) from None
 
     target.__init__ = init
+    pickle_by_name(target)
     return record
 
 
