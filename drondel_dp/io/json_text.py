@@ -3,8 +3,9 @@
 import gc
 import json
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import threading
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from decimal import Decimal
 from typing import Any
 
@@ -33,16 +34,34 @@ _HABITS = (  # What people type where the parser stops, and what to tell them.
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
 
-@contextmanager
-def bulk_allocation() -> Iterator[None]:
+class _CollectorPause:
+    """Threads share one collector. The first pauses it, and the last leaves it as it was."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._was_enabled = False
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._was_enabled = gc.isenabled()
+                gc.disable()
+            self._holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders and self._was_enabled:
+                gc.enable()
+
+
+_PAUSE = _CollectorPause()
+
+
+def bulk_allocation() -> AbstractContextManager[None]:
     """Pause the cycle collector, which doubles the time to build a large map."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
+    return _PAUSE
 
 
 def parse_json(text: str, most_items: int = MAX_JSON_ITEMS) -> Any:

@@ -25,8 +25,8 @@ class PlannerError(DrondelError):
     def caused_by(self, error: BaseException) -> Self:
         """Keep the error's traceback, from the first frame that is the planner's own."""
         told = traceback.TracebackException.from_exception(error)
-        machinery = ("supervisor.py", "registry.py", "own_code.py")
-        ours = tuple(str(Path(__file__).with_name(name)) for name in machinery)
+        machinery = ("registry.py", "running/supervisor.py", "running/user_planners.py")
+        ours = tuple(str(Path(__file__).parent / name) for name in machinery)
         told.stack[:] = (
             frame
             for frame in told.stack

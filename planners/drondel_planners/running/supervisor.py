@@ -1,5 +1,6 @@
 """A planner runs in a thread, so that the caller's can keep time and answer signals."""
 
+import contextvars
 import ctypes
 import logging
 import math
@@ -33,7 +34,8 @@ class Supervisor:
     def run(self) -> None:
         """Return when the planner does, or has had its grace. Raises what it failed with."""
         search, done, deadline = self.search, threading.Event(), math.inf
-        thread = threading.Thread(target=self._plan, args=(done,), daemon=True)
+        context = contextvars.copy_context()  # The planner's warnings go where the caller's do.
+        thread = threading.Thread(target=context.run, args=(self._plan, done), daemon=True)
         thread.start()
         try:
             while not done.wait(min(0.05, search.remaining) if search.running() else 0.05):
