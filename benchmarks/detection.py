@@ -27,8 +27,8 @@ def main() -> None:
         figures = f"{solution.value:10.4f}  gap {gaps[-1]:6.2%}  gain {gains[-1]:6.2%}"
         print(f"{path.stem:40}{figures}", flush=True)
     print(f"proved {gaps.count(0)} of {len(gaps)}")
-    for name, own in ("gap", gaps), ("gain", gains):
-        print(f"{name}: mean {statistics.mean(own):.2%}, from {min(own):.2%} to {max(own):.2%}")
+    for name, each in ("gap", gaps), ("gain", gains):
+        print(f"{name}: mean {statistics.mean(each):.2%}, from {min(each):.2%} to {max(each):.2%}")
 
 
 if __name__ == "__main__":

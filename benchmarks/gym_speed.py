@@ -27,8 +27,8 @@ def steps_a_second(environment: DropEnv, seconds: float) -> float:
 
 if __name__ == "__main__":
     for path in sys.argv[1:]:
-        own = make_env(drondel.load(path))
-        steps_a_second(own, 0.3)
+        env = make_env(drondel.load(path))
+        steps_a_second(env, 0.3)
         print(
-            f"{path}: {own.action_space.n:,} actions, {steps_a_second(own, 2):,.0f} steps a second"
+            f"{path}: {env.action_space.n:,} actions, {steps_a_second(env, 2):,.0f} steps a second"
         )

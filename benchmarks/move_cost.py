@@ -17,7 +17,7 @@ from drondel_planners.local.tours.driver import first_chain
 from drondel_planners.local.tours.kicks import iterate
 from drondel_planners.local.tours.shared import Shared
 
-LOOKS = 10**6
+ITERATIONS = 10**6
 
 
 def main() -> None:
@@ -31,8 +31,10 @@ def main() -> None:
         row = f"{chain.routes['drops'][0]:6} drops:"
         for name, kernel in ("annealing", anneal), ("kicks", iterate):
             begun = time.perf_counter()
-            looks = chain.run(kernel, LOOKS)
-            row += f"  {name} {(time.perf_counter() - begun) / looks * 1e6:.2f} µs a look"
+            iterations = chain.run(kernel, ITERATIONS)
+            row += (
+                f"  {name} {(time.perf_counter() - begun) / iterations * 1e6:.2f} µs an iteration"
+            )
         print(row)
 
 

@@ -13,7 +13,7 @@ Failure = Callable[[str], Exception]
 def require_extra(package: str, extra: str, purpose: str, error: Failure = InputError) -> None:
     """Raise `error`, with what to install, unless `package` is there. It is not imported."""
     if find_spec(package) is None:
-        raise error(_missing(package, extra, purpose))
+        raise error(_advice(package, extra, purpose))
 
 
 def import_extra(module: str, extra: str, purpose: str, error: Failure = InputError) -> Any:
@@ -21,9 +21,9 @@ def import_extra(module: str, extra: str, purpose: str, error: Failure = InputEr
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise error(_missing(module.partition(".")[0], extra, purpose)) from None
+        raise error(_advice(module.partition(".")[0], extra, purpose)) from None
 
 
-def _missing(package: str, extra: str, purpose: str) -> str:
+def _advice(package: str, extra: str, purpose: str) -> str:
     remedy = f'in a clone of drondel, run: pip install ".[{extra}]"'
     return f"{purpose} needs the package {package}; {remedy}"

@@ -31,8 +31,8 @@ def schemas() -> dict[str, dict[str, Any]]:
 
 def _schema(record: type, name: str) -> dict[str, Any]:
     schema = TypeAdapter(record).json_schema()
-    own = {"$schema": {"type": "string"}, "format": {"const": name}}
-    schema |= {"title": name, "properties": own | schema["properties"]}
+    header = {"$schema": {"type": "string"}, "format": {"const": name}}
+    schema |= {"title": name, "properties": header | schema["properties"]}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
 
 

@@ -62,7 +62,9 @@ def train(generations: int = 12, population: int = 32) -> np.ndarray:
     mean, spread = np.zeros(FEATURES), np.ones(FEATURES)
     for generation in range(generations):
         drawn = random.normal(mean, spread, (population, FEATURES))
-        returns = np.array([[play(e, own, 0, random)[0] for e in environments] for own in drawn])
+        returns = np.array(
+            [[play(e, candidate, 0, random)[0] for e in environments] for candidate in drawn]
+        )
         elite = drawn[np.argsort(-(returns / returns.max(0)).sum(1))[: population // 4]]
         mean, spread = elite.mean(0), elite.std(0) + 0.3 / (1 + generation)
         print(f"generation {generation + 1}: mean return {returns.mean():.2f}")

@@ -9,6 +9,7 @@ from pydantic.dataclasses import dataclass
 
 from drondel import __version__
 from drondel_dp.errors import InputError
+from drondel_dp.model.gap import certified_gap
 
 BENCH_FORMAT = "drondel-bench/1"
 
@@ -156,7 +157,7 @@ class Run:
 
     @property
     def gap(self) -> float | None:
-        """The gap that this run certifies: 1 − value / bound."""
-        if self.value is None or self.upper_bound is None:
+        """The gap that this run certifies."""
+        if self.value is None:
             return None
-        return max(0.0, 1 - self.value / self.upper_bound) if self.upper_bound else 0.0
+        return certified_gap(self.value, self.upper_bound, self.value_error)

@@ -48,7 +48,7 @@ class Basemap:
         if not inside.any():
             return None
         self.drawn, pixels = True, (rows[inside], columns[inside])
-        spans = [(int(own.min()), int(own.max()) + 1) for own in pixels]
+        spans = [(int(axis.min()), int(axis.max()) + 1) for axis in pixels]
         step = max(1, math.sqrt(math.prod(end - start for start, end in spans) / inside.sum()))
         shape = [min(math.ceil((end - start) / step), 4000) for start, end in spans]
         values = dataset.read(
@@ -59,8 +59,8 @@ class Basemap:
             resampling=self._resampling(),
         )
         row, column = (
-            ((own - start) / (end - start) * size).astype(int)
-            for own, (start, end), size in zip(pixels, spans, shape, strict=True)
+            ((axis - start) / (end - start) * size).astype(int)
+            for axis, (start, end), size in zip(pixels, spans, shape, strict=True)
         )
         image = np.full((height, width, 3), 255, np.uint8)
         image[inside] = 255 - _STRENGTH * (255 - self._colours(values)[row, column])
@@ -76,7 +76,9 @@ class Basemap:
         hidden = np.ma.getmaskarray(values).all(axis=0)
         if dataset.colorinterp[0].name == "palette":
             palette = dataset.colormap(1)
-            table = np.array([palette.get(own, (255,) * 4)[:3] for own in range(max(palette) + 1)])
+            table = np.array(
+                [palette.get(index, (255,) * 4)[:3] for index in range(max(palette) + 1)]
+            )
             colours = table[values[0].filled(0).astype(int).clip(0, len(table) - 1)].astype(float)
         else:
             if dataset.dtypes[0] != "uint8" and not self._range and values.count():

@@ -38,13 +38,13 @@ class Geometry:
     @cached_property
     def extent(self) -> Points:
         """The vertices, and the sites left out that cost a map of them little of its scale."""
-        own, others = self.points[~self.is_left_out], self.points[self.is_left_out]
-        if not len(own):
+        vertices, others = self.points[~self.is_left_out], self.points[self.is_left_out]
+        if not len(vertices):
             return others
-        low, high = own.min(axis=0), own.max(axis=0)
+        low, high = vertices.min(axis=0), vertices.max(axis=0)
         margin = 0.15 * (high - low).max()
         return np.vstack(
-            [own, others[((others > low - margin) & (others < high + margin)).all(axis=1)]]
+            [vertices, others[((others > low - margin) & (others < high + margin)).all(axis=1)]]
         )
 
     def degrees(self, points: Points) -> Points:
@@ -60,7 +60,7 @@ class Geometry:
             return []
         shapely = import_extra("shapely", "geo", "a no-fly zone")
         parts = shapely.clip_by_rect(list(map(shapely.Polygon, self.zones)), *corners.ravel())
-        named = sorted(zip(travel.zone_names, parts, strict=True), key=lambda own: own[1].area)
+        named = sorted(zip(travel.zone_names, parts, strict=True), key=lambda zone: zone[1].area)
         largest = {name: part for name, part in named if name and part.area}
         return [(n, np.array(p.representative_point().coords[0])) for n, p in largest.items()]
 
@@ -96,7 +96,7 @@ def make_geometry(instance: Instance, basemap: Basemap | None = None) -> Geometr
     """Use the coordinates that travel uses, else any that every vertex has, else a layout."""
     vertices, network = instance.vertices, instance.network
     arcs = network.arcs if isinstance(network, EdgeNetwork) else []
-    pairs = [(u, v) for u, own in enumerate(arcs) for v in own if u < v or u not in arcs[v]]
+    pairs = [(u, v) for u, onward in enumerate(arcs) for v in onward if u < v or u not in arcs[v]]
     edges = np.array(pairs, np.int64).reshape(-1, 2)
     euclidean = instance.travel is not None and instance.travel.metric == "euclidean"
     if vertices and not euclidean and all(vertex.lat is not None for vertex in vertices):

@@ -29,16 +29,16 @@ def lay_out(size: int, edges: NDArray[np.int64], costs: NDArray[np.float64]) -> 
     ]
     points = np.zeros((size, 2))
     if size:
-        points[np.concatenate(parts)] = np.concatenate(_shelved(shapes))
+        points[np.concatenate(parts)] = np.concatenate(_shelve(shapes))
     return points
 
 
 def _shape(graph: csr_array) -> Points:
     points = _pivot_scaling(graph)
     if len(points) <= _MAX_RELAXED:
-        points = _relaxed(points, dijkstra(graph, directed=False))
+        points = _reduce_stress(points, dijkstra(graph, directed=False))
     tails, heads = graph.nonzero()
-    return _upright(points, tails, heads)
+    return _turn_upright(points, tails, heads)
 
 
 def _pivot_scaling(graph: csr_array) -> Points:
@@ -55,7 +55,7 @@ def _pivot_scaling(graph: csr_array) -> Points:
     return points + np.random.default_rng(0).normal(0, 0.02, points.shape)
 
 
-def _relaxed(points: Points, distances: NDArray[np.float64]) -> Points:
+def _reduce_stress(points: Points, distances: NDArray[np.float64]) -> Points:
     """Stress majorisation, in which near pairs count most."""
     np.fill_diagonal(distances, np.inf)
     weights = distances**-2
@@ -67,7 +67,7 @@ def _relaxed(points: Points, distances: NDArray[np.float64]) -> Points:
     return points
 
 
-def _upright(points: Points, tails: NDArray[np.int32], heads: NDArray[np.int32]) -> Points:
+def _turn_upright(points: Points, tails: NDArray[np.int32], heads: NDArray[np.int32]) -> Points:
     """Turn a drawing so that its edges run along the page, and its long side across."""
     spots = points[:, 0] + 1j * points[:, 1]
     spots *= np.exp(-1j * np.angle(np.sum((spots[heads] - spots[tails]) ** 4)) / 4)
@@ -76,7 +76,7 @@ def _upright(points: Points, tails: NDArray[np.int32], heads: NDArray[np.int32])
     return np.column_stack([spots.real - spots.real.min(), spots.imag - spots.imag.min()])
 
 
-def _shelved(shapes: list[Points]) -> list[Points]:
+def _shelve(shapes: list[Points]) -> list[Points]:
     boxes = [shape.max(0) + 1.5 for shape in shapes]
     width = max(*(box[0] for box in boxes), 1.2 * math.sqrt(sum(box.prod() for box in boxes)))
     placed, x, top, tallest = [], 0.0, 0.0, 0.0

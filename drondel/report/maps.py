@@ -143,11 +143,11 @@ class _Drawing:
                 self._text(spot, text, size=6.5, colour=ALERT, weight="normal")
 
     def sites(self) -> None:
-        chances, own = self.geometry.chances, self.visible & ~self.geometry.is_left_out
-        empty = np.flatnonzero(own & (chances == 0))
+        chances, planned = self.geometry.chances, self.visible & ~self.geometry.is_left_out
+        empty = np.flatnonzero(planned & (chances == 0))
         if len(empty) <= 3 * _MOST_VECTORS:
             self.axes.plot(*self.spots[empty].T, "o", ms=2.2, mew=0, color="#aab2bb", zorder=2)
-        sites = np.flatnonzero(own & (chances > 0))
+        sites = np.flatnonzero(planned & (chances > 0))
         many = len(sites) > _MOST_VECTORS
         if self.scene.focused and (len(sites) > 1500 or (many and len(self.geometry.edges))):
             return  # A carpet of other sites would only hide the route.
@@ -172,8 +172,9 @@ class _Drawing:
         for rank, team in enumerate(teams):
             # Teams that follow the same edges fly side by side on paper.
             lane = (rank - (len(teams) - 1) / 2) * min(2, 7 / len(teams))
-            shift = lane * np.array([1, 0.8]) * bool(len(self.geometry.edges))
-            track = self.view.to_paper(self.geometry.track(team.path)) + shift
+            track = self.view.to_paper(self.geometry.track(team.path))
+            if len(self.geometry.edges):
+                track = track + lane * np.array([1, 0.8])
             colour, dashes = team.pen
             self.axes.plot(*track.T, color=colour, ls=dashes, lw=width, alpha=0.85, zorder=3)
             self.room.prefer_clear(track)
@@ -222,7 +223,7 @@ class _Drawing:
         wanted = self.view.holds(points)
         for close_up in close_ups:
             wanted &= ~close_up.holds(points)
-        pins = [pin for pin, own in zip(self.scene.pins, wanted, strict=True) if own]
+        pins = [pin for pin, is_wanted in zip(self.scene.pins, wanted, strict=True) if is_wanted]
         vertices = [pin.vertex for pin in pins if not self.geometry.is_left_out[pin.vertex]]
         colours = [pin.colour for pin in pins if not self.geometry.is_left_out[pin.vertex]]
         self.axes.scatter(

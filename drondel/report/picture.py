@@ -75,7 +75,7 @@ def _arrange(extent: Points, pins: Points) -> tuple[View, list[View]]:
     while groups:  # Until each close-up is worth its share of the column.
         shares = np.sqrt([min(len(group), 150) + 10 for group in groups])
         heights = shares / shares.sum() * (height + _GUTTER) - _GUTTER
-        closer = close_ups(narrow, groups, [(width, own) for own in heights])
+        closer = close_ups(narrow, groups, [(width, panel_height) for panel_height in heights])
         if len(closer) == len(groups):
             return narrow, closer
         groups.pop()

@@ -40,12 +40,12 @@ def to_float(value: object) -> float:
     """Convert a number, or its text, to a finite float."""
     if (type(value) is float or type(value) is int) and abs(value) <= MAX_NUMBER:
         return float(value)
-    return float(_checked(value))
+    return float(_finite_number(value))
 
 
 def as_real(value: object, name: str) -> float:
     """An argument of any numeric type, NumPy's included, as a float. It may be infinite."""
-    number = _unwrapped(value)
+    number = _python_number(value)
     if not isinstance(number, Real | Decimal):
         raise InputError(f"expected a number, not {shown(value)}", name)
     try:
@@ -56,7 +56,7 @@ def as_real(value: object, name: str) -> float:
 
 def as_whole(value: object, name: str) -> int:
     """The same as an int. A number such as 1e6 will do."""
-    number: Any = _unwrapped(value)
+    number: Any = _python_number(value)
     if not isinstance(number, Integral) and not as_real(value, name).is_integer():
         raise InputError(f"expected a whole number, not {shown(value)}", name)
     return int(number)
@@ -68,22 +68,24 @@ def as_seed(value: object) -> int:
     return seed if seed >= 0 else seed % 2**64
 
 
-def _unwrapped(value: Any) -> object:
+def _python_number(value: Any) -> object:
     """NumPy's scalars and arrays of no dimensions as Python's numbers."""
     return value.item() if getattr(value, "shape", None) == () else value
 
 
 def to_time(value: object) -> Fraction:
     """Convert to an exact time. A float counts as the decimal that it prints as."""
-    return _exact(_checked(value)) if type(value) in (list, dict) else _cached_time(value)
+    return (
+        _exact_time(_finite_number(value)) if type(value) in (list, dict) else _cached_time(value)
+    )
 
 
 @lru_cache(maxsize=4096, typed=True)
 def _cached_time(value: object) -> Fraction:
-    return _exact(_checked(value))
+    return _exact_time(_finite_number(value))
 
 
-def _exact(number: Decimal | Fraction) -> Fraction:
+def _exact_time(number: Decimal | Fraction) -> Fraction:
     if number < 0:
         raise InputError(f"a time cannot be negative, but this is {float(number):g}")
     if isinstance(number, Decimal) and -int(number.as_tuple().exponent) > _MAX_DECIMALS:
@@ -91,7 +93,7 @@ def _exact(number: Decimal | Fraction) -> Fraction:
     return Fraction(number)
 
 
-def _checked(value: object) -> Decimal | Fraction:
+def _finite_number(value: object) -> Decimal | Fraction:
     number: Decimal | Fraction
     if isinstance(value, str):
         number = Fraction(value) if _RATIO.fullmatch(value.strip()) else parse_decimal(value)

@@ -109,15 +109,15 @@ def check_output(path: PathLike, *inputs: PathLike | None) -> None:
     try:
         if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
             raise InputError("cannot write it: it is a folder", file=str(path))
-        present = (own for own in inputs if own and os.path.exists(own))
+        present = (file for file in inputs if file and os.path.exists(file))
         if target.is_file() and any(map(target.samefile, present)):
             raise InputError("cannot write it: it is also an input", file=str(path))
         if not _is_stream(target):
-            probe = _scratch_beside(_followed(path))
+            probe = _scratch_beside(_follow_links(path))
             probe.touch()
             probe.unlink()
     except OSError as error:
-        raise _unwritable(path, error) from None
+        raise _write_error(path, error) from None
 
 
 def make_folder(path: PathLike) -> Path:
@@ -128,7 +128,7 @@ def make_folder(path: PathLike) -> Path:
         probe.touch()
         probe.unlink()
     except OSError as error:
-        raise _unwritable(path, error) from None
+        raise _write_error(path, error) from None
     return Path(path)
 
 
@@ -139,9 +139,9 @@ def write_file(path: PathLike, content: str | bytes) -> None:
         if _is_stream(Path(path)):
             Path(path).write_bytes(data)
         else:
-            _replace(_followed(path), data)
+            _replace(_follow_links(path), data)
     except OSError as error:
-        raise _unwritable(path, error) from None
+        raise _write_error(path, error) from None
 
 
 def _replace(target: Path, data: bytes) -> None:
@@ -158,7 +158,7 @@ def _replace(target: Path, data: bytes) -> None:
         scratch.unlink(missing_ok=True)
 
 
-def _followed(path: PathLike) -> Path:
+def _follow_links(path: PathLike) -> Path:
     """The file behind any links. Unlike `Path.resolve`, this doesn't raise on a loop of them."""
     return Path(os.path.realpath(path))
 
@@ -172,7 +172,7 @@ def _scratch_beside(target: Path) -> Path:
     return target.with_name(f".drondel-{secrets.token_hex(6)}.part")
 
 
-def _unwritable(path: PathLike, error: OSError) -> InputError:
+def _write_error(path: PathLike, error: OSError) -> InputError:
     missing = isinstance(error, FileNotFoundError)
     cause = "its folder does not exist" if missing else error.strerror
     return InputError(f"cannot write it: {cause}", file=str(path))

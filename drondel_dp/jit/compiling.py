@@ -27,14 +27,14 @@ from platformdirs import user_cache_path
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _internal(module: str, name: str) -> Any:
+def _find_internal(module: str, name: str) -> Any:
     """A part of numba that it doesn't promise to keep, or None. Each has a slower public way."""
     with suppress(ImportError):
         return getattr(importlib.import_module(module), name, None)
     return None
 
 
-_TARGET_OPTIONS = _internal("numba.core.cpu", "CPUTargetOptions")
+_TARGET_OPTIONS = _find_internal("numba.core.cpu", "CPUTargetOptions")
 _IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*|.*)", re.MULTILINE)
 _CHOOSING_FOLDER = threading.Lock()
 """Numba has one setting for the cache's folder, and threads may import kernels at once."""
@@ -92,16 +92,16 @@ def cache_folder() -> Path | None:
     chosen = os.environ.get("DRONDEL_CACHE") or os.environ.get("NUMBA_CACHE_DIR")
     for folder in [Path(chosen or user_cache_path("drondel")), user_cache_path("drondel")]:
         with suppress(OSError):
-            return _writable(folder)
+            return _make_folder(folder)
     with suppress(OSError, AttributeError):
         # The cache holds code, so a folder in a shared place must be ours alone.
-        private = _writable(Path(tempfile.gettempdir()) / f"drondel-{os.getuid()}")
+        private = _make_folder(Path(tempfile.gettempdir()) / f"drondel-{os.getuid()}")
         if private.lstat().st_uid == os.getuid() and not private.lstat().st_mode & 0o077:
             return private
     return None
 
 
-def _writable(folder: Path) -> Path:
+def _make_folder(folder: Path) -> Path:
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=folder).close()
     return folder
@@ -169,7 +169,8 @@ def _count_trailing_zeros(bits: np.uint64) -> int:
 
 
 trailing_zeros: Callable[[np.uint64], int] = (
-    not numba.config.DISABLE_JIT and _internal("numba.cpython.unsafe.numbers", "trailing_zeros")
+    not numba.config.DISABLE_JIT
+    and _find_internal("numba.cpython.unsafe.numbers", "trailing_zeros")
 ) or subkernel(_count_trailing_zeros)
 """For kernels: the position of the lowest set bit."""
 

@@ -19,10 +19,10 @@ class History(NamedTuple):
 
 def history_of(instance: Instance) -> History:
     """Sort an instance's findings."""
-    findings = sorted(instance.findings, key=lambda own: -own.count)
+    findings = sorted(instance.findings, key=lambda finding: -finding.count)
     return History(
-        [own for own in findings if own.outcome == "served"],
-        [own for own in findings if own.outcome == "seen"],
+        [finding for finding in findings if finding.outcome == "served"],
+        [finding for finding in findings if finding.outcome == "seen"],
         math.fsum(site.expected for site in (*instance.vertices, *instance.left_out)),
     )
 
@@ -31,6 +31,7 @@ def head_count(findings: Sequence[Finding]) -> str:
     """Such as "about 7.5 at 3 sites"."""
     if not findings:
         return "nobody"
-    about, sites = any(own.estimated for own in findings), len({own.site for own in findings})
-    people = f"{math.fsum(own.count for own in findings):,.1f}".removesuffix(".0")
-    return f"{'about ' * about}{people} at {counted(sites, 'site')}"
+    about = "about " if any(finding.estimated for finding in findings) else ""
+    sites = len({finding.site for finding in findings})
+    people = f"{math.fsum(finding.count for finding in findings):,.1f}".removesuffix(".0")
+    return f"{about}{people} at {counted(sites, 'site')}"

@@ -27,7 +27,7 @@ class LeftOutTally(NamedTuple):
         groups = defaultdict(list)
         for site in self.entries:
             groups[site.reason].append(site)
-        tallies = ((reason, tally(own)) for reason, own in groups.items())
+        tallies = ((reason, tally(sites)) for reason, sites in groups.items())
         return dict(sorted(tallies, key=lambda named: -named[1].expected))
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from drondel_dp.model.gap import certified_gap
 from drondel_dp.model.plan import Plan
 
 Status = Literal["optimal", "feasible"]
@@ -45,7 +46,5 @@ class Solution:
 
     @property
     def gap(self) -> float | None:
-        """The certified gap, 1 − value / bound."""
-        if self.upper_bound is None:
-            return None
-        return max(0.0, 1 - self.value / self.upper_bound) if self.upper_bound else 0.0
+        """The certified gap: 1 − (value − value_error) / upper_bound."""
+        return certified_gap(self.value, self.upper_bound, self.value_error)

@@ -37,8 +37,8 @@ def visits_in_order(steps: list[list[Step]]) -> list[Visit]:
     """The drops in the order that they take effect: by start time, agent, and own order."""
     drops = [  # The float decides all but near ties, and compares far faster than a fraction.
         ((float(step.start), *effect_order(step.start, agent)), (agent, step.vertex))
-        for agent, own in enumerate(steps)
-        for step in own
+        for agent, route in enumerate(steps)
+        for step in route
         if isinstance(step.action, Drop)
     ]
     return [visit for _, visit in sorted(drops, key=itemgetter(0))]

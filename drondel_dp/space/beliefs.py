@@ -18,7 +18,7 @@ from drondel_dp.value.expectation import drop_apart, drop_jointly
 Item = TypeVar("Item")
 
 
-def replaced(items: tuple[Item, ...], position: int, item: Item) -> tuple[Item, ...]:
+def replace_item(items: tuple[Item, ...], position: int, item: Item) -> tuple[Item, ...]:
     """A copy of `items` with `item` at `position`."""
     return (*items[:position], item, *items[position + 1 :])
 
@@ -55,8 +55,8 @@ class RecurrenceBelief(NamedTuple):
         kits, flags = np.array(self.kits[agent]), np.array([self.unchecked[vertex], 0.0])
         drop_apart(kits, flags, chance * detection, detection)
         return RecurrenceBelief(
-            replaced(self.kits, agent, tuple(kits.tolist())),
-            replaced(self.unchecked, vertex, float(flags[0])),
+            replace_item(self.kits, agent, tuple(kits.tolist())),
+            replace_item(self.unchecked, vertex, float(flags[0])),
         )
 
 
@@ -100,7 +100,7 @@ class ExactBelief(NamedTuple):
         for world, share in self.worlds:
             if world.kits[agent] and vertex not in world.checked:
                 for spent, checks, part in _effects(chance, detection):
-                    kits = replaced(world.kits, agent, world.kits[agent] - spent)
+                    kits = replace_item(world.kits, agent, world.kits[agent] - spent)
                     checked = world.checked | {vertex} if checks else world.checked
                     shares[World(kits, checked)].append(share * part)
             else:

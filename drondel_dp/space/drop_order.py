@@ -69,8 +69,8 @@ def to_plan(problem: Problem, drops: Drops) -> Plan:
     legs[len(drops) :] = [legs[len(drops) + agent] for agent in returning]
     vertex = problem.vertices.tolist()
     measured = [(vertex[source], vertex[target], steps) for source, target, steps in legs]
-    plan, fits = _fly(instance, drops, returning, problem.ruler.ways(measured))
-    if problem.ruler.slack and not fits:  # Rounded times may hide the quickest paths.
+    plan, fits = _fly(instance, drops, returning, problem.travel_steps.ways(measured))
+    if problem.travel_steps.slack and not fits:  # Rounded times may hide the quickest paths.
         ways = [instance.network.shortest_way(source, target) for source, target, _ in measured]
         plan, _ = _fly(instance, drops, returning, ways)
     return plan
@@ -112,4 +112,4 @@ def _fly(
         fly(agent, way)
     routes = zip(instance.agents, actions, strict=True)
     fits = all(time <= agent.fuel for time, agent in zip(free, instance.agents, strict=True))
-    return Plan(tuple(Route(agent.id, tuple(own)) for agent, own in routes)), fits
+    return Plan(tuple(Route(agent.id, tuple(route)) for agent, route in routes)), fits

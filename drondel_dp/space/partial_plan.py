@@ -61,9 +61,9 @@ class PartialPlan:
         self.here[agent], self.clock[agent] = site, start + arrays.drop_time
         arrivals = arrays.travel[site, : len(self.unchecked)] + self.clock[agent]
         np.maximum(arrivals, self._released[agent], out=self.starts[agent])
-        own, other = self._group[agent], self._group[len(self.here) + site]
-        self._tangled |= bool(own == other)
-        self._group[self._group == other] = own
+        group, other = self._group[agent], self._group[len(self.here) + site]
+        self._tangled |= bool(group == other)
+        self._group[self._group == other] = group
         if self._tangled and self.exact:
             check = self._joint_check(check)
         return float(check * arrays.chance[site] * arrays.reward[site])

@@ -10,7 +10,7 @@ import numpy as np
 from drondel_dp.base.numbers import as_whole
 from drondel_dp.jit.arrays import FAR, Floats, Ints
 from drondel_dp.model.instance import Instance
-from drondel_dp.space.travel_steps import MAX_STEPS, Ruler, make_ruler
+from drondel_dp.space.travel_steps import MAX_STEPS, TravelSteps, make_travel_steps
 
 MAX_SITES = 6000
 """Planners that need the table of travel times see this many, since it grows with their square."""
@@ -89,7 +89,12 @@ class Problem:
     vertices: Ints
     """For each node but the last, its position in ``instance.vertices``."""
     reach: Reach
-    ruler: Ruler
+    travel_steps: TravelSteps
+
+    @property
+    def ruler(self) -> TravelSteps:
+        """An older name of `travel_steps`."""
+        return self.travel_steps
 
     @property
     def tabulated(self) -> bool:
@@ -99,7 +104,7 @@ class Problem:
     @property
     def bounded_by_table(self) -> bool:
         """Whether bounds may read `arrays.travel`: no path beats it by more than the slack."""
-        return self.tabulated and self.ruler.shortest
+        return self.tabulated and self.travel_steps.shortest
 
     @property
     def directed(self) -> bool:
@@ -122,16 +127,18 @@ class Problem:
         """The agents, in groups with the same start, end, fuel and kits."""
         arrays, groups = self.arrays, dict[tuple[int, ...], list[int]]()
         traits = np.column_stack([arrays.start, arrays.end, arrays.fuel, arrays.kits]).tolist()
-        for agent, own in enumerate(traits):
-            groups.setdefault(tuple(own), []).append(agent)
-        return [np.array(groups[own]) for own in sorted(groups)]
+        for agent, kind in enumerate(traits):
+            groups.setdefault(tuple(kind), []).append(agent)
+        return [np.array(groups[kind]) for kind in sorted(groups)]
 
     def legs(self, sources: Ints, targets: Ints) -> Ints:
         """The steps from each source node to its own target node."""
         if self.tabulated:
             return self.arrays.travel[sources, targets]
         steps, real = np.zeros(len(sources), np.int64), targets < len(self.vertices)
-        steps[real] = self.ruler.between(self.vertices[sources[real]], self.vertices[targets[real]])
+        steps[real] = self.travel_steps.between(
+            self.vertices[sources[real]], self.vertices[targets[real]]
+        )
         return steps
 
     def restricted(self, sites: Ints, agents: Ints, threads: int = 1) -> Arrays:
@@ -144,7 +151,7 @@ class Problem:
         if self.tabulated:
             travel = arrays.travel[np.ix_(nodes, nodes)]
         else:
-            travel = _table(self.ruler, self.vertices[nodes[:-1]], threads)
+            travel = _table(self.travel_steps, self.vertices[nodes[:-1]], threads)
         columns = arrays.chance[sites], arrays.reward[sites], number[start], number[end]
         stocks = arrays.fuel[agents], arrays.kits[agents]
         times = arrays.drop_time, arrays.earliest_drop
@@ -154,12 +161,12 @@ class Problem:
     def complete(self) -> bool:
         """Whether `relaxed()` allows every legal plan. If not, a search over it proves nothing."""
         whole = len(self.arrays.chance) == len(self.reach.chance)
-        return whole and self.ruler.shortest and self._allowance <= MAX_STEPS
+        return whole and self.travel_steps.shortest and self._allowance <= MAX_STEPS
 
     def relaxed(self) -> Arrays:
         """The arrays that bounds and proofs must use.
 
-        They are `arrays` themselves, unless times had to be rounded (see Ruler).
+        They are `arrays` themselves, unless times had to be rounded (see TravelSteps).
         """
         return self.arrays._replace(fuel=self.arrays.fuel + min(self._allowance, MAX_STEPS))
 
@@ -168,7 +175,7 @@ class Problem:
         # A leg is at most `slack` too long, and a drop or a wait for another agent one step. Waits
         # pass such errors on, so each agent gets those of all possible drops back as fuel.
         drops = len(self.arrays.chance) * len(self.arrays.fuel)
-        return (drops + 2) * (self.ruler.slack + 2) if self.ruler.slack else 0
+        return (drops + 2) * (self.travel_steps.slack + 2) if self.travel_steps.slack else 0
 
 
 def reduce(
@@ -187,18 +194,24 @@ def reduce(
     """
     threads = as_whole(threads, "threads")
     max_sites = None if max_sites is None else as_whole(max_sites, "max_sites")
-    ruler, agents = make_ruler(instance, table_seconds), instance.agents
-    fuel = np.array([agent.fuel // ruler.step for agent in agents], np.int64)
-    sites, reach = _reachable_sites(ruler, fuel, memory_limit / 4)
+    travel_steps, agents = make_travel_steps(instance, table_seconds), instance.agents
+    fuel = np.array([agent.fuel // travel_steps.step for agent in agents], np.int64)
+    sites, reach = _reachable_sites(travel_steps, fuel, memory_limit / 4)
     kept = _shortlist(reach, fuel, max_sites)
     nodes = {vertex: node for node, vertex in enumerate(sites[kept].tolist())}
     for name in (name for agent in agents for name in (agent.start, agent.end) if name):
         nodes.setdefault(instance.index[name], len(nodes))
     vertices, anywhere = np.array(list(nodes), np.int64), len(nodes)
-    quick = len(kept) <= _MOST_TABULATED and ruler.table_seconds(len(vertices)) < table_seconds
-    quick &= 8 * len(vertices) ** 2 < memory_limit / 4
-    wanted = max_sites is not None or len(kept) <= SMALL_MAP or (quick and not ruler.computed)
-    travel = _table(ruler, vertices, threads) if wanted else np.empty((0, 0), np.int64)
+    quick = (
+        len(kept) <= _MOST_TABULATED and travel_steps.table_seconds(len(vertices)) < table_seconds
+    )
+    small = 8 * len(vertices) ** 2 < memory_limit / 4
+    wanted = (
+        max_sites is not None
+        or len(kept) <= SMALL_MAP
+        or (quick and small and not travel_steps.computed)
+    )
+    travel = _table(travel_steps, vertices, threads) if wanted else np.empty((0, 0), np.int64)
     ends = [nodes[instance.index[agent.end]] if agent.end else anywhere for agent in agents]
     arrays = Arrays(
         travel=travel,
@@ -208,40 +221,40 @@ def reduce(
         end=np.array(ends, np.int64),
         fuel=fuel,
         kits=np.array([min(agent.kits, len(sites)) for agent in agents], np.int64),
-        drop_time=ruler.steps(instance.drop_time),
-        earliest_drop=ruler.steps(instance.earliest_drop),
+        drop_time=travel_steps.steps(instance.drop_time),
+        earliest_drop=travel_steps.steps(instance.earliest_drop),
         detection=reach.detection[kept],
     )
-    return Problem(instance, arrays, vertices, reach, ruler)
+    return Problem(instance, arrays, vertices, reach, travel_steps)
 
 
-def _table(ruler: Ruler, vertices: Ints, threads: int) -> Ints:
+def _table(travel_steps: TravelSteps, vertices: Ints, threads: int) -> Ints:
     travel = np.empty((len(vertices) + 1, len(vertices) + 1), np.int64)
-    ruler.fill(vertices, vertices, travel, threads if len(ruler.instance.vertices) > 1000 else 1)
+    travel_steps.fill(
+        vertices, vertices, travel, threads if len(travel_steps.instance.vertices) > 1000 else 1
+    )
     travel[-1, :], travel[:, -1] = FAR, 0
     return travel
 
 
-def _reachable_sites(ruler: Ruler, fuel: Ints, room: float) -> tuple[Ints, Reach]:
-    instance = ruler.instance
+def _reachable_sites(travel_steps: TravelSteps, fuel: Ints, room: float) -> tuple[Ints, Reach]:
+    instance = travel_steps.instance
     expected = np.array([v.expected if v.survivors else 0.0 for v in instance.vertices])
     sites = np.flatnonzero(expected > 0)
     pooled = 16 * len(fuel) * len(sites) > room
     cache = lru_cache(8 if pooled else None)
-    out_from = cache(lambda name: ruler.least_out(instance.index[name], sites))
-    back_from = cache(lambda name: ruler.least_back(instance.index[name], sites))
+    out_from = cache(lambda name: travel_steps.least_out(instance.index[name], sites))
+    back_from = cache(lambda name: travel_steps.least_back(instance.index[name], sites))
     earliest, drop = (
-        min(FAR, time // ruler.step) for time in (instance.earliest_drop, instance.drop_time)
+        min(FAR, time // travel_steps.step) for time in (instance.earliest_drop, instance.drop_time)
     )
     outward, homeward = np.full((2, 1 if pooled else len(fuel), len(sites)), FAR)
     visitors = np.zeros(len(sites), np.int64)
     for number, agent in enumerate(instance.agents):
         back = np.maximum(back_from(agent.end), 0) if agent.end else 0
         arrival = np.maximum(out_from(agent.start), earliest)
-        fits, row = (
-            (arrival + drop + back <= fuel[number]) & (agent.kits > 0),
-            0 if pooled else number,
-        )
+        fits = (arrival + drop + back <= fuel[number]) & (agent.kits > 0)
+        row = 0 if pooled else number
         visitors += fits
         np.minimum(outward[row], arrival, out=outward[row], where=fits)
         np.minimum(homeward[row], back, out=homeward[row], where=fits | (not pooled))
@@ -262,7 +275,7 @@ def _shortlist(reach: Reach, fuel: Ints, max_sites: int | None) -> Ints:
     if max_sites is None or len(reach.chance) <= max_sites:
         return np.arange(len(reach.chance))
     spare = np.full(len(reach.chance), -np.inf)
-    for outward, homeward, own in zip(reach.outward, reach.homeward, fuel.tolist(), strict=True):
-        spare = np.maximum(spare, 1 - (outward + homeward) / (own + 1))
+    for outward, homeward, limit in zip(reach.outward, reach.homeward, fuel.tolist(), strict=True):
+        spare = np.maximum(spare, 1 - (outward + homeward) / (limit + 1))
     promise = reach.chance * reach.reward * (1 + spare)
     return np.sort(np.argsort(-promise, kind="stable")[:max_sites])

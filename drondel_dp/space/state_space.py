@@ -15,7 +15,7 @@ from drondel_dp.errors import InputError
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Action, Drop, Move, Plan, Route, Wait
 from drondel_dp.model.rules import effect_order, follow_time
-from drondel_dp.space.beliefs import Belief, ExactBelief, RecurrenceBelief, replaced
+from drondel_dp.space.beliefs import Belief, ExactBelief, RecurrenceBelief, replace_item
 from drondel_dp.text import shown
 
 
@@ -48,7 +48,7 @@ class State(NamedTuple):
     def turn(self) -> int | None:
         """The number of the agent that acts next, or None once all have stopped."""
         flying = [
-            effect_order(own.clock, n) for n, own in enumerate(self.agents) if not own.stopped
+            effect_order(team.clock, n) for n, team in enumerate(self.agents) if not team.stopped
         ]
         return min(flying)[1] if flying else None
 
@@ -108,7 +108,7 @@ class StateSpace:
             belief = belief.after_drop(agent, after.vertex, site.chance, site.detection)
         if isinstance(action, Wait) and state.agents[agent].clock >= self.instance.earliest_drop:
             yielding = state.yielding | {agent}
-        return State(replaced(state.agents, agent, after), belief, yielding)
+        return State(replace_item(state.agents, agent, after), belief, yielding)
 
     def to_plan(self, actions: Iterable[Choice]) -> Plan:
         """The plan of a path from the initial state. It is legal if all agents are at their end."""
@@ -116,19 +116,19 @@ class StateSpace:
         state = self.initial_state()
         for action in actions:
             agent, after = self._apply(state, action)
-            state = state._replace(agents=replaced(state.agents, agent, after))
+            state = state._replace(agents=replace_item(state.agents, agent, after))
             if not isinstance(action, Stop):
                 routes[agent].append(action)
         named = zip(self.instance.agents, routes, strict=True)
         return Plan(tuple(Route(agent.id, tuple(route)) for agent, route in named))
 
     def _options(self, state: State, agent: int) -> Iterator[Choice]:
-        own, vertices = state.agents[agent], self.instance.vertices
-        if vertices[own.vertex].expected and own.vertex not in own.dropped:
+        team, vertices = state.agents[agent], self.instance.vertices
+        if vertices[team.vertex].expected and team.vertex not in team.dropped:
             yield Drop()
             if until := self._worth_waiting_until(state, agent):
-                yield Wait(until - own.clock)
-        for target, _ in self.instance.network.moves(own.vertex):
+                yield Wait(until - team.clock)
+        for target, _ in self.instance.network.moves(team.vertex):
             yield Move(vertices[target].id)
         yield Stop()
 
@@ -161,21 +161,24 @@ class StateSpace:
 
     def _perform(self, state: State, agent: int, action: Choice) -> AgentState | None:
         """The agent after the action, or None if that breaks a rule or strands it."""
-        instance, own = self.instance, state.agents[agent]
+        instance, team = self.instance, state.agents[agent]
         if isinstance(action, Stop):
-            return own._replace(stopped=True) if self._ends[agent] in (None, own.vertex) else None
+            return team._replace(stopped=True) if self._ends[agent] in (None, team.vertex) else None
         if isinstance(action, Move):
             target = instance.locate(action.to)
-            duration, own = instance.network.cost(own.vertex, target), own._replace(vertex=target)
+            duration, team = (
+                instance.network.cost(team.vertex, target),
+                team._replace(vertex=target),
+            )
         elif isinstance(action, Wait):
             duration = None if action.duration % instance.tick else action.duration
         else:
-            allowed = own.vertex not in own.dropped and own.clock >= instance.earliest_drop
+            allowed = team.vertex not in team.dropped and team.clock >= instance.earliest_drop
             duration = instance.drop_time if allowed else None
-            own = own._replace(dropped=own.dropped | {own.vertex})
-        if duration is None or not self._can_finish(agent, own.vertex, own.clock + duration):
+            team = team._replace(dropped=team.dropped | {team.vertex})
+        if duration is None or not self._can_finish(agent, team.vertex, team.clock + duration):
             return None
-        return own._replace(clock=own.clock + duration)
+        return team._replace(clock=team.clock + duration)
 
     def _can_finish(self, agent: int, vertex: int, clock: Fraction) -> bool:
         spare, end = self.instance.agents[agent].fuel - clock, self._ends[agent]

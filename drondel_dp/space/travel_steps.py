@@ -11,7 +11,7 @@ import numpy as np
 
 from drondel_dp.jit.arrays import FAR, Ints, Numbers
 from drondel_dp.model.instance import Instance
-from drondel_dp.space.travel_bounds import Chart, landmark_chart
+from drondel_dp.space.travel_bounds import TravelBounds, landmark_bounds
 from drondel_dp.travel.flight.network import FlightNetwork
 from drondel_dp.travel.network import MICROS, EdgeNetwork, StraightNetwork, Way
 from drondel_dp.travel.shortest_paths import (
@@ -28,11 +28,11 @@ from drondel_dp.travel.shortest_paths import (
 MAX_STEPS = 2**56
 """Fuel is measured in at most this many steps."""
 
-_CHARTED_NEIGHBOURS = 24
+_LISTED_NEIGHBOURS = 24
 _MOST_CLOSED_IN_TIME = 1200
 
 
-class Ruler(ABC):
+class TravelSteps(ABC):
     """Measures in *steps*: ticks, or a power of two of them if 64 bits can't count the ticks.
 
     Travel is never measured short, so whatever fits in steps is legal. A leg is measured at most
@@ -74,7 +74,7 @@ class Ruler(ABC):
         """For each of `vertices`: no leg to it from another of them is measured shorter."""
 
     @abstractmethod
-    def chart(self, vertices: Ints) -> Chart:
+    def travel_bounds(self, vertices: Ints) -> TravelBounds:
         """Lower bounds on the true steps between any two of `vertices`."""
 
     @abstractmethod
@@ -113,18 +113,18 @@ class Ruler(ABC):
         return self.between(np.full(len(targets), source), targets)
 
 
-def make_ruler(instance: Instance, seconds: float = math.inf) -> Ruler:
-    """The ruler that suits the instance's kind of map. It may take `seconds` to prepare."""
+def make_travel_steps(instance: Instance, seconds: float = math.inf) -> TravelSteps:
+    """The measure that suits the instance's kind of map. It may take `seconds` to prepare."""
     network = instance.network
     if isinstance(network, FlightNetwork):
-        return _FlightRuler(instance, network, seconds)
+        return _FlightSteps(instance, network, seconds)
     if isinstance(network, StraightNetwork):
-        return _StraightRuler(instance, network)
+        return _StraightSteps(instance, network)
     assert isinstance(network, EdgeNetwork)
-    return _EdgeRuler(instance, network)
+    return _EdgeSteps(instance, network)
 
 
-class _EdgeRuler(Ruler):
+class _EdgeSteps(TravelSteps):
     def __init__(self, instance: Instance, network: EdgeNetwork) -> None:
         super().__init__(instance)
         self._network = network
@@ -156,23 +156,23 @@ class _EdgeRuler(Ruler):
         return self._pairs.graph.landmarks[vertices]
 
     def least_legs(self, vertices: Ints) -> Ints:
-        _, steps = nearest_targets(self._reversed.graph, vertices, vertices, 2, self._limit)
+        _, steps = nearest_targets(self._reverse_search.graph, vertices, vertices, 2, self._limit)
         return steps[:, 1]
 
-    def chart(self, vertices: Ints) -> Chart:
+    def travel_bounds(self, vertices: Ints) -> TravelBounds:
         outward = self.landmarks(vertices)
         inward = outward[:, :0] if self.instance.directed else outward
-        near, steps = self.nearest(vertices, _CHARTED_NEIGHBOURS)
-        return landmark_chart(outward, inward, self.slack)._replace(near=near, near_steps=steps)
+        near, steps = self.nearest(vertices, _LISTED_NEIGHBOURS)
+        return landmark_bounds(outward, inward, self.slack)._replace(near=near, near_steps=steps)
 
     def table_seconds(self, nodes: int) -> float:
         return 1e-9 * (nodes + 200) * (len(self._heads) + 5 * nodes)
 
     def back_from(self, target: int, sources: Ints) -> Ints:
-        return self._reversed.distances(np.full(len(sources), target), sources, self._limit)
+        return self._reverse_search.distances(np.full(len(sources), target), sources, self._limit)
 
     @cached_property
-    def _reversed(self) -> PairSearch:
+    def _reverse_search(self) -> PairSearch:
         if not self.instance.directed:
             return self._pairs
         size = len(self._network.arcs)
@@ -185,7 +185,7 @@ class _EdgeRuler(Ruler):
         return [Way(next(paths), steps * self.step) if steps < FAR else None for *_, steps in legs]
 
 
-class _StraightRuler(Ruler):
+class _StraightSteps(TravelSteps):
     """Rounding can make a detour a millionth quicker. Small maps find these; large allow for it."""
 
     computed, _most_closed = True, 400
@@ -198,7 +198,7 @@ class _StraightRuler(Ruler):
             gain = Fraction(network.size + 1, MICROS)
             self.slack += self.steps(gain // instance.tick * instance.tick)
 
-    def _direct(self, source: int | Ints, targets: Ints) -> Ints:
+    def _direct_steps(self, source: int | Ints, targets: Ints) -> Ints:
         return self._in_steps(self._network.micros(source, targets))
 
     def _in_steps(self, micros: Ints) -> Ints:
@@ -208,13 +208,13 @@ class _StraightRuler(Ruler):
         if quick:
             steps = np.minimum(-(-micros * ratio.denominator // ratio.numerator), FAR)
         else:
-            steps = np.array([self.steps(Fraction(own, MICROS)) for own in micros.tolist()], int)
+            steps = np.array([self.steps(Fraction(leg, MICROS)) for leg in micros.tolist()], int)
         return np.where(micros >= FAR // (ratio.denominator if quick else 1), FAR, steps)
 
     @cached_property
-    def _closed(self) -> Ints:
+    def _closed_table(self) -> Ints:
         everyone = np.arange(self._network.size)
-        table = np.array([self._direct(source, everyone) for source in range(len(everyone))])
+        table = np.array([self._direct_steps(source, everyone) for source in range(len(everyone))])
         close_paths(table)
         return table
 
@@ -227,7 +227,9 @@ class _StraightRuler(Ruler):
 
     def between(self, sources: Ints, targets: Ints) -> Ints:
         small = self._network.size <= self._most_closed
-        return self._closed[sources, targets] if small else self._direct(sources, targets)
+        return (
+            self._closed_table[sources, targets] if small else self._direct_steps(sources, targets)
+        )
 
     def nearest(self, vertices: Ints, count: int, threads: int = 1) -> tuple[Numbers, Ints]:
         from scipy.spatial import KDTree
@@ -252,7 +254,7 @@ class _StraightRuler(Ruler):
         times = chords / network.speed * (1 - 1e-9) - network.size / MICROS
         return np.asarray(np.clip(times / float(self.step), 0, FAR), np.int64)
 
-    def chart(self, vertices: Ints) -> Chart:
+    def travel_bounds(self, vertices: Ints) -> TravelBounds:
         # No hop of a path is shorter than its chord, but for half a millionth of rounding. That is
         # a small share of any hop that isn't 0, and a shortest path has fewer than `size` hops.
         network, per_micro = self._network, 1 / float(self.step * MICROS)
@@ -260,7 +262,7 @@ class _StraightRuler(Ruler):
         points, shape = network.airspace.points[:, vertices].T, (len(vertices), 0)
         none = np.zeros(shape, np.int32), np.zeros(shape, np.int64)
         kept = max(0.0, 1 - 1 / self._shortest_hop)
-        return Chart(points, True, kept * rate, rate, network.size * per_micro, *none)
+        return TravelBounds(points, True, kept * rate, rate, network.size * per_micro, *none)
 
     @cached_property
     def _shortest_hop(self) -> float:
@@ -285,13 +287,13 @@ class _StraightRuler(Ruler):
         costs = self._network.costs([leg[0] for leg in legs], [leg[1] for leg in legs])
         for (source, target, steps), cost in zip(legs, costs, strict=True):
             if cost is not None and cost <= steps * self.step:
-                ways.append(Way([target] * (source != target), cost))
+                ways.append(Way([] if source == target else [target], cost))
             else:
                 ways.append(self._network.shortest_way(source, target))
         return ways
 
 
-class _FlightRuler(_StraightRuler):
+class _FlightSteps(_StraightSteps):
     """With zones or terrain, a stop on the way can save much. Only small maps look for those."""
 
     computed, _most_closed = False, 550
@@ -299,8 +301,9 @@ class _FlightRuler(_StraightRuler):
 
     def __init__(self, instance: Instance, network: FlightNetwork, seconds: float) -> None:
         self.instance, self._network, size = instance, network, network.size
-        if size <= _MOST_CLOSED_IN_TIME and self.table_seconds(size) + 2e-9 * size**3 < seconds:
-            self._most_closed = max(size * (not network.metric), self._most_closed)
+        quick = size <= _MOST_CLOSED_IN_TIME and self.table_seconds(size) + 2e-9 * size**3 < seconds
+        if quick and not network.metric:
+            self._most_closed = max(size, self._most_closed)
         super().__init__(instance, network)
         self.shortest = network.metric or network.size <= self._most_closed
 
@@ -312,20 +315,17 @@ class _FlightRuler(_StraightRuler):
     def least_back(self, target: int, sources: Ints) -> Ints:
         if self.shortest:
             return super().least_back(target, sources)
-        return (
-            self._in_steps(self._network.least_micros(sources, 0 * sources + target)) - self.slack
-        )
+        micros = self._network.least_micros(sources, np.full_like(sources, target))
+        return self._in_steps(micros) - self.slack
 
     def least_legs(self, vertices: Ints) -> Ints:
-        return self._least_near(vertices, 2)[1][:, 1]
+        return self._neighbour_bounds(vertices, 2)[1][:, 1]
 
-    def chart(self, vertices: Ints) -> Chart:
+    def travel_bounds(self, vertices: Ints) -> TravelBounds:
         rate = (1 - 1e-12) / (self._network.top_speed * float(self.step))
-        near, loss = (
-            self._least_near(vertices, _CHARTED_NEIGHBOURS),
-            self._rounding / float(self.step),
-        )
-        return Chart(self._network.points[vertices, :2], True, 0.0, rate, loss, *near)
+        near = self._neighbour_bounds(vertices, _LISTED_NEIGHBOURS)
+        loss = self._rounding / float(self.step)
+        return TravelBounds(self._network.points[vertices, :2], True, 0.0, rate, loss, *near)
 
     def table_seconds(self, nodes: int) -> float:
         cells = sum(self._network.dynamics.ground.heights.shape)
@@ -335,7 +335,7 @@ class _FlightRuler(_StraightRuler):
     def _rounding(self) -> float:
         return self._network.size / MICROS
 
-    def _least_near(self, vertices: Ints, count: int) -> tuple[Numbers, Ints]:
+    def _neighbour_bounds(self, vertices: Ints, count: int) -> tuple[Numbers, Ints]:
         """The nearest of `vertices` on the plane, and no more than the true steps to them."""
         from scipy.spatial import KDTree
 

@@ -131,8 +131,8 @@ def nearest_targets(
     def work(thread: int) -> None:
         frontier = _frontier(graph)
         frontier.wanted[targets] = np.arange(len(targets))
-        own = slice(thread * len(sources) // threads, (thread + 1) * len(sources) // threads)
-        _list_nearest(graph, frontier, sources[own], limit, found[own], distances[own])
+        part = slice(thread * len(sources) // threads, (thread + 1) * len(sources) // threads)
+        _list_nearest(graph, frontier, sources[part], limit, found[part], distances[part])
 
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(work, range(threads)))

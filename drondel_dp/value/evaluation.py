@@ -47,8 +47,10 @@ def evaluate(instance: Instance, plan: Plan, *, seed: int = 0) -> Evaluation:
     """
     visits = visits_in_order(timetable(instance, plan))
     detection = {vertex: instance.vertices[vertex].detection for _, vertex in visits}
-    chance = {vertex: instance.vertices[vertex].chance * own for vertex, own in detection.items()}
-    expected = {v: instance.vertices[v].expected * own for v, own in detection.items()}
+    chance = {
+        vertex: instance.vertices[vertex].chance * found for vertex, found in detection.items()
+    }
+    expected = {v: instance.vertices[v].expected * found for v, found in detection.items()}
     kits = [agent.kits for agent in instance.agents]
     checks, error = true_checks(visits, chance, expected, kits, detection, seed=as_seed(seed))
     value = worth(checks, expected)

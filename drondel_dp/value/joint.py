@@ -183,12 +183,12 @@ def _lay_out(drops: Records, kits: Ints, tables: Tables, exact: bool) -> bool:
     members, sites, cells = tables
     for drop in drops:
         if exact and drop.cyclic:
-            own, site = members[drop.agent].group, sites[drop.site]
+            group, site = members[drop.agent].group, sites[drop.site]
             if site.group < 0:
                 site.group = drop.agent
             joined = members[site.group].group
             for member in members:
-                member.group = joined if member.group == own else member.group
+                member.group = joined if member.group == group else member.group
     for drop in drops:
         if sites[drop.site].group >= 0:
             sites[drop.site].group = members[sites[drop.site].group].group

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeVar
 
 from drondel_dp.errors import warn_of_input
 from drondel_dp.model.instance import Finding, Instance, Outcome, Vertex
-from drondel_dp.text import shown
+from drondel_dp.text import listing, shown
 
 Site = TypeVar("Site", bound=Vertex)
 OUTCOMES = "served", "seen", "nothing", "skipped"
@@ -33,9 +33,7 @@ def after_scans(instance: Instance, scans: Iterable[Scan]) -> Instance:
     )
     changed = replace(instance, vertices=vertices, left_out=tuple(left_out))
     for what, sites in update.doubts.items():
-        more = f" and {len(sites) - 5:,} more" * (len(sites) > 5)
-        message = f"{what}: {', '.join(map(shown, sites[:5]))}{more}"
-        warn_of_input(message)
+        warn_of_input(f"{what}: {listing(map(shown, sites))}")
     findings = *update.served, *update.waiting.values()
     return replace(changed, sorties=instance.sorties + 1, findings=findings)
 
@@ -45,8 +43,10 @@ class _Update:
         self._scans: dict[str, list[Scan]] = defaultdict(list)
         for scan in scans:
             self._scans[scan.site].append(scan)
-        self.served = [own for own in instance.findings if own.outcome == "served"]
-        self.waiting = {own.site: own for own in instance.findings if own.outcome == "seen"}
+        self.served = [finding for finding in instance.findings if finding.outcome == "served"]
+        self.waiting = {
+            finding.site: finding for finding in instance.findings if finding.outcome == "seen"
+        }
         self.doubts: dict[str, list[str]] = defaultdict(list)
 
     def site(self, site: Site) -> Site:
@@ -59,7 +59,7 @@ class _Update:
         if "seen" in outcomes:
             self.waiting[site.id] = found = self._finding(site, "seen", scans)
             if found.estimated and site.chance:
-                return _scaled(site, 1, site.chance)
+                return _rescale(site, 1, site.chance)
             return replace(site, survivors=(Outcome(found.count, 1),))
         if not site.chance or "nothing" not in outcomes:
             return site
@@ -72,7 +72,7 @@ class _Update:
         if site.chance > 1 - 1e-12:
             return site
         missed = (1 - site.detection) ** outcomes.count("nothing")
-        return _scaled(site, missed, 1 - site.chance + site.chance * missed)
+        return _rescale(site, missed, 1 - site.chance + site.chance * missed)
 
     def _finding(
         self, site: Vertex, outcome: Literal["served", "seen"], scans: Sequence[Scan]
@@ -84,7 +84,9 @@ class _Update:
             self.doubts["crews give different counts, so the largest is taken"].append(site.id)
         if not site.chance:
             what = "somebody was found where nobody was expected; that is believed"
-            self.doubts[what + ", and taken to be one person" * (not counts)].append(site.id)
+            if not counts:
+                what += ", and taken to be one person"
+            self.doubts[what].append(site.id)
         if counts:
             return Finding(site.id, outcome, max(counts))
         if earlier := self.waiting.get(site.id):
@@ -92,6 +94,8 @@ class _Update:
         return Finding(site.id, outcome, site.reward or 1, estimated=True)
 
 
-def _scaled(site: Site, likelihood: float, evidence: float) -> Site:
-    shares = ((own.count, own.probability * likelihood / evidence) for own in site.survivors)
+def _rescale(site: Site, likelihood: float, evidence: float) -> Site:
+    shares = (
+        (outcome.count, outcome.probability * likelihood / evidence) for outcome in site.survivors
+    )
     return replace(site, survivors=tuple(Outcome(n, min(1, p)) for n, p in shares if n and p))

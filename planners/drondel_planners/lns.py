@@ -34,8 +34,8 @@ def start(problem: Problem, search: Search) -> Improver:
         given = search.drops
         data, routes = insertion.start(problem.arrays, search)
         if routes.summaries["drops"].max() <= _FEW_DROPS:
-            if given and (own := snapshot_of(problem.arrays, data, given)):
-                routes = max(own, routes, key=lambda start: start.summaries["value"].sum())
+            if given and (given_routes := snapshot_of(problem.arrays, data, given)):
+                routes = max(given_routes, routes, key=lambda start: start.summaries["value"].sum())
             return LocalSearch(problem, search, data, routes)
     return TourSearch(search)
 

@@ -165,7 +165,7 @@ def check_name(planner: str) -> str:
     """Raise InputError for a wrong name or option, without importing. Returns the label."""
     name, given = parse_planner(planner)
     entry = entry_of(name)
-    return label_of(name, _checked(name, entry, given) if entry else given)
+    return label_of(name, _check_options(name, entry, given) if entry else given)
 
 
 def load_planner(planner: str | Planner, options: Options | None = None) -> Loaded:
@@ -174,29 +174,29 @@ def load_planner(planner: str | Planner, options: Options | None = None) -> Load
         raise InputError(f"expected a dict, not {shown(options)}", "options")
     if callable(planner):
         name = getattr(planner, "__name__", type(planner).__name__)
-        return _own_planner(name, planner, planner, options or {})
+        return _user_planner(name, planner, planner, options or {})
     if not isinstance(planner, str):
         raise InputError(f"expected a name or a function, not {shown(planner)}", "planner")
     name, given = parse_planner(planner)
     given |= options or {}
     prefix, _, rest = name.partition(":")
     if not (entry := entry_of(name)):
-        return _own_planner(name, *_import_own(prefix, rest), given)
-    given = _checked(name, entry, given)
+        return _user_planner(name, *_import_user_planner(prefix, rest), given)
+    given = _check_options(name, entry, given)
     chosen = {key: option.default for key, option in entry.options.items()} | given
     module = importlib.import_module(f"drondel_planners.{entry.module}")
     plan = partial(module.plan, **({"engine": rest, "params": chosen} if rest else chosen))
     return Loaded(plan, getattr(module, "warm_up", None), entry, label_of(name, given), chosen)
 
 
-def _checked(name: str, entry: Entry, given: Options) -> dict[str, Any]:
+def _check_options(name: str, entry: Entry, given: Options) -> dict[str, Any]:
     if entry is UP_ENGINES["up:<engine>"]:  # Only its worker can ask the engine.
         return dict(given)
     refuse_unknown(name, given, entry.options)
     return {key: entry.options[key].checked(given[key], f"{name}: {key}") for key in given}
 
 
-def _import_own(module_name: str, function: str) -> tuple[Planner, object]:
+def _import_user_planner(module_name: str, function: str) -> tuple[Planner, object]:
     from drondel_planners.running.user_planners import import_current
 
     failed = f"cannot load {module_name}:{function}"
@@ -210,7 +210,7 @@ def _import_own(module_name: str, function: str) -> tuple[Planner, object]:
     return plan, module
 
 
-def _own_planner(name: str, plan: Planner, owner: object, given: Options) -> Loaded:
+def _user_planner(name: str, plan: Planner, owner: object, given: Options) -> Loaded:
     """`owner` is what may have a `warm_up` and `SUPPORTS`."""
     try:
         parameters = list(inspect.signature(plan).parameters.values())

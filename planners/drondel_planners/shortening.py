@@ -22,16 +22,18 @@ from drondel_planners.running.search import Search
 _QUICK_DROPS = 500
 """A plan with no more drops is shortened in milliseconds, so even when the time is up."""
 
-_LOOKS_A_SECOND, _MOST_LOOKS = 5e5, 5e6
+_ITERATIONS_A_SECOND, _MOST_ITERATIONS = 5e5, 5e6
 _SLICES, _TIE_SLICES = 80, 4
 
 
 def shorten(search: Search) -> None:
     """Offer plans of the same value as the search's best that fly less."""
     drops = search.drops
-    looks = min(40 * len(drops) + 800, max(search.remaining * _LOOKS_A_SECOND, 40 * _QUICK_DROPS))
-    if drops and search.stopped != "interrupted" and looks >= 40 * len(drops):
-        for shorter in _reroute(search, drops, None, looks):
+    iterations = min(
+        40 * len(drops) + 800, max(search.remaining * _ITERATIONS_A_SECOND, 40 * _QUICK_DROPS)
+    )
+    if drops and search.stopped != "interrupted" and iterations >= 40 * len(drops):
+        for shorter in _reroute(search, drops, None, iterations):
             search.offer(shorter)
 
 
@@ -46,14 +48,14 @@ def trim(search: Search, share: float, seconds: float) -> Drops:
     first = {site: agent for agent, site in reversed(drops)}
     if len(first) < len(drops):  # Routes that share stay as they are, so try without, too.
         starts.append([(agent, site) for agent, site in drops if first[site] == agent])
-    affordable = (deadline - time.perf_counter()) * _LOOKS_A_SECOND / len(starts)
-    looks = min(2000 * len(drops), max(affordable, 20 * _QUICK_DROPS), _MOST_LOOKS)
-    for start in starts if looks >= 20 * len(drops) else ():
+    affordable = (deadline - time.perf_counter()) * _ITERATIONS_A_SECOND / len(starts)
+    iterations = min(2000 * len(drops), max(affordable, 20 * _QUICK_DROPS), _MOST_ITERATIONS)
+    for start in starts if iterations >= 20 * len(drops) else ():
         spare = search.appraise(start)[1] - floor
-        found += _reroute(search, start, spare, looks) if spare >= 0 else ()
+        found += _reroute(search, start, spare, iterations) if spare >= 0 else ()
     flight = partial(_flight, search)
-    pruned = [_prune(search, own, floor, deadline) for own in sorted(found, key=flight)]
-    return min([drops, *(own for own in pruned if own is not None)], key=flight)
+    pruned = [_prune(search, order, floor, deadline) for order in sorted(found, key=flight)]
+    return min([drops, *(order for order in pruned if order is not None)], key=flight)
 
 
 def _flight(search: Search, drops: Drops) -> float:
@@ -61,7 +63,9 @@ def _flight(search: Search, drops: Drops) -> float:
     return math.inf if steps is None else steps
 
 
-def _reroute(search: Search, drops: Drops, spare: float | None, looks: float) -> Iterator[Drops]:
+def _reroute(
+    search: Search, drops: Drops, spare: float | None, iterations: float
+) -> Iterator[Drops]:
     """Search the routes that share no site, at a price of time that uses up the `spare` value.
 
     With no spare value, the price is so low that only ties give way to it.
@@ -83,14 +87,14 @@ def _reroute(search: Search, drops: Drops, spare: float | None, looks: float) ->
     price, hop, slices = 1e-9 * value / least, least / routes["drops"].sum(), _TIE_SLICES
     if spare:
         price = max(price, min(_marginal_price(search, drops, spare), value / least))
-        slices = int(min(_SLICES, 1 + looks / (3 * len(drops))))
+        slices = int(min(_SLICES, 1 + iterations / (3 * len(drops))))
     stride = 1 + slices / _SLICES
     for number in range(slices):
         routes["price"], routes["wall"] = price, value / price
         chain.state["temperature"] = 0.1 * price * hop * (1 - number / slices) ** 2
         for kernel in anneal, iterate:
-            chain.run(kernel, int(looks / slices / 2) + 1)
-        kept = chain.fitted()
+            chain.run(kernel, int(iterations / slices / 2) + 1)
+        kept = chain.fit_to_fuel()
         enough = kept and kept.value >= floor
         if kept and enough and kept.routes["used"].sum(dtype=float) < least:
             least, best = kept.routes["used"].sum(dtype=float), kept

@@ -141,10 +141,10 @@ def test_the_optimum_is_that_of_the_listed_map_and_of_brute_force(seed):
 def test_the_bounds_of_a_large_map_hold_though_stops_on_the_way_pay(monkeypatch, seed, table):
     instance = sortie(seed, sites=9, agents=1 + seed % 2)
     optimum = drondel.solve(listed(instance), "bnb", 60)
-    monkeypatch.setattr(travel_steps._FlightRuler, "_most_closed", 0)
+    monkeypatch.setattr(travel_steps._FlightSteps, "_most_closed", 0)
     monkeypatch.setattr(travel_steps, "_MOST_CLOSED_IN_TIME", 0)
     problem = drondel.reduce(instance)
-    assert problem.ruler.shortest == (seed % 3 == 0 and seed % 4 != 0) == problem.complete
+    assert problem.travel_steps.shortest == (seed % 3 == 0 and seed % 4 != 0) == problem.complete
     if not len(problem.arrays.chance):
         assert not optimum.value
         return

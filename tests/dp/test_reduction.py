@@ -66,7 +66,7 @@ def test_ticks_beyond_64_bits_are_rounded_safely():
         [drondel.Edge("u", "v", 0.1 + 0.2), drondel.Edge("v", "w", math.sqrt(2))],
     )
     problem = reduce(instance)
-    assert problem.ruler.slack > 0
+    assert problem.travel_steps.slack > 0
     assert problem.relaxed().fuel[0] > problem.arrays.fuel[0]
     assert drondel.evaluate(instance, to_plan(problem, [(0, 0), (0, 2)])).value == 2
 

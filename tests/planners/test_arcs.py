@@ -9,7 +9,7 @@ import pytest
 
 import drondel
 from drondel_dp.space.reduction import reduce
-from drondel_dp.space.travel_bounds import landmark_chart
+from drondel_dp.space.travel_bounds import landmark_bounds
 from drondel_planners.exact.arcs.branching import beyond, settle_sites, split
 from drondel_planners.exact.arcs.cutting import Cutter
 from drondel_planners.exact.arcs.formulation import Formulation
@@ -148,8 +148,8 @@ def test_the_root_ends_although_its_duals_creep():
 
 def test_landmarks_too_far_for_floats_overrate_no_leg():
     marks = np.array([[2**55 + 4], [2**55 + 5]])
-    chart = landmark_chart(marks, marks, 0)
-    assert np.abs(np.diff(chart.points, axis=0)).max() - chart.loss <= 1
+    travel_bounds = landmark_bounds(marks, marks, 0)
+    assert np.abs(np.diff(travel_bounds.points, axis=0)).max() - travel_bounds.loss <= 1
 
 
 def plain_margins(network, state, legs):
@@ -192,7 +192,7 @@ def plain_margins(network, state, legs):
 def test_pricing_overlooks_no_arc_at_any_duals(kind, tabulated):
     rng, whole = np.random.default_rng(0), reduce(make_map(kind, 130, kits=20, reach=0.05))
     network = make_network(whole if tabulated else without_table(whole))
-    legs = whole.arrays.travel[np.ix_(network.site, network.site)] - whole.ruler.slack
+    legs = whole.arrays.travel[np.ix_(network.site, network.site)] - whole.travel_steps.slack
     cutter = Cutter(network, 100.0, 60, HALT)
     choices = Choices(np.zeros(len(legs)), np.ones(len(legs)))
     state = cutter.first_state(choices)

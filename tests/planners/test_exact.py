@@ -13,7 +13,7 @@ from drondel_planners.exact.fluid import fluid_bound
 from drondel_planners.exact.pooled import pooled_bound
 from drondel_planners.exact.proof import Goal
 from drondel_planners.exact.routes import proof, relaxation, root
-from drondel_planners.exact.routes.approach import Approach, needed
+from drondel_planners.exact.routes.approach import Approach, least_gains
 from drondel_planners.exact.routes.capacity import make_tariffs
 from drondel_planners.exact.routes.labels import SETTLED
 from drondel_planners.exact.routes.preprocessing import preprocess
@@ -208,7 +208,7 @@ def test_pruning_by_the_approach_keeps_each_agents_best_route(seed):
     prices = random_tariffs(data, rng)
     plain, pruned = (Relaxation(data, arrays.start, 2**26) for _ in range(2))
     bound = finish(plain.bound(prices, 0.0))
-    least = needed(finish(Approach(arrays, 2**26).gains(prices)), plain.completions - 1e-7)
+    least = least_gains(finish(Approach(arrays, 2**26).gains(prices)), plain.completions - 1e-7)
     assert finish(pruned.bound(prices, 0.0, least)) == pytest.approx(bound, abs=1e-9)
     assert pruned.labels.counts[SETTLED] <= plain.labels.counts[SETTLED]
 

@@ -14,7 +14,7 @@ from drondel_dp.jit.arrays import FAR
 from drondel_dp.space.drop_order import finish_times, flight_time
 from drondel_dp.space.reduction import reduce
 from drondel_planners.paper import bfs
-from drondel_planners.paper.belief import assess, check_chance, collected
+from drondel_planners.paper.belief import assess, check_chance, collected_value
 from drondel_planners.paper.bounds import lower_bound, upper_bound
 from drondel_planners.paper.exhaustive import _bound, new_workspace
 from drondel_planners.paper.flight import take
@@ -34,7 +34,10 @@ def _judge(space, actions, checks):
         for site in range(checks.shape[1]):
             if not flight.dropped[agent, site]:
                 checks[agent, site] = check_chance(arrays, flight, belief, agent, site)
-    value, upper = collected(flight, belief), upper_bound(arrays, flight, belief, space.by_reward)
+    value, upper = (
+        collected_value(flight, belief),
+        upper_bound(arrays, flight, belief, space.by_reward),
+    )
     return exact, value, value + upper, value + lower_bound(arrays, flight, belief, space.queue)
 
 

@@ -108,7 +108,7 @@ def test_rounded_times_still_give_a_proof(planner, fuel, value):
     edges = [drondel.Edge("u", "v", 0.1 + 0.2), drondel.Edge("v", "w", math.sqrt(2))]
     agents = [drondel.Agent("a", "u", 4, fuel), drondel.Agent("b", "x", 1, 5000)]
     instance = drondel.Instance(vertices, agents, edges)
-    assert reduce(instance).ruler.slack
+    assert reduce(instance).travel_steps.slack
     solution = solve(instance, planner)
     assert (solution.status, solution.value) == ("optimal", value + 1)
 

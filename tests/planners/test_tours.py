@@ -68,7 +68,7 @@ def test_a_cache_with_few_slots_confuses_no_two_legs(monkeypatch):
 def test_the_least_leg_to_each_site_is_no_more_than_any(kind):
     problem = reduce(make_map(kind, 450, reach=1))
     table = problem.arrays.travel[:450, :450] + np.diag([2**60] * 450)
-    least = problem.ruler.least_legs(problem.vertices)
+    least = problem.travel_steps.least_legs(problem.vertices)
     assert (least <= table.min(axis=0)).all() and least.sum(dtype=float) > 0.8 * table.min(
         axis=0
     ).sum(dtype=float)

@@ -48,7 +48,7 @@ def improve_and_prove(problem: Problem, search: Search, policy: Policy, persist:
     local = lns.start(problem, search)
     prover = Prover(problem, search)
 
-    def going() -> bool:
+    def should_continue() -> bool:
         if not persist and not prover.proofs and "memory limit" in prover.obstacles:
             search.stop("memory limit")
         return search.running() and not local.finished
@@ -62,9 +62,9 @@ def improve_and_prove(problem: Problem, search: Search, policy: Policy, persist:
         return [local, prover] if behind else [prover, local]
 
     if search.budget.iterations is None:
-        time_slicing.run_tasks(search.budget.threads, going, priorities)
+        time_slicing.run_tasks(search.budget.threads, should_continue, priorities)
     else:  # One thread, taking turns by count, does the same in every run.
-        time_slicing.run_tasks(1, going, by_count)
+        time_slicing.run_tasks(1, should_continue, by_count)
     local.flush()
     shorten(search)
     if search.stopped == "proved optimal":

@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drondel_dp.jit.arrays import FAR, Floats, Ints, Numbers
-from drondel_dp.jit.compiling import kernel
+from drondel_dp.jit.compiling import inlined, kernel
 from drondel_dp.space.reduction import Problem
 from drondel_planners.exact.proof import Goal, Job, Proof
 
@@ -33,6 +33,15 @@ _STEPS, _MOST_COPIES = 300, 30
 QUICK_WORK = 5 * 10**7
 _TARGETS = 0.5, 0.0, 0.7, 0.85
 """Shares of the first plan's value."""
+
+_KITS = 0
+"""The column of row 2. Those after it are the rows 3."""
+
+# A subgradient step goes this share of the way to the target. The share shrinks whenever so many
+# steps in a row have found no lower bound.
+_STEP_SHARE, _SHRINKING, _PATIENCE = 0.3, 0.6, 8
+# Its direction blends the last one with the rows' excess, and counts as no shorter than this.
+_OLD_WEIGHT, _NEW_WEIGHT, _LEAST_NORM = 0.7, 0.3, 0.01
 
 
 class _Rows(NamedTuple):
@@ -66,7 +75,7 @@ def fluid_bound(problem: Problem, target: float, work: int = QUICK_WORK) -> Flui
     # Scarce kits and plenty of both are met exactly by the first two starts.
     for kit_price, steps in (float(problem.reach.reward.max()), 1), (0.0, most):
         shares, prices = np.zeros_like(rows.limits), np.empty_like(rows.expected)
-        shares[:, 0] = kit_price * rows.limits[:, 0]
+        shares[:, _KITS] = kit_price * rows.limits[:, _KITS]
         scratch = np.zeros((3, *shares.shape))
         bound = _descend(rows, shares, target, steps, scratch, np.empty_like(prices), prices)
         best = min(best, FluidBound(bound, prices), key=lambda found: found.bound)
@@ -94,14 +103,14 @@ class FluidProof(Proof):
 
 
 def _rows(problem: Problem) -> _Rows:
-    reach, arrays, slack = problem.reach, problem.arrays, problem.ruler.slack
-    drop_time = min(FAR, problem.instance.drop_time // problem.ruler.step)
+    reach, arrays, slack = problem.reach, problem.arrays, problem.travel_steps.slack
+    drop_time = min(FAR, problem.instance.drop_time // problem.travel_steps.step)
     leg = np.zeros(len(reach.chance), np.int64)
     if len(leg) == len(arrays.chance):
         if problem.bounded_by_table:
             _shortest_legs(arrays.travel, leg)
         else:
-            leg = problem.ruler.least_legs(problem.vertices[: len(leg)])
+            leg = problem.travel_steps.least_legs(problem.vertices[: len(leg)])
         leg = np.maximum(leg - slack, 0)
     longest = max(1, int(arrays.fuel.max()))
     hop = np.minimum(np.minimum(leg, np.quantile(leg, 0.9, method="lower")) + drop_time, longest)
@@ -115,11 +124,11 @@ def _rows(problem: Problem) -> _Rows:
             continue
         outward, homeward = reach.outward[agents[0], near], np.full(1 + _LEVELS, FAR)
         times = outward.min() + (spacing * (outward.max() - outward.min())).astype(np.int64)
-        level[kind, near] = own = np.searchsorted(times, outward, side="right")
-        np.minimum.at(homeward, own, reach.homeward[agents[0], near])
+        level[kind, near] = depth = np.searchsorted(times, outward, side="right")
+        np.minimum.at(homeward, depth, reach.homeward[agents[0], near])
         homeward = np.minimum.accumulate(homeward[::-1])[-2::-1]
         spans = arrays.fuel[agents, None] - drop_time - homeward - times + first_hop
-        limits[kind, 0] = max(1, arrays.kits[agents].sum())
+        limits[kind, _KITS] = max(1, arrays.kits[agents].sum())
         limits[kind, 1:] = np.maximum(1.0, spans).sum(axis=0)
     level = level.T.copy()
     miss, copies = 1 - reach.detection, np.where(reach.detection < 1, reach.visitors, 1)
@@ -132,10 +141,10 @@ def _shortest_legs(travel: Ints, legs: Ints) -> None:
     for site in range(len(legs)):
         legs[site] = FAR
     for source in range(len(legs)):
-        own = legs[source]
+        from_others = legs[source]
         for site in range(len(legs)):
             legs[site] = min(legs[site], travel[source, site])
-        legs[source] = own
+        legs[source] = from_others
 
 
 @kernel
@@ -153,56 +162,74 @@ def _descend(
     agents, columns = shares.shape
     best, stride, stalled = np.inf, 1.0, 0
     for _ in range(steps):
-        bound = 0.0
-        for agent in range(agents):
-            for column in range(columns):
-                bound += shares[agent, column]
-                rate = shares[agent, column] / rows.limits[agent, column]
-                rates[agent, column] = rate + (rates[agent, column - 1] if column > 1 else 0.0)
-                used[agent, column] = 0.0
-        for site in range(len(gains)):
-            live, gains[site] = 1.0, 0.0
-            for copy in range(rows.copies[site]):
-                taker, most = -1, 0.0
-                for agent in range(agents):
-                    level = rows.level[site, agent]
-                    gain = live * (rows.expected[site] - rates[agent, 0] * rows.chance[site])
-                    gain -= rates[agent, max(level, 1)] * rows.hop[site]
-                    if level > 0 and gain > most:
-                        taker, most = agent, gain
-                if taker < 0:
-                    break
-                # The later copies gain less and less, so past some they count as one.
-                last = copy == _MOST_COPIES
-                bound += most / (1 - rows.miss[site]) if last else most
-                gains[site] = max(gains[site], most)
-                used[taker, 0] += live * rows.chance[site]
-                used[taker, rows.level[site, taker]] += rows.hop[site]
-                live *= rows.miss[site]
-                if last:
-                    break
-        stalled = 0 if bound < best else stalled + 1
+        bound = _bound_at(rows, shares, rates, used, gains)
         if bound < best:
-            best = bound
+            best, stalled = bound, 0
             for site in range(len(gains)):
                 prices[site] = gains[site]
-        if stalled > 8:
-            stride, stalled = stride * 0.6, 0
-        norm = 0.0
-        for agent in range(agents):
-            for column in range(columns - 1, -1, -1):
-                if 0 < column < columns - 1:
-                    used[agent, column] += used[agent, column + 1]
-                excess = used[agent, column] / rows.limits[agent, column] - 1
-                slope = 0.7 * direction[agent, column] + 0.3 * excess
-                direction[agent, column] = slope
-                norm += slope * slope if slope > 0 or shares[agent, column] > 0 else 0.0
+        else:
+            stalled += 1
+        if stalled > _PATIENCE:
+            stride, stalled = stride * _SHRINKING, 0
+        norm = _turn(direction, rows, shares, used)
         if not norm or bound <= target:
             break
-        length = 0.3 * stride * (best - target) / max(norm, 0.01)
+        length = _STEP_SHARE * stride * (best - target) / max(norm, _LEAST_NORM)
         for agent in range(agents):
             for column in range(columns):
-                shares[agent, column] = max(
-                    0.0, shares[agent, column] + length * direction[agent, column]
-                )
+                moved = shares[agent, column] + length * direction[agent, column]
+                shares[agent, column] = max(0.0, moved)
     return best
+
+
+@inlined
+def _bound_at(rows: _Rows, shares: Floats, rates: Floats, used: Floats, gains: Floats) -> float:
+    """Also fills in what each site `gains`, and how much of each column its takers have `used`."""
+    agents, columns = shares.shape
+    bound = 0.0
+    for agent in range(agents):
+        for column in range(columns):
+            bound += shares[agent, column]
+            rates[agent, column] = shares[agent, column] / rows.limits[agent, column]
+            if column > _KITS + 1:  # A site in one of the rows 3 is in all those before it.
+                rates[agent, column] += rates[agent, column - 1]
+            used[agent, column] = 0.0
+    for site in range(len(gains)):
+        live, gains[site] = 1.0, 0.0
+        for copy in range(rows.copies[site]):
+            taker, most = -1, 0.0
+            for agent in range(agents):
+                level = rows.level[site, agent]
+                gain = live * (rows.expected[site] - rates[agent, _KITS] * rows.chance[site])
+                gain -= rates[agent, max(level, 1)] * rows.hop[site]
+                if level > 0 and gain > most:
+                    taker, most = agent, gain
+            if taker < 0:
+                break
+            # The later copies gain less and less, so past some they count as one.
+            last = copy == _MOST_COPIES
+            bound += most / (1 - rows.miss[site]) if last else most
+            gains[site] = max(gains[site], most)
+            used[taker, _KITS] += live * rows.chance[site]
+            used[taker, rows.level[site, taker]] += rows.hop[site]
+            live *= rows.miss[site]
+            if last:
+                break
+    return bound
+
+
+@inlined
+def _turn(direction: Floats, rows: _Rows, shares: Floats, used: Floats) -> float:
+    """Turn towards the overused rows. Returns the squared length of the part that can move."""
+    agents, columns = shares.shape
+    norm = 0.0
+    for agent in range(agents):
+        for column in range(columns - 1, -1, -1):
+            if _KITS < column < columns - 1:
+                used[agent, column] += used[agent, column + 1]
+            excess = used[agent, column] / rows.limits[agent, column] - 1
+            slope = _OLD_WEIGHT * direction[agent, column] + _NEW_WEIGHT * excess
+            direction[agent, column] = slope
+            if slope > 0 or shares[agent, column] > 0:
+                norm += slope * slope
+    return norm

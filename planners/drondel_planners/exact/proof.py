@@ -11,7 +11,8 @@ from fractions import Fraction
 import numpy as np
 
 from drondel_dp.jit.arrays import Floats
-from drondel_planners.running.search import TOLERANCE, Search
+from drondel_dp.model.gap import TOLERANCE
+from drondel_planners.running.search import Search
 
 Job = Iterator[int]
 """Work in slices of a few milliseconds. It yields what each took, in about nanoseconds."""

@@ -28,7 +28,7 @@ class Prover:
         """Why proofs were given up."""
         self.work = 0
         """That of all proofs together."""
-        with self._contained():
+        with self._contain_failure():
             self._begin(problem)
         self._first_bound = math.inf if search.upper_bound is None else search.upper_bound
 
@@ -51,7 +51,7 @@ class Prover:
         ranked = sorted(weights, key=lambda proof: (proof.work + proof.handicap) / weights[proof])
         for proof in (proof for proof in ranked if weights[proof] > 0.5 * weights[ranked[0]]):
             before, stepped = proof.work, True
-            with self._contained(proof):
+            with self._contain_failure(proof):
                 stepped = proof.step()
             self.work += proof.work - before
             if proof.exhausted:
@@ -80,15 +80,15 @@ class Prover:
 
     def _weight(self, proof: Proof) -> float:
         """How near it is to the best bound, times how fast it is moving."""
-        cutoff, own = self._goal.cutoff, proof.bound
+        cutoff, bound = self._goal.cutoff, proof.bound
         best = self.search.upper_bound or self._first_bound
-        own = max(best, self._first_bound if own == math.inf else own)
-        nearness = max(1e-3, (best - cutoff) / (own - cutoff)) if best > cutoff else 1.0
+        bound = max(best, self._first_bound if bound == math.inf else bound)
+        nearness = max(1e-3, (best - cutoff) / (bound - cutoff)) if best > cutoff else 1.0
         least = _STALLED if proof.settled and not proof.closable else _HOPEFUL
         return nearness * max(least, proof.progress)
 
     @contextmanager
-    def _contained(self, proof: Proof | None = None) -> Iterator[None]:
+    def _contain_failure(self, proof: Proof | None = None) -> Iterator[None]:
         try:
             yield
         except (OutOfRoomError, MemoryError):

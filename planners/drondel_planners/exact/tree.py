@@ -39,6 +39,8 @@ class OpenList(Generic[Node]):
         """Exchange a taken node for its unsolved children, each with its bound and its size."""
         with self._lock:
             bound = self._taken.pop(ticket)
-            for node, own, size in children:
-                heapq.heappush(self._open, (-min(bound, own), next(self._tickets), size, node))
+            for node, child_bound, size in children:
+                heapq.heappush(
+                    self._open, (-min(bound, child_bound), next(self._tickets), size, node)
+                )
                 self.size += size

@@ -99,14 +99,14 @@ def _arguments(budget: Budget, port: int, engine: str) -> list[str]:
     if budget.iterations is None:
         limit = f"-tm UNI -se [{engine}]"
     else:
-        limit = f"-se [{_untimed(engine)} -T TRIALS -r {min(budget.iterations, 2**31 - 1)}]"
+        limit = f"-se [{_fix_depth(engine)} -T TRIALS -r {min(budget.iterations, 2**31 - 1)}]"
         parser += " -trainingTimeout 1000000"
     # PROST stops caching at -ram KiB, which must come well before we would end it.
     planner = f"[PROST -s {seed} -ram {min(budget.memory_limit >> 11, 2**31 - 1)} {limit}]"
     return ["drondel", "-h", HOST, "-p", str(port), "--parser-options", parser, planner]
 
 
-def _untimed(engine: str) -> str:
+def _fix_depth(engine: str) -> str:
     """The heuristic IDS times itself to choose its depth. Here it gets a fixed one."""
     preset, _, rest = engine.partition(" ")
     spelled = f"{preset} {_INITIALIZERS.get(preset, '')} {rest}"

@@ -34,7 +34,7 @@ Drops = list[tuple[int, int]]
 
 
 class _Model(NamedTuple):
-    priced: Callable[[float], pyvrp.ProblemData]
+    problem_data: Callable[[float], pyvrp.ProblemData]
     """The data with a mean prize. On a large map that takes seconds, so the last is kept."""
     fleets: list[list[int]]
     """The agents behind each vehicle type."""
@@ -88,13 +88,13 @@ def _model(arrays: SimpleNamespace, overbooking: float) -> _Model:
     lengths = np.ascontiguousarray(lengths)
 
     @lru_cache(maxsize=1)
-    def priced(prize: float) -> pyvrp.ProblemData:
+    def problem_data(prize: float) -> pyvrp.ProblemData:
         prizes = np.ceil(worth * prize).astype(np.int64).tolist()
         return pyvrp.ProblemData(
             [pyvrp.Location(0, 0)] * len(lengths),
             [
-                pyvrp.Client(n, own, prize=prizes[n], required=False)
-                for n, own in enumerate(demands)
+                pyvrp.Client(n, demand, prize=prizes[n], required=False)
+                for n, demand in enumerate(demands)
             ],
             [pyvrp.Depot(sites + number) for number in range(len(depots))],
             vehicles,
@@ -103,8 +103,8 @@ def _model(arrays: SimpleNamespace, overbooking: float) -> _Model:
         )
 
     leg = max(float(nearest.mean()), _LENGTH / sites)
-    fuel = sum(own.num_available * own.max_distance for own in vehicles)
-    return _Model(priced, list(alike.values()), worth, leg, fuel)
+    fuel = sum(vehicle.num_available * vehicle.max_distance for vehicle in vehicles)
+    return _Model(problem_data, list(alike.values()), worth, leg, fuel)
 
 
 def _leg_times(arrays: SimpleNamespace, depots: list[int], horizon: int) -> NDArray[np.int64]:
@@ -147,7 +147,7 @@ class _Reporter(pyvrp.IteratedLocalSearchCallbacks):
         reward = math.fsum(self._model.worth[[site for sites, _ in routes for site in sites]])
         if reward > self._reward:
             self.routes, self.length, self._reward = routes, solution.distance(), reward
-            self.improved_at, idle = self.iterations, [iter(own) for own in self._model.fleets]
+            self.improved_at, idle = self.iterations, [iter(fleet) for fleet in self._model.fleets]
             flown = [(next(idle[kind]), sites) for sites, kind in routes]
             self._report([(agent, site) for agent, sites in flown for site in sites])
 
@@ -171,7 +171,7 @@ def _search(
     while prizes[-1] * model.worth.min() < _LENGTH and prizes[-1] * _RAISE < _HIGHEST_PRIZE:
         prizes.append(prizes[-1] * _RAISE)
     nearest = compute_neighbours(
-        model.priced(prizes[0]), NeighbourhoodParams(num_neighbours=neighbours)
+        model.problem_data(prizes[0]), NeighbourhoodParams(num_neighbours=neighbours)
     )
 
     def over() -> bool:
@@ -185,7 +185,11 @@ def _search(
     for stage, prize in enumerate(itertools.cycle(prizes)):
         if over():
             return
-        data, reporter.prize, reporter.improved_at = model.priced(prize), prize, reporter.iterations
+        data, reporter.prize, reporter.improved_at = (
+            model.problem_data(prize),
+            prize,
+            reporter.iterations,
+        )
         cycle, raised = divmod(stage, len(prizes))
         patience = (50 + 5 * sites) * (1 + cycle) * (1 if raised else 4)
         limits = pyvrp.PenaltyParams(

@@ -16,12 +16,12 @@ def encode(search: Search, *, turns: bool = False, determinized: bool = False) -
     if max(agent.fuel for agent in instance.agents) // instance.tick <= MAX_TICKS:
         return Encoding(instance, turns=turns, determinized=determinized)
 
-    def rounded(ticks: int) -> Encoding:
+    def round_times(ticks: int) -> Encoding:
         step = step_for(instance, ticks)
         search.details["time_step"] = show_time(step)
         return Encoding(instance, turns=turns, determinized=determinized, time_step=step)
 
     try:
-        return rounded(ROUNDED_TICKS)
+        return round_times(ROUNDED_TICKS)
     except InputError:  # That step may leave an agent short of its end.
-        return rounded(MAX_TICKS)
+        return round_times(MAX_TICKS)

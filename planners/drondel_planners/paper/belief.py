@@ -75,7 +75,7 @@ def assess(arrays: Arrays, flight: Flight, belief: Belief) -> bool:
 
 
 @subkernel
-def collected(flight: Flight, belief: Belief) -> float:
+def collected_value(flight: Flight, belief: Belief) -> float:
     """The value of the assessed flight."""
     value = 0.0
     for drop in range(flight.length[0]):

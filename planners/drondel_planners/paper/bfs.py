@@ -6,7 +6,7 @@ Layer n holds the plans of n drops. An iteration takes one state from the queue.
 from drondel_dp.jit.compiling import kernel, subkernel
 from drondel_dp.space.reduction import Problem
 from drondel_planners.paper.batches import BATCH_EFFORT, effort
-from drondel_planners.paper.belief import assess, collected
+from drondel_planners.paper.belief import assess, collected_value
 from drondel_planners.paper.exhaustive import Workspace, exhaust
 from drondel_planners.paper.flight import NEVER, NOBODY, keep_if_better, start_time, take
 from drondel_planners.paper.frontier import FULL, JUDGED, NODES, QUEUED, expand, load, pop, push
@@ -36,7 +36,7 @@ def _search(space: Workspace, iterations: int) -> int:
         load(arrays, flight, frontier, node)
         if assess(arrays, flight, belief):  # Otherwise the node stays open, and prevents a proof.
             expand(arrays, flight, belief, frontier, node)
-            _queue_children(space, collected(flight, belief))
+            _queue_children(space, collected_value(flight, belief))
         done, spent = done + 1, spent + effort(flight, belief)
         if space.halt[0]:
             break

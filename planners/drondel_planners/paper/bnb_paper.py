@@ -6,7 +6,7 @@ An iteration either bounds one new node or expands one, so that even a huge expa
 from drondel_dp.jit.compiling import kernel, subkernel
 from drondel_dp.space.reduction import Problem
 from drondel_planners.paper.batches import BATCH_EFFORT, effort
-from drondel_planners.paper.belief import assess, collected
+from drondel_planners.paper.belief import assess, collected_value
 from drondel_planners.paper.bounds import lower_bound, upper_bound
 from drondel_planners.paper.exhaustive import ROUNDING, Workspace, exhaust
 from drondel_planners.paper.flight import keep_if_better
@@ -65,7 +65,7 @@ def _search(space: Workspace, iterations: int) -> int:
 def _judge(space: Workspace, node: int) -> None:
     """Bound the loaded node from both sides, and queue it by its lower bound."""
     arrays, flight, belief, frontier = space.arrays, space.flight, space.belief, space.frontier
-    value = collected(flight, belief)
+    value = collected_value(flight, belief)
     bound = min(frontier.bound[node], value + upper_bound(arrays, flight, belief, space.by_reward))
     if bound <= space.record.value[0] * ROUNDING:
         frontier.bound[node] = CLOSED

@@ -63,7 +63,7 @@ def exhaust(problem: Problem, search: Search, kernel: Kernel) -> None:
     a second pass on the relaxed arrays gives the bound.
     """
     search.prove(float(problem.reach.findable @ problem.reach.reward))
-    batches, rounded = Batches(search), problem.ruler.slack > 0
+    batches, rounded = Batches(search), problem.travel_steps.slack > 0
     finished = _explore(problem.arrays, search, kernel, batches, problem.complete and not rounded)
     if finished and rounded and problem.complete:
         finished = _explore(problem.relaxed(), search, kernel, batches, True)

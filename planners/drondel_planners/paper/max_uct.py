@@ -18,7 +18,7 @@ from drondel_dp.jit.randomness import RandomState, random_state, uniform
 from drondel_dp.space.reduction import Arrays
 from drondel_dp.value.joint import sample_drop
 from drondel_planners.paper.batches import BATCH_EFFORT, Batches, allocate, effort
-from drondel_planners.paper.belief import Belief, assess, collected, new_belief, recur
+from drondel_planners.paper.belief import Belief, assess, collected_value, new_belief, recur
 from drondel_planners.paper.flight import (
     NEVER,
     NOBODY,
@@ -124,7 +124,7 @@ def _run_trials(trials: Trials, iterations: int) -> int:
         else:
             for drop in range(depth, flight.length[0]):
                 belief.gains[drop] = recur(arrays, belief, flight.agents[drop], flight.sites[drop])
-        keep_if_better(trials.record, flight, collected(flight, belief))
+        keep_if_better(trials.record, flight, collected_value(flight, belief))
         _back_up(trials, depth)
         done, spent = done + 1, spent + effort(flight, belief) + 4 * depth * len(trials.actions)
         if trials.halt[0]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from drondel_dp.errors import IllegalPlanError
 from drondel_dp.jit.arrays import FAR
+from drondel_dp.model.gap import is_optimal
 from drondel_dp.model.plan import Plan
 from drondel_dp.model.solution import Progress
 from drondel_dp.model.timetable import timetable
@@ -20,9 +21,6 @@ from drondel_dp.space.drop_order import Drops, finish_times, flight_time, from_t
 from drondel_dp.space.reduction import Problem
 from drondel_dp.text import counted
 from drondel_dp.value.evaluation import evaluate, true_checks, worth
-
-TOLERANCE = 1e-9
-"""A value within this share of the bound is optimal; sums of floats are no more exact."""
 
 ILLEGAL_OFFERS, FIRST_ILLEGAL_OFFER = "illegal_offers", "first_illegal_offer"
 """Keys of the details."""
@@ -172,7 +170,7 @@ class Search:
         if len(set(drops)) < len(drops):
             return self._reject(lambda: self._repetition(drops))
         if (flight := flight_time(self.problem, drops)) is None:
-            if not self.problem.ruler.slack:
+            if not self.problem.travel_steps.slack:
                 return self._reject(lambda: self._shortfall(drops))
             try:  # Times were rounded up, so the drops may fit after all.
                 return self.offer_plan(to_plan(self.problem, drops))
@@ -196,7 +194,9 @@ class Search:
         value = evaluation.value - evaluation.value_error
         if value >= self.value * (1 - _TIE):
             steps = timetable(self.problem.instance, plan)
-            flight = sum(route[-1].end // self.problem.ruler.step for route in steps if route)
+            flight = sum(
+                route[-1].end // self.problem.travel_steps.step for route in steps if route
+            )
             self._keep(value, flight, from_timetable(self.problem, steps), plan)
         return value
 
@@ -260,7 +260,7 @@ class Search:
         self.curve.append(Progress(self.seconds, self.value, self.upper_bound))
         if self.upper_bound is None:
             return
-        if self.value >= self.upper_bound * (1 - TOLERANCE):
+        if is_optimal(self.value, self.upper_bound):
             self.stop("proved optimal")
         elif self.value >= self.upper_bound * (1 - self.budget.gap):
             self.stop("gap reached")

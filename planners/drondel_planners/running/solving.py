@@ -16,6 +16,7 @@ from drondel_dp.errors import InputError, warn_of_input
 from drondel_dp.io.files import PathLike
 from drondel_dp.jit.compiling import compiling
 from drondel_dp.model.features import check_supported
+from drondel_dp.model.gap import is_optimal
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Plan
 from drondel_dp.model.solution import Progress, Solution
@@ -25,7 +26,7 @@ from drondel_dp.value.evaluation import evaluate
 from drondel_planners.errors import Interrupted, PlannerCrashError
 from drondel_planners.registry import Loaded, Planner, load_planner
 from drondel_planners.running.options import Options
-from drondel_planners.running.search import TOLERANCE, Budget, Search, only_illegal_offers
+from drondel_planners.running.search import Budget, Search, only_illegal_offers
 from drondel_planners.running.supervisor import Supervisor
 from drondel_planners.warm_up import tiny_problem
 
@@ -47,12 +48,12 @@ def available_cores() -> int:
 def prepare(planner: str | Planner | Loaded, options: Options | None = None) -> Loaded:
     """Import a planner and compile or load its kernels. `solve` does this off the clock."""
     loaded = planner if isinstance(planner, Loaded) else load_planner(planner, options)
-    _warm(loaded.warm_up)
+    _warm_up_once(loaded.warm_up)
     return loaded
 
 
 @cache
-def _warm(warm_up: Callable[[], None] | None) -> None:
+def _warm_up_once(warm_up: Callable[[], None] | None) -> None:
     with compiling(lambda: log.warning("compiling the search kernels; later runs skip this")):
         tiny_problem()
         if warm_up:
@@ -117,6 +118,7 @@ def solve(
         prepare("lns")  # Trimming uses its kernels.
     if instance.travel and len(instance.vertices) > SMALL_MAP:
         importlib.import_module("scipy.spatial")  # Imports are off the clock, but only if needed.
+    _ = instance.tick  # One from a pickle has yet to build its network, which is part of reading.
     started = time.perf_counter()
     problem = reduce(
         instance,
@@ -145,7 +147,7 @@ def solve(
         warn_of_input(f"{loaded.label} made {cause}")
     plan = search.plan
     if trim and search.value and search.stopped != "interrupted":
-        plan = _trimmed(search, trim, _TRIM_SHARE * time_limit)
+        plan = _trim_plan(search, trim, _TRIM_SHARE * time_limit)
     solution = _conclude(loaded, search, plan)
     if search.stopped == "interrupted":
         raise Interrupted(solution)
@@ -176,14 +178,14 @@ def _start_from(initial: Plan | Solution, search: Search, carries_on: bool) -> N
     search.details["initial_plan"] = given
 
 
-def _trimmed(search: Search, share: float, seconds: float) -> Plan:
+def _trim_plan(search: Search, share: float, seconds: float) -> Plan:
     from drondel_planners.shortening import trim
 
     problem, drops = search.problem, trim(search, share, seconds)
     if drops is search.drops:
         search.details["trimmed"] = "nothing: no shorter plan keeps enough of the value"
         return search.plan
-    before, after = (sum(finish_times(problem, own)) for own in (search.drops, drops))
+    before, after = (sum(finish_times(problem, order)) for order in (search.drops, drops))
     lost = max(0.0, 1 - search.appraise(drops)[1] / search.value)
     search.details["trimmed"] = (
         f"{show_share(1 - after / before)} of the flight time, for {show_share(lost)} of the "
@@ -213,7 +215,7 @@ def _conclude(loaded: Loaded, search: Search, plan: Plan) -> Solution:
         bound, search.details["bounding"] = None, fault
         search.stopped = "interrupted" if search.stopped == "interrupted" else "planner failed"
         search.curve = [point._replace(upper_bound=None) for point in search.curve]
-    optimal = bound is not None and not evaluation.value_error and value >= bound * (1 - TOLERANCE)
+    optimal = is_optimal(value, bound, evaluation.value_error)
     return Solution(
         plan=plan,
         value=value,
@@ -227,11 +229,11 @@ def _conclude(loaded: Loaded, search: Search, plan: Plan) -> Solution:
         seconds=seconds,
         states=search.states,
         curve=tuple(search.curve),
-        details={str(key): _plain(detail) for key, detail in search.details.items()},
+        details={str(key): _storable_detail(detail) for key, detail in search.details.items()},
     )
 
 
-def _plain(detail: object) -> float | str:
+def _storable_detail(detail: object) -> float | str:
     """A detail as a plan file can hold it."""
     if isinstance(detail, Real) and math.isfinite(detail):
         return int(detail) if isinstance(detail, Integral) else float(detail)

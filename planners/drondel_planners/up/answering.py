@@ -13,12 +13,12 @@ from unified_planning.engines import PlanGenerationResultStatus as Status
 from unified_planning.engines.plan_validator import SequentialPlanValidator
 
 from drondel_dp.errors import InputError, UnsupportedError
+from drondel_dp.model.gap import TOLERANCE
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Plan
 from drondel_dp.model.solution import Solution
 from drondel_dp.value.evaluation import Evaluation, evaluate
 from drondel_planners.errors import PlannerError
-from drondel_planners.running.search import TOLERANCE
 from drondel_planners.running.solving import solve
 from drondel_planners.running.streaming import stream
 from drondel_translator.pddl.task import from_task

@@ -25,7 +25,15 @@ from drondel_dp.jit.arrays import Floats, Ints
 from drondel_planners.exact.arcs.first_order import dot
 from drondel_planners.exact.arcs.network import Network
 from drondel_planners.exact.arcs.pricing import Certificate
-from drondel_planners.exact.arcs.state import CUT, Choices, Link, State, find, joined, merged
+from drondel_planners.exact.arcs.state import (
+    CUT,
+    Choices,
+    Link,
+    State,
+    find,
+    join_records,
+    merge_arcs,
+)
 
 Node = tuple[State, Choices]
 
@@ -90,7 +98,9 @@ def _doubt(numbers: Floats, whole: float) -> Floats:
 def _on_set(state: State, choices: Choices, sites: Ints) -> list[Node]:
     cut, members = np.zeros(1, CUT), np.zeros(len(sites), state.members.dtype)
     cut["members"], cut["required"], members["site"] = len(sites), 1, sites
-    entered = state._replace(cuts=joined(state.cuts, cut), members=joined(state.members, members))
+    entered = state._replace(
+        cuts=join_records(state.cuts, cut), members=join_records(state.members, members)
+    )
     high = choices.high.copy()
     high[sites] = 0
     return [(entered, choices), (state, choices._replace(high=high))]
@@ -104,18 +114,22 @@ def _on_link(network: Network, state: State, choices: Choices, whole: float) -> 
         scores[find(arcs, link.tails, link.heads)] = 0
     if not scores.any():
         return []
-    own = arcs[[scores.argmax()] * (1 if network.directed else 2)]
-    own["tail"][1:], own["head"][1:] = own["head"][0], own["tail"][0]
-    state = state._replace(arcs=merged(arcs, own), link_prices=np.append(state.link_prices, 0))
-    links = (Link(own["tail"], own["head"], taken) for taken in (True, False))
+    chosen = arcs[[scores.argmax()] * (1 if network.directed else 2)]
+    chosen["tail"][1:], chosen["head"][1:] = chosen["head"][0], chosen["tail"][0]
+    state = state._replace(
+        arcs=merge_arcs(arcs, chosen), link_prices=np.append(state.link_prices, 0)
+    )
+    links = (Link(chosen["tail"], chosen["head"], taken) for taken in (True, False))
     return [(state, choices._replace(links=(*choices.links, link))) for link in links]
 
 
 def loads(network: Network, state: State) -> Floats:
     """Each arc's flow. Unless the map is directed, that of the opposite arc is added."""
     arcs = state.arcs
+    if network.directed:
+        return np.array(arcs["flow"])
     back = find(arcs, arcs["head"], arcs["tail"])
-    return np.asarray(arcs["flow"] + arcs["flow"][back] * (back >= 0) * (not network.directed))
+    return np.asarray(arcs["flow"] + np.where(back >= 0, arcs["flow"][back], 0.0))
 
 
 def route(network: Network, state: State) -> list[int]:

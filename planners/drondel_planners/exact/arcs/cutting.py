@@ -11,7 +11,16 @@ from drondel_planners.exact.arcs.formulation import Formulation
 from drondel_planners.exact.arcs.network import Network
 from drondel_planners.exact.arcs.pricing import Certificate, certify
 from drondel_planners.exact.arcs.separation import separate
-from drondel_planners.exact.arcs.state import ARC, CUT, MEMBER, Choices, State, find, joined, merged
+from drondel_planners.exact.arcs.state import (
+    ARC,
+    CUT,
+    MEMBER,
+    Choices,
+    State,
+    find,
+    join_records,
+    merge_arcs,
+)
 
 _NEARLY = 0.05
 """An arc is nearly profitable if it loses less than this share of a typical drop's worth."""
@@ -51,7 +60,7 @@ class Cutter:
         formulation = Formulation(network, State(arcs, cuts, members, *point), choices, self._leg)
         state = formulation.settle()
         found = certify(network, formulation, state, choices, 3 * self._drop, self._halt)
-        return state._replace(arcs=merged(arcs, found.wanted))
+        return state._replace(arcs=merge_arcs(arcs, found.wanted))
 
     def round(
         self, state: State, choices: Choices, iterations: int, violation: float, haste: float = 1.0
@@ -84,9 +93,9 @@ class Cutter:
         cuts["idle"] = np.where(cuts["dual"] + cuts["required"] > 0, 0, cuts["idle"] + 1)
         kept = cuts["idle"] < _PATIENCE
         state = state._replace(
-            arcs=merged(self._useful(arcs, found.profits, choices), found.wanted),
-            cuts=joined(cuts.compress(kept), new),
-            members=joined(state.members.compress(np.repeat(kept, cuts["members"])), members),
+            arcs=merge_arcs(self._useful_arcs(arcs, found.profits, choices), found.wanted),
+            cuts=join_records(cuts.compress(kept), new),
+            members=join_records(state.members.compress(np.repeat(kept, cuts["members"])), members),
         )
         return Round(state, found, value, len(new))
 
@@ -100,7 +109,7 @@ class Cutter:
         dual[formulation.kits] /= self.network.chance.mean()
         return Point(primal, np.maximum(dual, np.abs(formulation.point.dual)))
 
-    def _useful(self, arcs: Records, profits: Floats, choices: Choices) -> Records:
+    def _useful_arcs(self, arcs: Records, profits: Floats, choices: Choices) -> Records:
         doubt = self._drop * (2 * _NEARLY + 0.3 * arcs["length"] / self._leg)
         useless = (arcs["flow"] < 1e-3) & (profits < -doubt) & (arcs["pair"] == 0)
         arcs["idle"] = np.where(useless, arcs["idle"] + 1, 0)

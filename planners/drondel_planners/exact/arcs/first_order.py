@@ -80,7 +80,8 @@ def improve(program: Program, point: Point, scale: Point, iterations: int) -> It
     """
     sums = products(program, scale, absolute=True)
     steps = Point(
-        *(0.99 * own / np.maximum(sum_, 1e-9) for own, sum_ in zip(scale, sums, strict=True))
+        0.99 * scale.primal / np.maximum(sums.primal, 1e-9),
+        0.99 * scale.dual / np.maximum(sums.dual, 1e-9),
     )
     anchor = Point(point.primal.copy(), point.dual.copy())
     size = len(program.matrix.row) + len(program.gain) + len(program.limit)

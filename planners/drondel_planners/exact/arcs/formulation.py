@@ -159,9 +159,9 @@ class Formulation:
             columns = np.flatnonzero(outer != inner)
             self._put(self.bands, np.full(len(columns), row), columns, (outer - inner)[columns])
             inner = outer
-        own = np.arange(len(windows))
-        self._put(self.bands, own, len(length) + own, 1.0)
-        self._put(self.bands, own[:-1], len(length) + own[1:], -1.0)
+        bands = np.arange(len(windows))
+        self._put(self.bands, bands, len(length) + bands, 1.0)
+        self._put(self.bands, bands[:-1], len(length) + bands[1:], -1.0)
         return np.maximum(0, unused[windows]), room[windows]
 
     def _add_kits(self, price: float | None, gain: Floats) -> None:
@@ -214,11 +214,11 @@ def _list_crossing(
     """List each cut with each end of an arc that crosses it, and count them."""
     count = begin = 0
     for cut in range(len(cuts)):
-        own = members[begin : begin + cuts[cut].members]
-        begin += len(own)
-        for member in own:
+        inside = members[begin : begin + cuts[cut].members]
+        begin += len(inside)
+        for member in inside:
             mark[member.site] = cut
-        for member in own:
+        for member in inside:
             for end in touching.items[
                 touching.first[member.site] : touching.first[member.site + 1]
             ]:

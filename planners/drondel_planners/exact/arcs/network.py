@@ -10,7 +10,7 @@ import numpy as np
 
 from drondel_dp.jit.arrays import FAR, Floats, Ints
 from drondel_dp.space.reduction import Problem, most_scans
-from drondel_dp.space.travel_bounds import Chart, landmark_chart
+from drondel_dp.space.travel_bounds import TravelBounds, landmark_bounds
 
 _LEAF = 8
 """The least number of sites in a leaf of the tree of boxes."""
@@ -65,7 +65,7 @@ class Network(NamedTuple):
     closing: Floats
     """Window w opens at ``opening[w]``, and closes ``closing[w]`` before the fuel is gone."""
     fleet: Fleet
-    chart: Chart
+    travel_bounds: TravelBounds
     table: Ints
     """The problem's table of travel times, which may be empty."""
     boxes: Boxes
@@ -74,31 +74,32 @@ class Network(NamedTuple):
 
 def make_network(problem: Problem) -> Network:
     """The network of a problem that has kept all its sites."""
-    arrays, reach, ruler = problem.arrays, problem.reach, problem.ruler
+    arrays, reach, travel_steps = problem.arrays, problem.reach, problem.travel_steps
     assert len(arrays.chance) == len(reach.chance)
     copies = _copies(problem)
-    chart, site, copy = _chart(problem, copies)
+    travel_bounds, site, copy = _order_copies(problem, copies)
     miss, last = 1 - reach.detection[site], copy == copies[site] - 1
     live = miss**copy * np.where(last, most_scans(1 - miss, reach.visitors[site] - copy), 1)
     pooled_copies = (copies < reach.visitors)[reach.detection < 1].any()
     kinds = problem.kinds()
     leaders = np.array([agents[0] for agents in kinds])
-    start, end = (
-        np.unique(nodes[leaders] * (not reach.pooled), return_inverse=True)[1]
-        for nodes in (arrays.start, arrays.end)
-    )
+    if reach.pooled:
+        start = end = np.zeros(len(leaders), np.int64)
+    else:
+        start = np.unique(arrays.start[leaders], return_inverse=True)[1]
+        end = np.unique(arrays.end[leaders], return_inverse=True)[1]
     outward, homeward = (np.full((ports.max() + 1, len(site)), np.inf) for ports in (start, end))
     for kind in range(1 if reach.pooled else len(kinds)):
         there, back = reach.outward[leaders[kind], site], reach.homeward[leaders[kind], site]
         np.minimum(outward[start[kind]], there, out=outward[start[kind]], where=there < FAR)
         np.minimum(homeward[end[kind]], back, out=homeward[end[kind]], where=there < FAR)
-    drop_time = float(min(FAR, problem.instance.drop_time // ruler.step))
+    drop_time = float(min(FAR, problem.instance.drop_time // travel_steps.step))
     ports = np.zeros(len(outward) + len(homeward))
     earliest, home = outward.min(axis=0), homeward.min(axis=0)
     fleet = Fleet(
         len(site) + start,
         len(site) + len(outward) + end,
-        (arrays.fuel[leaders] + bool(ruler.slack)) * _PADDING,
+        (arrays.fuel[leaders] + min(1, travel_steps.slack)) * _PADDING,
         np.full(len(leaders), 2.0 * len(site))
         if pooled_copies
         else arrays.kits[leaders].astype(float),
@@ -119,9 +120,9 @@ def make_network(problem: Problem) -> Network:
         _spread(earliest),
         _spread(home),
         fleet,
-        chart,
+        travel_bounds,
         arrays.travel if problem.bounded_by_table else np.empty((0, 0), np.int64),
-        _boxes(chart.points, home + drop_time),
+        _boxes(travel_bounds.points, home + drop_time),
         problem.directed,
     )
 
@@ -138,8 +139,8 @@ def _copies(problem: Problem) -> Ints:
     return np.asarray(np.minimum(np.minimum(needed, most), reach.visitors), np.int64)
 
 
-def _chart(problem: Problem, copies: Ints) -> tuple[Chart, Ints, Ints]:
-    """The chart of the copies in their new order, and each one's site and its rank there."""
+def _order_copies(problem: Problem, copies: Ints) -> tuple[TravelBounds, Ints, Ints]:
+    """The copies in a new order: their travel bounds, and each one's site and its rank there."""
     sites = len(problem.arrays.chance)
     if problem.bounded_by_table:
         table, marks = problem.arrays.travel[:sites, :sites], [0]
@@ -148,17 +149,20 @@ def _chart(problem: Problem, copies: Ints) -> tuple[Chart, Ints, Ints]:
         # Legs past the fuel may be marked FAR. Capped times still obey the triangle inequality.
         cap = problem.arrays.fuel.max()
         outward, inward = np.minimum(table[marks[1:]].T, cap), np.minimum(table[:, marks[1:]], cap)
-        chart = landmark_chart(outward, inward, problem.ruler.slack)
+        travel_bounds = landmark_bounds(outward, inward, problem.travel_steps.slack)
     else:
-        chart = problem.ruler.chart(problem.vertices[:sites])
+        travel_bounds = problem.travel_steps.travel_bounds(problem.vertices[:sites])
     site, copy = np.nonzero(np.arange(copies.max()) < copies[:, None])
-    order = _halving_order(chart.points[site])
+    order = _halving_order(travel_bounds.points[site])
     site, copy, number = site[order], copy[order], np.full((sites + 1, copies.max()), -1, np.int32)
     number[site, copy] = np.arange(len(site))
-    near = number[chart.near[site]].reshape(len(site), -1)
-    steps, points = chart.near_steps[site].repeat(copies.max(), axis=1), chart.points[site]
+    near = number[travel_bounds.near[site]].reshape(len(site), -1)
+    steps, points = (
+        travel_bounds.near_steps[site].repeat(copies.max(), axis=1),
+        travel_bounds.points[site],
+    )
     return (
-        chart._replace(points=np.ascontiguousarray(points), near=near, near_steps=steps),
+        travel_bounds._replace(points=np.ascontiguousarray(points), near=near, near_steps=steps),
         site,
         copy,
     )
@@ -172,12 +176,14 @@ def _halving_order(points: Floats) -> Ints:
     """The order of a k-d tree: each box is halved along its widest axis."""
     order, parts = np.arange(len(points)), 1
     while parts < _leaves(len(points)):
-        first, own = np.arange(parts + 1) * len(points) // parts, points[order]
-        lows = np.minimum.reduceat(own, first[:-1])
-        widths = np.maximum.reduceat(own, first[:-1]) - lows
+        first, ordered = np.arange(parts + 1) * len(points) // parts, points[order]
+        lows = np.minimum.reduceat(ordered, first[:-1])
+        widths = np.maximum.reduceat(ordered, first[:-1]) - lows
         part = np.repeat(np.arange(parts), np.diff(first))
         axis = widths.argmax(axis=1)[part]
-        along = (own[np.arange(len(own)), axis] - lows[part, axis]) / (widths[part, axis] + 1e-300)
+        along = (ordered[np.arange(len(ordered)), axis] - lows[part, axis]) / (
+            widths[part, axis] + 1e-300
+        )
         order, parts = order[np.argsort(2 * part + along, kind="stable")], 2 * parts
     return order
 

@@ -92,7 +92,7 @@ def certify(
     profit = program.gain - products(program, point).primal
     market, ports = _market(network, state, choices), np.zeros((2, sites), _OFFER)
     _price_ports(network, market, ports)
-    own = profit[formulation.visits] + np.maximum(0, ports["profit"][0])
+    arriving = profit[formulation.visits] + np.maximum(0, ports["profit"][0])
     leaving = np.append(ports["profit"][1], state.leaving[sites:])
     np.maximum.at(leaving, arcs["tail"], profit[: len(arcs)])
     leaving = leaving[:sites]
@@ -104,7 +104,9 @@ def certify(
     present = lists_of(arcs["tail"], arcs["head"], len(state.leaving))
     if not _price_sites(network, market, present, *_cut_changes(state), offers, halt):
         return Certificate(np.inf, np.zeros(sites), profit[: len(arcs)], arcs[:0])
-    margins = np.where(choices.high > 0, own + np.maximum(leaving, offers["profit"][:, 0]), 0.0)
+    margins = np.where(
+        choices.high > 0, arriving + np.maximum(leaving, offers["profit"][:, 0]), 0.0
+    )
     others = slice(formulation.flying.start, None)
     bound = np.where(choices.low > 0, margins, np.maximum(0, margins)).sum()
     bound += dot(np.maximum(0, profit[others]), program.high[others]) + dot(
@@ -117,8 +119,8 @@ def certify(
         + np.abs(point.dual).sum()
         + sites * sizes[: others.start].max()
     )
-    floor = np.where(choices.low > 0, leaving, np.maximum(leaving, -own)) - shortfall
-    wanted = _wanted(network, offers, ports, np.array([np.full(sites, -shortfall), floor]))
+    floor = np.where(choices.low > 0, leaving, np.maximum(leaving, -arriving)) - shortfall
+    wanted = _wanted_arcs(network, offers, ports, np.array([np.full(sites, -shortfall), floor]))
     return Certificate(float(bound + _ROUNDING * size), margins, profit[: len(arcs)], wanted)
 
 
@@ -161,7 +163,7 @@ def _cut_changes(state: State) -> tuple[Lists, Lists, Floats]:
     return changes, Lists(np.searchsorted(cut, np.arange(len(cuts) + 1)), site), cuts["dual"].copy()
 
 
-def _wanted(network: Network, offers: Records, ports: Records, floors: Floats) -> Records:
+def _wanted_arcs(network: Network, offers: Records, ports: Records, floors: Floats) -> Records:
     """The arcs on offer, and the best few of those that begin or end a path."""
     tails, columns = np.nonzero((offers["head"] >= 0) & (offers["profit"] > floors[1][:, None]))
     chosen = offers[tails, columns]
@@ -260,25 +262,30 @@ def _refresh(network: Network, market: _Market, leaf: int) -> None:
 
 @subkernel
 def _search(network: Network, market: _Market, tail: int, offers: Records) -> None:
-    chart, boxes, stack, windows = network.chart, network.boxes, market.stack, market.windows
+    travel_bounds, boxes, stack, windows = (
+        network.travel_bounds,
+        network.boxes,
+        market.stack,
+        market.windows,
+    )
     leaves, before, fuel = len(boxes.first) - 1, network.before[tail], network.most_fuel
-    beyond, last, own = 0.0, offers[len(offers) - 1], market.leaf[tail] + leaves
-    for column in range(chart.near.shape[1]):
-        head = chart.near[tail, column]
-        beyond = max(0.0, chart.near_steps[tail, column] - chart.loss)
+    beyond, last, leaf = 0.0, offers[len(offers) - 1], market.leaf[tail] + leaves
+    for column in range(travel_bounds.near.shape[1]):
+        head = travel_bounds.near[tail, column]
+        beyond = max(0.0, travel_bounds.near_steps[tail, column] - travel_bounds.loss)
         if head >= 0 and market.hidden[head] != tail:
             _offer(network, market, tail, head, beyond, offers)
             market.hidden[head] = tail
-    depth, box = 0, own  # Its own leaf comes first, then ever larger boxes around it.
+    depth, box = 0, leaf  # Its own leaf comes first, then ever larger boxes around it.
     while box > 1:
         depth, box = depth + 1, box >> 1
     for level in range(depth):
-        stack[level] = own >> depth - 1 - level ^ 1
-    stack[depth] = own
+        stack[level] = leaf >> depth - 1 - level ^ 1
+    stack[depth] = leaf
     while depth >= 0:
         box = stack[depth]
         depth -= 1
-        length = max(beyond, least_steps(chart, tail, boxes.lows, boxes.highs, box))
+        length = max(beyond, least_steps(travel_bounds, tail, boxes.lows, boxes.highs, box))
         cost = _cost(windows, fuel, length, before, boxes.after[box])
         if market.best[box] - market.leaving[tail] - cost <= last.profit:
             continue
@@ -291,9 +298,14 @@ def _search(network: Network, market: _Market, tail: int, offers: Records) -> No
                 continue
             if network.table.size:
                 steps = network.table[network.site[tail], network.site[head]]
-                length = max(0.0, steps - chart.loss)
+                length = max(0.0, steps - travel_bounds.loss)
             else:
-                length = max(beyond, least_steps(chart, tail, chart.points, chart.points, head))
+                length = max(
+                    beyond,
+                    least_steps(
+                        travel_bounds, tail, travel_bounds.points, travel_bounds.points, head
+                    ),
+                )
             _offer(network, market, tail, head, length, offers)
 
 

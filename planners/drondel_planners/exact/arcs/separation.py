@@ -158,12 +158,12 @@ def _keep(flow: _Flow, request: _Request, size: int) -> None:
             inflow += flow.capacity[link] * (flow.seen[flow.origin[link]] != counts[_STAMP])
     if size < 3 or highest - inflow < 0.5 * request.violation:  # Two sites make a pair.
         return
-    own = request.members[counts[_MEMBERS] : counts[_MEMBERS] + size]
+    members = request.members[counts[_MEMBERS] : counts[_MEMBERS] + size]
     for place in range(size):
         site = flow.queue[place]
         weight = max(0.0, 2 * request.visits[site] - inflow - highest) * request.surplus[site]
-        own[place].site, own[place].weight, total = site, weight, total + weight
-    for member in own:
+        members[place].site, members[place].weight, total = site, weight, total + weight
+    for member in members:
         member.weight /= total * (1 + 1e-15 * size)  # Rounding must not take their sum over 1.
     request.cuts[counts[_CUTS]].members = size
     counts[_CUTS] += 1

@@ -79,13 +79,13 @@ def find(arcs: Records, tails: Ints | Numbers, heads: Ints | Numbers) -> Ints:
     return np.where(keys[places] == wanted, places, -1)
 
 
-def merged(arcs: Records, more: Records) -> Records:
+def merge_arcs(arcs: Records, more: Records) -> Records:
     """The arcs in order, with those of `more` that are new."""
-    arcs = joined(arcs, more)
+    arcs = join_records(arcs, more)
     return arcs.take(np.unique(_key(arcs["tail"], arcs["head"]), return_index=True)[1])
 
 
-def joined(first: Records, second: Records) -> Records:
+def join_records(first: Records, second: Records) -> Records:
     """One after the other. NumPy would copy records field by field, and change their type."""
     return np.concatenate([first.view(np.uint8), second.view(np.uint8)]).view(first.dtype)
 

@@ -12,7 +12,7 @@ there needs no more time, and has at least as much with all its kits, since V is
 claim still holds for these routes if every label is left out that has no more than floor − F. That
 goes for any node of the tree at the same prices, since F covers the drops decided there too.
 
-The reverse labels have short memories and one number each, so they are much the cheaper ones.
+The reverse labels have a short ng-memory and one number each, so they are much the cheaper ones.
 """
 
 import math
@@ -29,7 +29,7 @@ from drondel_planners.exact.routes.preprocessing import Preprocessed, preprocess
 from drondel_planners.exact.routes.relaxation import Relaxation, Sliced
 
 _MEMORY = 3
-"""Longer memories would make F tighter, but cost more than that saves."""
+"""A longer ng-memory would make F tighter, but cost more than that saves."""
 
 
 class Approach:
@@ -54,24 +54,26 @@ class Approach:
                 raise OutOfRoomError("too many labels")
             yield work
         gains = np.zeros((len(data.fuel), bucket_count(data), len(tariffs)))
-        own = np.maximum(0, tariffs["gain"]) + tariffs["bonus"]
+        site_gains = np.maximum(0, tariffs["gain"]) + tariffs["bonus"]
         for kind in np.flatnonzero(data.profiles["most_drops"]).tolist():
-            _tabulate(data, relaxation.labels, kind, own, gains[kind])
+            _tabulate(data, relaxation.labels, kind, site_gains, gains[kind])
         return np.maximum.accumulate(gains[:, ::-1], axis=1)[self._kind, ::-1]
 
 
-def needed(gains: Floats, floors: Floats) -> Floats:
+def least_gains(gains: Floats, floors: Floats) -> Floats:
     """What labels need to be of use, given each agent's floor."""
     return np.maximum(-1.0, floors[:, None, None] * (1 - 1e-11) - gains * (1 + 1e-11))
 
 
 @kernel
-def _tabulate(data: Preprocessed, labels: Labels, kind: int, own: Floats, gains: Floats) -> None:
+def _tabulate(
+    data: Preprocessed, labels: Labels, kind: int, site_gains: Floats, gains: Floats
+) -> None:
     fuel, shift = data.fuel[kind], data.profiles[kind].shift
-    for site in range(len(own)):
+    for site in range(len(site_gains)):
         label = labels.heads[kind, fuel >> shift, site]
         while label >= 0:
             record = labels.records[label]
-            gain = record.best + (0.0 if has_bit(labels.memory, label, site) else own[site])
+            gain = record.best + (0.0 if has_bit(labels.memory, label, site) else site_gains[site])
             bucket = (fuel - record.time) >> shift
             gains[bucket, site], label = max(gains[bucket, site], gain), record.earlier

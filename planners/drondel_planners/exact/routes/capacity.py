@@ -57,7 +57,9 @@ class Capacity:
 
     def tariffs(self, prices: Floats) -> Records:
         """What prices for the rows come to."""
-        scans, drops = (np.bincount(self._site, prices * own) for own in (self._scans, self._drops))
+        scans, drops = (
+            np.bincount(self._site, prices * weights) for weights in (self._scans, self._drops)
+        )
         return make_tariffs(self.expected, np.asarray(scans, float), np.asarray(drops, float))
 
     def usage(self, route: Floats) -> Floats:

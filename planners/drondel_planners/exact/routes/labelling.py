@@ -109,7 +109,7 @@ def _sketch(memory: Bits, label: int) -> np.uint64:
 
 
 @inlined
-def _within(memory: Bits, smaller: int, larger: int) -> bool:
+def _is_subset(memory: Bits, smaller: int, larger: int) -> bool:
     word = memory.shape[1] - 1
     while word >= 0 and not memory[smaller, word] & ~memory[larger, word]:
         word -= 1
@@ -128,18 +128,18 @@ def _covers(higher: Floats, lower: Floats, fewest: int, top: int) -> bool:
 def _is_dominated(
     data: Preprocessed, labels: Labels, labeller: Labeller, label: int, other: int
 ) -> bool:
-    records, own, top = labels.records, labels.values[label], labeller.top
+    records, values, top = labels.records, labels.values[label], labeller.top
     fewest = max(1 - data.misses, top - _drops_before(data, labeller, records[label].time))
-    if other < 0 or not _covers(labels.ceilings[other], own, fewest, top):
+    if other < 0 or not _covers(labels.ceilings[other], values, fewest, top):
         return False
-    best, absent = own[top], ~records[label].sketch
+    best, absent = values[top], ~records[label].sketch
     scanned = 0
     while other >= 0 and records[other].peak >= best:
         if (
             (records[other].best >= best) & (not records[other].sketch & absent)
             and records[other].time <= records[label].time
-            and _within(labels.memory, other, label)
-            and _covers(labels.values[other], own, fewest, top)
+            and _is_subset(labels.memory, other, label)
+            and _covers(labels.values[other], values, fewest, top)
         ):
             break
         other, scanned = records[other].earlier, scanned + 1
@@ -262,7 +262,7 @@ def _add(
         if (
             not records[other].sketch & ~sketch
             and records[other].time <= time
-            and _within(memory, other, FRESH)
+            and _is_subset(memory, other, FRESH)
             and _excess(values, row, other, likely, fewest, top) <= merge_tolerance
         ):
             for kits in range(top + 1):
@@ -291,7 +291,7 @@ def _add(
         if (
             not sketch & ~records[other].sketch
             and records[other].time >= time
-            and _within(memory, label, other)
+            and _is_subset(memory, label, other)
             and _excess(values, other, label, likely, fewest, top) <= merge_tolerance
         ):
             for kits in range(top + 1):

@@ -30,7 +30,7 @@ V[0] included: see `capacity`. A miss leaves a site unchecked and an agent riche
 third case. So only an ample agent uses it, for which h is a constant. A drop with a bonus can't be
 left out, even if its gain is negative. It then takes the second case, which keeps V increasing.
 
-With short memories these are the ng-routes of Baldacci, Mingozzi and Roberti (2011).
+With a short memory these are the ng-routes of Baldacci, Mingozzi and Roberti (2011).
 """
 
 from typing import NamedTuple

@@ -25,14 +25,14 @@ class Routes(NamedTuple):
     number: Floats
     """Of the agents of each kind."""
 
-    def priced(self, prices: Floats) -> Floats:
+    def route_gains(self, prices: Floats) -> Floats:
         """What each route gains."""
         return np.asarray(self.value - np.einsum("sr,s->r", self.usage, prices))
 
     def gains(self, prices: Floats) -> Floats:
         """By kind: the most that a route gains."""
         best = np.zeros(len(self.number))
-        np.maximum.at(best, self.kind, self.priced(prices))
+        np.maximum.at(best, self.kind, self.route_gains(prices))
         return best
 
     def bound(self, prices: Floats) -> float:
@@ -44,7 +44,7 @@ def towards_level(routes: Routes, expected: Floats, centre: Floats, duals: Float
     """Prices near the centre, at which the bound lies halfway between that there and at `duals`."""
     lowest = routes.bound(duals)
     level = (routes.bound(centre) + lowest) / 2
-    prices, gains = np.tile(centre, (4, 1)), routes.priced(centre)
+    prices, gains = np.tile(centre, (4, 1)), routes.route_gains(centre)
     _descend(routes, expected, level, prices, gains, np.empty(len(routes.number), np.int64))
     reached = routes.bound(prices[0])
     # The bound is convex, so the rest of the way lies towards the duals.

@@ -9,7 +9,7 @@ import numpy as np
 from drondel_dp.jit.arrays import Flags, Floats
 from drondel_planners.exact.routes.capacity import Capacity
 from drondel_planners.exact.routes.level import Routes, towards_level
-from drondel_planners.exact.routes.ng_memory import Cycle, Memories
+from drondel_planners.exact.routes.ng_memory import Cycle, NgMemory
 from drondel_planners.exact.routes.preprocessing import Preprocessed
 from drondel_planners.exact.routes.relaxation import Relaxation
 
@@ -49,7 +49,7 @@ class Master:
             first[agent] = first[twin] if twin >= 0 else agent
         kinds = np.unique(first, return_inverse=True, return_counts=True)
         self._leaders, self._kind, self._number = kinds
-        self._memories = Memories(data.remembers, first)
+        self._ng_memory = NgMemory(data.remembers, first)
         self._duals: Floats | None = None
         self._columns: list[_Column] = []
         self._used: list[_Column] = []
@@ -121,14 +121,16 @@ class Master:
 
         False if no such route is in use. Unless it may `remember` more, repeats stay.
         """
-        cycles = [(self._leaders[own.kind], cycle) for own in self._used for cycle in own.cycles]
-        grown = remember and self._memories.forbid(cycles)
-        if not grown and all(own.merge_tolerance <= 2 * merge_tolerance for own in self._used):
+        cycles = [
+            (self._leaders[route.kind], cycle) for route in self._used for cycle in route.cycles
+        ]
+        grown = remember and self._ng_memory.forbid(cycles)
+        if not grown and all(route.merge_tolerance <= 2 * merge_tolerance for route in self._used):
             return False
         columns = self._columns
         coarse = np.array([column.merge_tolerance > 2 * merge_tolerance for column in columns])
         forbidden = np.array(
-            [self._memories.forbids(self._leaders[own.kind], own.cycles) for own in columns]
+            [self._ng_memory.forbids(self._leaders[route.kind], route.cycles) for route in columns]
         )
         self._discard(coarse | forbidden)
         for column in compress(columns, forbidden & ~coarse):

@@ -1,4 +1,4 @@
-"""Lengthen the labels' memories where priced routes repeat a drop. Any memories are sound."""
+"""Lengthen the labels' ng-memory where priced routes repeat a drop. Any ng-memory is sound."""
 
 from typing import NamedTuple
 
@@ -17,8 +17,8 @@ class Cycle(NamedTuple):
     between: list[int]
 
 
-class Memories:
-    """Changes `remembers` in place. Each agent gets the memories of its leader."""
+class NgMemory:
+    """Changes `remembers` in place. Each agent gets the ng-memory of its leader."""
 
     def __init__(self, remembers: Bits, leaders: Ints) -> None:
         self._remembers, self._leaders, self._sizes = remembers, leaders, list(_SIZES)
@@ -34,14 +34,14 @@ class Memories:
 
     def forbids(self, agent: int, cycles: list[Cycle]) -> bool:
         """Whether the agent's labels can no longer make one of these cycles."""
-        return any(not len(self._forgetful(agent, cycle)) for cycle in cycles)
+        return any(not len(self._forgetful_sites(agent, cycle)) for cycle in cycles)
 
-    def _forgetful(self, agent: int, cycle: Cycle) -> Ints:
+    def _forgetful_sites(self, agent: int, cycle: Cycle) -> Ints:
         between, bit = np.array(cycle.between), np.uint64(1 << cycle.site % 64)
         return np.asarray(between[self._remembers[agent, between, cycle.site >> 6] & bit == 0])
 
     def _forbid(self, agent: int, cycle: Cycle, size: int) -> bool:
-        sites = self._forgetful(agent, cycle)
+        sites = self._forgetful_sites(agent, cycle)
         known = np.unpackbits(self._remembers[agent, sites].view(np.uint8), axis=1).sum(axis=1)
         if not len(sites) or known.max() >= size:
             return False

@@ -79,7 +79,7 @@ class RouteProof(Proof):
     def _prepare(self) -> Job:
         problem = self.goal.search.problem
         arrays = problem.relaxed()
-        if problem.ruler.slack:  # The proofs rest on the triangle inequality.
+        if problem.travel_steps.slack:  # The proofs rest on the triangle inequality.
             arrays = arrays._replace(travel=arrays.travel.copy())
             close_paths(arrays.travel)
         self._data = preprocess(arrays)
@@ -130,7 +130,7 @@ class RouteProof(Proof):
         clock = relaxation.nanoseconds
         if bound > cutoff:
             relaxation.go_to(decisions)
-            least = best.needed(cutoff)
+            least = best.least_gains(cutoff)
             tolerance = root.merge_share * (bound - cutoff)
             bound = min(bound, (yield from relaxation.bound(best.tariffs, tolerance, least)))
         if bound > cutoff:
@@ -146,7 +146,8 @@ class RouteProof(Proof):
             search.count(result.nodes)
             size = _NODE_BYTES + 8 * len(decisions)
             children = [
-                ((*decisions, step), min(bound, own), size) for step, own in result.unsolved
+                ((*decisions, step), min(bound, child_bound), size)
+                for step, child_bound in result.unsolved
             ]
             cutoff = result.cutoff
         self._root_lead -= 2 * (relaxation.nanoseconds - clock)

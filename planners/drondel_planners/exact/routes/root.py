@@ -1,4 +1,4 @@
-"""The root of the route bound: rounds of labelling, with better prices and memories for each."""
+"""The root of the route bound: rounds of labelling, with better prices and ng-memory for each."""
 
 import math
 from contextlib import suppress
@@ -9,7 +9,7 @@ import numpy as np
 from drondel_dp.jit.arrays import Floats, Records
 from drondel_dp.space.reduction import Arrays
 from drondel_planners.exact.proof import Goal, Job, OutOfRoomError
-from drondel_planners.exact.routes.approach import Approach, needed
+from drondel_planners.exact.routes.approach import Approach, least_gains
 from drondel_planners.exact.routes.capacity import Capacity
 from drondel_planners.exact.routes.master import Master
 from drondel_planners.exact.routes.preprocessing import Preprocessed
@@ -19,7 +19,7 @@ _COARSE_MERGING, _FINE_MERGING = 0.005, 0.0002
 """What merging two labels may add to the bound, as shares of the gap."""
 
 _SLOW_ROUND, _DEAR_ROUND = 500_000, 10_000_000
-"""Pruning begins at the first count of work. Merging and memories are refined up to the second."""
+"""Pruning begins at the first count of work. Merging and ng-memory are refined up to the second."""
 
 
 class Priced(NamedTuple):
@@ -32,13 +32,13 @@ class Priced(NamedTuple):
     gains: Floats | None
     """The table of `approach`, if it was made."""
 
-    def needed(self, cutoff: float) -> Floats | None:
+    def least_gains(self, cutoff: float) -> Floats | None:
         """What labels need at these prices, if they are to be part of a plan over the cutoff.
 
         The bound on a plan falls by as much as any one agent's route falls short of its completion.
         """
         floors = self.completions - (self.bound - cutoff)
-        return None if self.gains is None else needed(self.gains, floors)
+        return None if self.gains is None else least_gains(self.gains, floors)
 
 
 class Root:
@@ -75,7 +75,7 @@ class Root:
         # Labels need only beat the routes that are known. Those may be worth more than any real
         # one, but any floor is sound, because no completion is taken to be lower.
         floors = master.gains(prices) * (0.0 if gains is None else 0.995)
-        least = None if gains is None else needed(gains, floors)
+        least = None if gains is None else least_gains(gains, floors)
         bound = yield from relaxation.bound(tariffs, tolerance, least)
         completions = np.maximum(relaxation.completions, floors)
         bound += float((completions - relaxation.completions).sum())
@@ -96,7 +96,7 @@ class Root:
             self.converged = not tightened and unsettled < 0.02
 
     def _gains(self, tariffs: Records) -> Sliced[Floats | None]:
-        """Its short memories can make `approach` circle a tight cluster. Then it is given up."""
+        """Its short ng-memory can make `approach` circle a tight cluster. Then it is given up."""
         if self._approach:
             with suppress(OutOfRoomError):
                 return (yield from self._approach.gains(tariffs, 3 * self._unpruned))

@@ -132,16 +132,16 @@ class LocalSearch:
         hot, cold = (stage.hot * (stage.cold / stage.hot) ** share for share in (first, last))
         return Cooling(count, hot, cold, stage.sharing), last >= 1
 
-    def _left(self) -> float:
+    def _budget_left(self) -> float:
         limit = self.search.budget.iterations
         return self.search.horizon if limit is None else limit - self.iterations
 
     def _epochs(self) -> Iterator[_Stage]:
         length = 15 * self.drops * (1 if self._counted else self._iteration_seconds)
         length = max(length, 0.01)
-        while self._left() > 0:
-            final = length * (1 + _GROWTH) > self._left()
-            yield from self._epoch(self._left() if final else length)
+        while self._budget_left() > 0:
+            final = length * (1 + _GROWTH) > self._budget_left()
+            yield from self._epoch(self._budget_left() if final else length)
             self.epochs += 1
             length *= _GROWTH
 
@@ -161,12 +161,12 @@ class LocalSearch:
         misses = (self.data.detection < 1).any()
         starts = [self._empty if n % 4 and sweeps >= 60 else self.best for n in range(size)]
         chains = [self._chain(start) for start in starts]
-        shares, end = [1.0] * _STAGES + [0.5], self._left() - length
+        shares, end = [1.0] * _STAGES + [0.5], self._budget_left() - length
         for number, share in enumerate(shares):
             if number == _STAGES:
                 starts = [chain.best for chain in chains[: self._width - 1]]
                 chains = [self._chain(start) for start in (self.best, *starts)]
-            span = max(1e-4, (self._left() - end) * share / sum(shares[number:]))
+            span = max(1e-4, (self._budget_left() - end) * share / sum(shares[number:]))
             span = max(1, int(span / len(chains))) if self._counted else span
             for chain in chains:
                 chain.best.summaries["value"] = 0
@@ -176,7 +176,7 @@ class LocalSearch:
             )
             chains = sorted(chains, key=lambda chain: -_value(chain.best))
             self._report(chains)
-            if self._left() <= 0:
+            if self._budget_left() <= 0:
                 return
             chains = chains[: max(self._width, len(chains) // 2)] if number else chains
 

@@ -81,7 +81,7 @@ def recreate(
             offers[sites[slot]].weight = 1 + style.noise * uniform(random) ** 2
             offers[sites[slot]].yields = _some_order(random) if routes.visitors[sites[slot]] else 0
         else:
-            slot = _most_promising(data, routes, candidates, live)
+            slot = _best_candidate(data, routes, candidates, live)
             if slot < 0:
                 break
         site = sites[slot]
@@ -124,7 +124,7 @@ def _some_order(random: RandomState) -> int:
 
 
 @subkernel
-def _most_promising(data: RoutingData, routes: Routes, candidates: Candidates, live: int) -> int:
+def _best_candidate(data: RoutingData, routes: Routes, candidates: Candidates, live: int) -> int:
     spare = -1
     for agent in range(len(routes.summaries)):
         if routes.summaries[agent].touched == OPEN:

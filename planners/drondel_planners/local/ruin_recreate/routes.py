@@ -132,8 +132,8 @@ def empty_snapshot(arrays: Arrays, data: RoutingData) -> Snapshot:
     """Routes without drops, with room for as many as any agent can make."""
     sites, agents = len(arrays.chance), len(arrays.fuel)
     neighbour = data.nearest[:sites, min(1, sites - 1)]
-    own = np.arange(sites)
-    hop = int(np.minimum(data.travel[own, neighbour], data.inbound[own, neighbour]).min())
+    every = np.arange(sites)
+    hop = int(np.minimum(data.travel[every, neighbour], data.inbound[every, neighbour]).min())
     most = min(sites, int(arrays.fuel.max()) // (hop + arrays.drop_time or 1) + 1)
     stops = np.zeros((agents, (most if hop + arrays.drop_time else sites) + 3), ROUTE_STOP)
     stops["node"][:, 0], stops["node"][:, 1] = arrays.start, arrays.end

@@ -21,7 +21,7 @@ from drondel_planners.local.tours.kicks import iterate
 from drondel_planners.local.tours.linked import Tours
 from drondel_planners.local.tours.shared import Kept, Shared
 
-_SLICE_LOOKS = 6000
+_SLICE_ITERATIONS = 6000
 _FITTING_ROUNDS = 30
 _MEASURING_SHARE = 0.15
 """The most of a chain's time that goes into measuring legs."""
@@ -75,15 +75,15 @@ class Chain:
         self._guess_prices()
 
     def cool(self, cooling: Cooling, progress: Callable[[int], float]) -> Iterator[int]:
-        """Search in slices until `progress`, given the looks so far, is 1. Yields their looks."""
+        """Search until `progress`, given the iterations so far, is 1. Yields each slice's."""
         spans = self._spans()
         hops = spans / np.maximum(self.routes["drops"], 1)
         whole = cooling.sweeps * max(1, self.routes["drops"].sum())
-        looks, done, next_copy = int(min(_SLICE_LOOKS, 50 + whole / 40)), 0, 0
+        iterations, done, next_copy = int(min(_SLICE_ITERATIONS, 50 + whole / 40)), 0, 0
         while (share := progress(done)) < 1:
             tighten(self.routes, spans, hops, share)
             annealing = cooling.set_state(self.state, self.routes, share)
-            made = self.run(anneal if annealing else iterate, looks)
+            made = self.run(anneal if annealing else iterate, iterations)
             done += made
             if share > cooling.annealing_share * 0.8 and done >= next_copy:
                 self.keep()
@@ -91,17 +91,17 @@ class Chain:
             yield made
         self.keep()
 
-    def run(self, kernel: Callable[..., None], looks: int) -> int:
-        """One slice of small moves or of kicks. Returns the looks that it made."""
-        before, begun = int(self.state["looks"][0]), time.perf_counter()
-        kernel(self.area, self.tours, looks)
+    def run(self, kernel: Callable[..., None], iterations: int) -> int:
+        """One slice of small moves or of kicks. Returns the iterations that it made."""
+        before, begun = int(self.state["iterations"][0]), time.perf_counter()
+        kernel(self.area, self.tours, iterations)
         self.searching += time.perf_counter() - begun
         allowed = _MEASURING_SHARE * (self.searching + self.measuring)
         if self.shared.cache.needed and (not self._timed or self.measuring <= allowed):
             self._measure(self.tours)
-        return int(self.state["looks"][0]) - before
+        return int(self.state["iterations"][0]) - before
 
-    def fitted(self) -> Kept | None:
+    def fit_to_fuel(self) -> Kept | None:
         """A copy of the routes, cut down to their fuel, with every leg measured."""
         copy = self._copy(self.nodes, self.routes)
         for _ in range(_FITTING_ROUNDS):
@@ -117,7 +117,7 @@ class Chain:
     def keep(self) -> None:
         """Keep the routes if, once they fit, they are the best so far."""
         promising = self.value * (1 + 1e-4) >= self.best.value
-        if promising and (kept := self.fitted()) and kept.value > self.best.value:
+        if promising and (kept := self.fit_to_fuel()) and kept.value > self.best.value:
             self.best = kept
 
     def _measure(self, tours: Tours) -> bool:

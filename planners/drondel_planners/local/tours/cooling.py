@@ -1,6 +1,6 @@
 """How an epoch spends its time, and how a chain cools. The numbers were found by experiment.
 
-Work is counted in *sweeps*: how often a chain looks at each drop of the plan.
+Work is counted in *sweeps*: as many of a chain's iterations as the plan has drops.
 """
 
 import math
@@ -32,22 +32,22 @@ class Cooling(NamedTuple):
         """Set a chain's state for this share of its time. Returns whether small moves are due."""
         annealing = share < self.annealing_share
         if annealing:
-            heat = _between(self.hot, min(self.hot, _COLD), share / self.annealing_share)
+            heat = _interpolate(self.hot, min(self.hot, _COLD), share / self.annealing_share)
         else:
             part = (share - self.annealing_share) / (1 - self.annealing_share)
-            heat = _between(_COLDEST + 0.1 * min(1, self.sweeps / 300), _COLDEST, part)
+            heat = _interpolate(_COLDEST + 0.1 * min(1, self.sweeps / 300), _COLDEST, part)
         state["temperature"] = self.unit * heat
         state["response"] = min(0.5, 0.01 + 30 / self.sweeps)
         state["least_price"] = 1e-5 * self.unit / (1 + routes["fuel"].max())
         # A common price drives routes out of poor ground, where their own would only fall.
-        state["pooling"] = 0.3 * (annealing and heat > _FLUID)
-        state["laxity"] = 0.5 * annealing
+        state["pooling"] = 0.3 if annealing and heat > _FLUID else 0.0
+        state["laxity"] = 0.5 if annealing else 0.0
         return annealing
 
 
 def tighten(routes: Records, spans: Floats, hops: Floats, share: float) -> None:
     """Hold routes ever more closely to their fuel: from a part of their `spans` to two `hops`."""
-    width = spans * _between(0.3, 0.03, share)
+    width = spans * _interpolate(0.3, 0.03, share)
     ending = max(0.0, (share - _ENDING) / (1 - _ENDING))
     routes["width"] = np.maximum(1, width ** (1 - ending**2) * (2 * hops) ** ending**2)
     routes["wall"] = 3 * ending
@@ -87,5 +87,5 @@ class Shape(NamedTuple):
         return Cooling(self.unit, hot, 0.85 - 0.5 / self.flying, sweeps)
 
 
-def _between(first: float, last: float, share: float) -> float:
+def _interpolate(first: float, last: float, share: float) -> float:
     return float(first * (last / first) ** share)

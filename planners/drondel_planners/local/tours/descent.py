@@ -31,7 +31,7 @@ def descend(area: Area, tours: Tours, removing: bool, most: int) -> None:
         slot = below(tours.random, state.waiting + 1)
         node, tours.queue[slot] = int(tours.queue[slot]), tours.queue[state.waiting]
         tours.awake[node] = False
-        state.looks += 1
+        state.iterations += 1
         for side in range(2 if nodes[node].route >= 0 else 0):
             if adjacent(nodes, node, side > 0) >= 0 and _improve(
                 area, tours, opening_at(tours, node, side > 0), least, removing

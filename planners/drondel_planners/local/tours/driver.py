@@ -20,7 +20,8 @@ from drondel_planners.local.tours.rescanning import Rescanner
 from drondel_planners.local.tours.shared import Kept, Shared, shared_by
 from drondel_planners.running.search import Search
 
-LOOKS_AN_ITERATION = 100
+CHAIN_ITERATIONS_A_UNIT = 100
+"""An iteration of a chain tries a few moves at one node. The budget counts so many as one."""
 
 _GROWTH = 7
 """Each epoch is this many times as long as the one before."""
@@ -31,7 +32,7 @@ _FIRST_SWEEPS, _FRESH_SWEEPS = 40, 80
 _MOST_CHAINS, _MOST_WALKS, _BYTES_A_NODE = 16, 200, 1000
 
 Job = Iterator[int]
-"""Work in slices. It yields the looks that each one made."""
+"""Work in slices. It yields the chain iterations that each one made."""
 
 
 def _value(routes: Kept) -> float:
@@ -57,10 +58,10 @@ class TourSearch:
         self._counted = search.budget.iterations is not None
         self._shared = shared_by(search)
         self.seconds = 0.0
-        self.epochs = self._looks = self._draws = 0
+        self.epochs = self._chain_iterations = self._draws = 0
         self.finished = False
         self._width = 2 if self._counted else search.budget.threads
-        self._look_seconds = 8e-7
+        self._iteration_seconds = 8e-7
         self._lock = threading.Lock()
         self._chains: list[Chain] = []
         self._jobs: deque[Job] = deque()
@@ -72,7 +73,7 @@ class TourSearch:
         self._best = chain.best
         search.offer(self._shared.drops(chain.best))
         if given:
-            chain = Chain(self._shared, self._random())
+            chain = Chain(self._shared, self._next_random_state())
             chain.load(given)
             chain.keep()
             self._best = max(self._best, chain.best, key=_value)
@@ -82,8 +83,8 @@ class TourSearch:
 
     @property
     def iterations(self) -> int:
-        """The work done so far, in the unit of `--iterations`."""
-        return self._looks // LOOKS_AN_ITERATION
+        """The work done so far, in the unit of the budget's `iterations`."""
+        return self._chain_iterations // CHAIN_ITERATIONS_A_UNIT
 
     @property
     def drops(self) -> int:
@@ -106,10 +107,11 @@ class TourSearch:
             self._busy -= 1
             if made is not None:
                 self._jobs.append(job)
-                before, self._looks = self.iterations, self._looks + made
+                before, self._chain_iterations = self.iterations, self._chain_iterations + made
                 self.search.count(self.iterations - before)
             due = not self._counted and self.search.seconds >= self._next_report
-            self._next_report = math.inf if due else self._next_report
+            if due:
+                self._next_report = math.inf
         if due:
             begun = self.search.seconds
             self._report()
@@ -130,26 +132,36 @@ class TourSearch:
         if polisher := self._polisher:
             polisher.report()
 
-    def _left(self) -> float:
-        """In seconds, or in looks."""
+    def _budget_left(self) -> float:
+        """In seconds, or in chain iterations."""
         limit = self.search.budget.iterations
-        return self.search.horizon if limit is None else limit * LOOKS_AN_ITERATION - self._looks
+        return (
+            self.search.horizon
+            if limit is None
+            else limit * CHAIN_ITERATIONS_A_UNIT - self._chain_iterations
+        )
 
     def _epochs(self) -> Iterator[list[Job]]:
-        length = _FIRST_SWEEPS * self.drops * (2 if self._counted else self._look_seconds)
-        length = length if self._counted else max(length, 0.015)
-        if length < self._left():  # Let the last epoch end with the budget.
-            length = self._left() / _GROWTH ** int(math.log(self._left() / length, _GROWTH))
+        length = _FIRST_SWEEPS * self.drops * (2 if self._counted else self._iteration_seconds)
+        if not self._counted:
+            length = max(length, 0.015)
+        if length < self._budget_left():  # Let the last epoch end with the budget.
+            length = self._budget_left() / _GROWTH ** int(
+                math.log(self._budget_left() / length, _GROWTH)
+            )
             length *= 1 - 1 / _GROWTH
-        while self._left() > 0:
-            yield from self._epoch(self._left() if 3 * length > self._left() else length)
+        while self._budget_left() > 0:
+            yield from self._epoch(
+                self._budget_left() if 3 * length > self._budget_left() else length
+            )
             self.epochs += 1
             length *= _GROWTH
 
     def _epoch(self, length: float) -> Iterator[list[Job]]:
-        shape, end = Shape.of(self._best.routes), self._left() - length
+        shape, end = Shape.of(self._best.routes), self._budget_left() - length
         polishing = shape.polishing_share * length
-        polishing *= self._counted or polishing > 3 * self._shared.part_seconds
+        if not self._counted and polishing <= 3 * self._shared.part_seconds:
+            polishing = 0.0
         rescanning = self._rescanning_share() * (length - polishing)
         polishing += rescanning
         exploring = (length - polishing) * shape.exploring_share / (3 if self._carrying_on else 1)
@@ -160,9 +172,10 @@ class TourSearch:
         start = None if cooling.sweeps > _FRESH_SWEEPS else self._best
         before = self._best
         yield from self._stage([start] * size, cooling, exploring)
-        self._carrying_on &= self._best is before
+        if self._best is not before:
+            self._carrying_on = False
         for rounds in range(max(1, size // self._width).bit_length(), 0, -1):
-            span = (self._left() - end - polishing) / rounds
+            span = (self._budget_left() - end - polishing) / rounds
             others = (chain.best for chain in self._chains if chain.best is not self._best)
             ranked = [self._best, *sorted(others, key=_value, reverse=True)]
             count = min(size, self._width << max(0, rounds - 2))
@@ -172,13 +185,13 @@ class TourSearch:
             )
         if rescanning:
             self._report()
-            span = self._left() - end - polishing + rescanning
+            span = self._budget_left() - end - polishing + rescanning
             sweeps = self._sweeps(span, self._width) * self._width
             yield from self._finish(Rescanner(self._shared, self.search, shape, sweeps), span)
         if polishing > rescanning:
             self._report()
             yield from self._finish(
-                Polisher(self._shared, self.search, shape.unit), self._left() - end
+                Polisher(self._shared, self.search, shape.unit), self._budget_left() - end
             )
 
     def _rescanning_share(self) -> float:
@@ -189,7 +202,7 @@ class TourSearch:
 
     def _finish(self, polisher: Polisher | Rescanner, length: float) -> Iterator[list[Job]]:
         self._polisher, progress = polisher, self._progress(length, self._width)
-        yield [polisher.job(self._random(), progress) for _ in range(self._width)]
+        yield [polisher.job(self._next_random_state(), progress) for _ in range(self._width)]
         self._report()
         self._polisher = None
 
@@ -198,9 +211,10 @@ class TourSearch:
     ) -> Iterator[list[Job]]:
         """Cool a chain from each of these routes; None means from new walks."""
         self._chains = [
-            Chain(self._shared, self._random(), start, not self._counted) for start in starts
+            Chain(self._shared, self._next_random_state(), start, not self._counted)
+            for start in starts
         ]
-        progress, looks = self._progress(length, len(starts)), self._looks
+        progress, iterations = self._progress(length, len(starts)), self._chain_iterations
 
         def job(chain: Chain, start: Kept | None) -> Job:
             if start is None:
@@ -212,23 +226,25 @@ class TourSearch:
         self._best = max(self._best, *(chain.best for chain in self._chains), key=_value)
         if self._counted:
             self._report()
-        elif self._looks > looks:
+        elif self._chain_iterations > iterations:
             spent = sum(chain.searching + chain.measuring for chain in self._chains)
-            self._look_seconds = spent / (self._looks - looks)
+            self._iteration_seconds = spent / (self._chain_iterations - iterations)
 
     def _sweeps(self, length: float, chains: int) -> float:
-        """How often each of so many chains can look at each drop."""
-        looks = length if self._counted else length * min(self._width, chains) / self._look_seconds
-        return max(1.0, looks / chains / self.drops)
+        """How many iterations each of so many chains can spend on each drop."""
+        iterations = length
+        if not self._counted:
+            iterations = length * min(self._width, chains) / self._iteration_seconds
+        return max(1.0, iterations / chains / self.drops)
 
     def _progress(self, length: float, jobs: int) -> Callable[[int], float]:
         if length <= 0:
             return lambda _: 1.0
         if self._counted:
             return lambda done: done * jobs / length
-        begun = self._left()
-        return lambda _: (begun - self._left()) / length if self._left() else 1.0
+        begun = self._budget_left()
+        return lambda _: (begun - self._budget_left()) / length if self._budget_left() else 1.0
 
-    def _random(self) -> RandomState:
+    def _next_random_state(self) -> RandomState:
         self._draws += 1
         return random_state(self.search.budget.seed, self._draws)

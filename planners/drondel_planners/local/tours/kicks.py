@@ -32,17 +32,18 @@ _SCAN = 2000
 
 
 @kernel
-def iterate(area: Area, tours: Tours, looks: int) -> None:
-    """Kick and descend until about so many nodes have been looked at."""
+def iterate(area: Area, tours: Tours, iterations: int) -> None:
+    """Kick and descend for about so many iterations, each of which tries moves at one node."""
     nodes, state, random = tours.nodes, tours.state[0], tours.random
-    limit = state.looks + looks
-    while state.looks < limit:
+    limit = state.iterations + iterations
+    while state.iterations < limit:
         while state.waiting:
             state.waiting -= 1
             tours.awake[tours.queue[state.waiting]] = False
         for _ in range(1 + below(random, 16)):
             state.cursor = advance(area, tours, state.cursor)
-        node, agent, state.looks = state.cursor, nodes[state.cursor].route, state.looks + 2
+        node, agent = state.cursor, nodes[state.cursor].route
+        state.iterations += 2
         route = tours.routes[agent]
         if nodes[node].next < 0 or not route.kits:
             continue
@@ -111,7 +112,7 @@ def _cut_out(area: Area, tours: Tours, node: int, size: int) -> None:
             if rate > best_rate:
                 best, best_rate = last, rate
         last = nodes[last].next
-    tours.state[0].looks += size // 8
+    tours.state[0].iterations += size // 8
     if best >= 0:
         cut(area, tours, first, best)
 
@@ -132,7 +133,7 @@ def _force(area: Area, tours: Tours, node: int, size: int, anywhere: bool) -> bo
     best, least, count = -1, area.too_far, _SCAN if anywhere else 6
     for _ in range(min(count // 2, tours.routes[agent].drops + 1)):
         node = nodes[node].prev if nodes[node].prev >= 0 else node
-    tours.state[0].looks += min(count, tours.routes[agent].drops) // 20
+    tours.state[0].iterations += min(count, tours.routes[agent].drops) // 20
     while nodes[node].next >= 0 and count:
         after = nodes[node].next
         detour = leg(area, node, site) + leg(area, site, after) - nodes[after].leg

@@ -2,7 +2,7 @@
 
 Nodes ``0 .. sites - 1`` are the sites. Then come each agent's start and its end, in pairs. A leg
 between sites comes from the problem's table if it has one, from coordinates if no zone is near, or
-else from a cache. A leg that the cache lacks is estimated. The ruler measures only the legs that
+else from a cache. A leg that the cache lacks is estimated. TravelSteps measures only the legs that
 stay in a route, and routes count as a plan only once all of theirs are measured.
 """
 
@@ -73,7 +73,7 @@ def leg(area: Area, source: int, target: int) -> int:
     """The steps from one node to another. With a start or an end, the order doesn't matter."""
     steps = known_leg(area, source, target)
     if steps < 0:
-        least = _least(area.landmarks, source, target, area.directed)
+        least = _landmark_bound(area.landmarks, source, target, area.directed)
         steps = min(max(least + (least >> 4), area.places[np.uint64(source)].known), area.too_far)
     return steps
 
@@ -112,7 +112,7 @@ def _probe(row: Ints, bits: int, target: int) -> int:
 
 
 @subkernel
-def _least(landmarks: Ints, source: int, target: int, directed: bool) -> int:
+def _landmark_bound(landmarks: Ints, source: int, target: int, directed: bool) -> int:
     least = 0
     for column in range(LANDMARKS):
         ahead = landmarks[np.uint64(target), column] - landmarks[np.uint64(source), column]
@@ -164,7 +164,9 @@ class LegCache:
         self.needed = not problem.tabulated and bool((places["free"][:sites] < np.inf).any())
         """Whether any leg can come from the cache."""
         vertices = problem.vertices[:sites]
-        landmarks = problem.ruler.landmarks(vertices) if self.needed else np.zeros((0, 0), np.int64)
+        landmarks = (
+            problem.travel_steps.landmarks(vertices) if self.needed else np.zeros((0, 0), np.int64)
+        )
         table = np.zeros((sites * self.needed, 2**bits), np.int64)
         self.area = Area(
             places,
@@ -189,7 +191,7 @@ class LegCache:
             _store(self.area, sources, targets, steps)
 
     def measure(self, sources: Ints, targets: Ints) -> Ints:
-        """Have the ruler measure these legs, and keep them."""
+        """Measure these legs exactly, and keep them."""
         steps = np.minimum(self._problem.legs(sources, targets), self.area.too_far)
         self.store(sources, targets, steps)
         return steps
@@ -198,7 +200,7 @@ class LegCache:
 def _locate(problem: Problem, places: Records) -> tuple[float, float]:
     """Give the sites coordinates if those tell the legs. Returns the scale and the curvature."""
     network, sites = problem.instance.network, len(problem.arrays.chance)
-    if not problem.ruler.computed or problem.ruler.step != Fraction(1, MICROS):
+    if not problem.travel_steps.computed or problem.travel_steps.step != Fraction(1, MICROS):
         return 0.0, 0.0
     assert isinstance(network, StraightNetwork)
     airspace, vertices = network.airspace, problem.vertices[:sites]
@@ -207,7 +209,7 @@ def _locate(problem: Problem, places: Records) -> tuple[float, float]:
         return 0.0, 0.0
     for axis, coordinates in zip("xyz", points, strict=False):
         places[axis][:sites] = coordinates
-    # The margin covers the rounding of floats, so that no leg comes out under the ruler's.
+    # The margin covers the rounding of floats, so that no leg comes out under its measured steps.
     scale = MICROS / network.speed * (1 + (1e-13 if airspace.geodesic else 2e-15))
     places["free"][:sites] = airspace.free_radii()[vertices] * scale
     return scale, airspace.geodesic / (2 * POLAR_CURVATURE_RADIUS) ** 2
@@ -226,7 +228,9 @@ def _base_rows(problem: Problem, places: Records, too_far: int) -> Ints:
         if problem.tabulated:
             row[:sites] = arrays.travel[:sites, end]
         elif end < len(problem.vertices):
-            row[:sites] = problem.ruler.back_from(problem.vertices[end], problem.vertices[:sites])
+            row[:sites] = problem.travel_steps.back_from(
+                problem.vertices[end], problem.vertices[:sites]
+            )
     # An instance is valid only if this fits, whatever the rounding of steps makes of it.
     direct = np.minimum(problem.legs(arrays.start, arrays.end), arrays.fuel)
     rows[len(starts) + end_rows, np.arange(sites, len(places), 2)] = direct

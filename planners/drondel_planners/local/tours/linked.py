@@ -57,7 +57,7 @@ STATE = record(
         ("refreshed", np.int64),  # 1 if the labels were refreshed after a logged edit.
         ("waiting", np.int64),
         ("cursor", np.int64),  # Where the search is on its round of the routes.
-        ("looks", np.int64),  # How often it has tried moves at a node: the unit of work.
+        ("iterations", np.int64),  # How often it has tried moves at a node: the unit of work.
         ("temperature", np.float64),
         ("response", np.float64),  # How fast prices follow the routes' use of fuel,
         ("pooling", np.float64),  # how fast they approach each other,

@@ -190,23 +190,23 @@ def exchange(
     area: Area, tours: Tours, opening: Opening, site: int, lead: int, needed: float
 ) -> bool:
     """Trade the site after the opening for one of another route."""
-    nodes, own = tours.nodes, opening.far
-    if own >= area.sites:
+    nodes, traded = tours.nodes, opening.far
+    if traded >= area.sites:
         return False
-    mine = lead + arc(area, site, adjacent(nodes, own, opening.forward), opening.forward)
-    mine -= opening.steps + adjacent_leg(nodes, own, opening.forward)
-    theirs = leg(area, nodes[site].prev, own) + leg(area, own, nodes[site].next)
+    mine = lead + arc(area, site, adjacent(nodes, traded, opening.forward), opening.forward)
+    mine -= opening.steps + adjacent_leg(nodes, traded, opening.forward)
+    theirs = leg(area, nodes[site].prev, traded) + leg(area, traded, nodes[site].next)
     theirs -= nodes[site].leg + adjacent_leg(nodes, site, True)
-    gain = worth_instead(area, nodes, site, own) - worth_of(area, nodes, own)
-    gain += worth_instead(area, nodes, own, site) - worth_of(area, nodes, site)
+    gain = worth_instead(area, nodes, site, traded) - worth_of(area, nodes, traded)
+    gain += worth_instead(area, nodes, traded, site) - worth_of(area, nodes, site)
     gain -= time_cost(tours.routes, opening.agent, mine)
     if gain - time_cost(tours.routes, nodes[site].route, theirs) < needed:
         return False
-    here, there = nodes[own].prev, nodes[site].prev
-    cut(area, tours, own, own)
+    here, there = nodes[traded].prev, nodes[site].prev
+    cut(area, tours, traded, traded)
     cut(area, tours, site, site)
     paste(area, tours, site, site, here, False)
-    paste(area, tours, own, own, there, False)
+    paste(area, tours, traded, traded, there, False)
     return True
 
 

@@ -71,7 +71,7 @@ def _arcs_among(
             table = table[np.ix_(sites, sites)]
         list_nearest(table, table, len(sites), found, steps)
     else:
-        found, steps = problem.ruler.nearest(problem.vertices[sites], pool, threads)
+        found, steps = problem.travel_steps.nearest(problem.vertices[sites], pool, threads)
     sources, targets = np.repeat(sites[:, None], pool, axis=1), sites[found]
     kept = (steps < cache.area.too_far) & (sources != targets)
     cache.store(sources[kept], targets[kept], steps[kept])

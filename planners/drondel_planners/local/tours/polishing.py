@@ -24,7 +24,7 @@ _DROPS, _NEAR_SITES, _RICH_SITES = 80, 200, 100
 """A part has about so many drops, and so many unvisited sites nearby and from anywhere."""
 
 _HOT, _COLD = 0.07, 0.01
-_SLICES, _LOOKS_A_MOVE = 12, 40
+_SLICES, _ITERATIONS_A_MOVE = 12, 40
 
 
 class Polisher:
@@ -49,9 +49,9 @@ class Polisher:
                 part = self._take(choices)
             if part is None:
                 return
-            for looks in self._polish(*part, random):
-                done += looks
-                yield looks
+            for iterations in self._polish(*part, random):
+                done += iterations
+                yield iterations
                 if progress(done) >= 1:
                     break
             with self._lock:
@@ -77,8 +77,8 @@ class Polisher:
     def _take(self, choices: np.random.Generator) -> tuple[Ints, Ints] | None:
         """Some agents that no other job has, and the sites that they may use."""
         agents: list[int] = []
-        own = near = np.zeros(0, np.int64)
-        while len(own) < _DROPS and not self._taken_agents.all():
+        visited = near = np.zeros(0, np.int64)
+        while len(visited) < _DROPS and not self._taken_agents.all():
             beside = self._visitor[near]
             beside = beside[(beside >= 0) & ~self._taken_agents[beside]]
             idle = np.flatnonzero(~self._taken_agents)
@@ -87,14 +87,14 @@ class Polisher:
             agent = int(choices.choice(beside if len(beside) else idle))
             agents += sorted({agent, *(member for member, _ in self._drops[agent])})
             self._taken_agents[agents] = True
-            own = np.flatnonzero(np.isin(self._visitor, agents))
-            near = self._shared.neighbours(own)
+            visited = np.flatnonzero(np.isin(self._visitor, agents))
+            near = self._shared.neighbours(visited)
         if not agents:
             return None
         free = (self._visitor < 0) & ~self._taken_sites
         free &= (self._shared.problem.reach.outward[agents] < FAR).any(axis=0)
-        near = self._shared.neighbours(np.union1d(own, near))
-        sites = own
+        near = self._shared.neighbours(np.union1d(visited, near))
+        sites = visited
         for among, count in (near[free[near]], _NEAR_SITES), (np.flatnonzero(free), _RICH_SITES):
             appeal = self._promise[among] * choices.uniform(0.5, 1, len(among))
             sites = np.union1d(sites, among[np.argsort(-appeal)[:count]])
@@ -103,7 +103,7 @@ class Polisher:
 
     def _polish(self, agents: Ints, sites: Ints, random: RandomState) -> Iterator[int]:
         if not len(sites):
-            yield _LOOKS_A_MOVE
+            yield _ITERATIONS_A_MOVE
             return
         arrays = self._shared.problem.restricted(sites, agents)
         with self._lock:
@@ -126,4 +126,4 @@ class Polisher:
                     self._store(
                         agents.tolist(), [(int(agents[a]), int(sites[s])) for a, s in drops]
                     )
-            yield made * _LOOKS_A_MOVE
+            yield made * _ITERATIONS_A_MOVE

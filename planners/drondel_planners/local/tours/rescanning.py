@@ -33,7 +33,7 @@ class Rescanner:
         self._cooling = shape.cooling(max(5.0, sweeps / _ROUNDS))
         agents, rows = len(shared.arrays.kits), np.array(search.drops, np.int64).reshape(-1, 2)
         self._routes = [rows[rows[:, 0] == agent, 1] for agent in range(agents)]
-        self._armed = [np.ones(len(own)) for own in self._routes]
+        self._armed = [np.ones(len(route)) for route in self._routes]
         self._size = max(8, len(rows) // shape.flying)
         by_size = np.argsort(list(map(len, self._routes)), kind="stable").tolist()
         self._idle = deque(agent for agent in by_size if shared.arrays.kits[agent])
@@ -54,12 +54,12 @@ class Rescanner:
             yield len(chain.nodes) // 10
             done += len(chain.nodes) // 10
 
-            def share(own: int, before: int = done) -> float:
-                return 1.0 if progress(before + own) >= 1 else own / length
+            def share(made: int, before: int = done) -> float:
+                return 1.0 if progress(before + made) >= 1 else made / length
 
-            for looks in chain.cool(self._cooling, share):
-                done += looks
-                yield looks
+            for iterations in chain.cool(self._cooling, share):
+                done += iterations
+                yield iterations
             with self._lock:
                 self._adopt(agent, chain)
                 self._idle.append(agent)
@@ -68,7 +68,7 @@ class Rescanner:
         """Offer the routes, with each drop as early as it can be."""
         problem, timed = self._shared.problem, list[tuple[int, int, int, int]]()
         with self._lock:
-            drops = [(n, site) for n, own in enumerate(self._routes) for site in own.tolist()]
+            drops = [(n, site) for n, route in enumerate(self._routes) for site in route.tolist()]
         clocks = [0] * len(self._routes)
         for (agent, site), (*_, steps) in zip(drops, measure_legs(problem, drops), strict=False):
             start = max(clocks[agent] + steps, problem.arrays.earliest_drop)
@@ -76,7 +76,7 @@ class Rescanner:
             timed.append((start, agent, len(timed), site))
         self._search.offer([(agent, site) for _, agent, _, site in sorted(timed)])
 
-    def _unchecked(self, agent: int) -> Floats:
+    def _unchecked_chances(self, agent: int) -> Floats:
         """By site, after all other agents."""
         detection = self._shared.arrays.detection
         unchecked = np.ones(len(detection))
@@ -86,28 +86,31 @@ class Rescanner:
         return unchecked
 
     def _chain(self, agent: int, random: RandomState) -> Chain:
-        own, unchecked = copy.copy(self._shared), self._unchecked(agent)
-        kits = own.arrays.kits * (np.arange(len(self._routes)) == agent)
-        own.arrays = own.arrays._replace(kits=kits)
-        own.area = own.area._replace(places=own.area.places.copy())
+        alone, unchecked = copy.copy(self._shared), self._unchecked_chances(agent)
+        kits = alone.arrays.kits * (np.arange(len(self._routes)) == agent)
+        alone.arrays = alone.arrays._replace(kits=kits)
+        alone.area = alone.area._replace(places=alone.area.places.copy())
         for name in "worth", "chance":
-            own.area.places[name][: len(unchecked)] *= unchecked
-        chain = Chain(own, random, timed=self._search.budget.iterations is None)
+            alone.area.places[name][: len(unchecked)] *= unchecked
+        chain = Chain(alone, random, timed=self._search.budget.iterations is None)
         chain.routes["following"][agent] = agent
-        chain.state["cursor"] = own.area.sites + 2 * agent
+        chain.state["cursor"] = alone.area.sites + 2 * agent
         return chain
 
     def _adopt(self, agent: int, chain: Chain) -> None:
         """Other routes may have changed meanwhile."""
         sites = np.array([site for _, site in chain.shared.drops(chain.best)], np.int64)
         arrays, armed = self._shared.arrays, chain.best.nodes["armed"][sites]
-        chance, old = arrays.chance * self._unchecked(agent), self._routes[agent]
-        worth, self._armed[agent] = chance * arrays.reward, _armed(chance[old], arrays.kits[agent])
+        chance, old = arrays.chance * self._unchecked_chances(agent), self._routes[agent]
+        worth, self._armed[agent] = (
+            chance * arrays.reward,
+            _armed_chances(chance[old], arrays.kits[agent]),
+        )
         if worth[sites] @ armed > worth[old] @ self._armed[agent]:
             self._routes[agent], self._armed[agent] = sites, armed
 
 
-def _armed(chances: Floats, kits: int) -> Floats:
+def _armed_chances(chances: Floats, kits: int) -> Floats:
     """Before each drop of a route."""
     armed = np.ones(len(chances))
     if kits < len(chances):

@@ -27,7 +27,7 @@ class Shared:
     def __init__(self, problem: Problem, threads: int = 1) -> None:
         self.problem, self.arrays = problem, problem.arrays
         self.cache = LegCache(problem)
-        self.part_seconds = 0.0 if problem.tabulated else problem.ruler.table_seconds(400)
+        self.part_seconds = 0.0 if problem.tabulated else problem.travel_steps.table_seconds(400)
         """How long it takes to make a table for a small part of the map."""
         self.area = with_neighbours(problem, self.cache, threads)
 
