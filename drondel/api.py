@@ -1,5 +1,6 @@
 """The names that `drondel` offers."""
 
+from drondel.summary.plans import PlanSummary, summarize
 from drondel_dp.errors import (
     DrondelError,
     IllegalPlanError,
@@ -40,6 +41,7 @@ __all__ = [
     "Move",
     "Outcome",
     "Plan",
+    "PlanSummary",
     "PlannerError",
     "Problem",
     "Progress",
@@ -66,6 +68,7 @@ __all__ = [
     "save_plan",
     "simulate",
     "solve",
+    "summarize",
     "translate",
     "update",
 ]

@@ -3,13 +3,11 @@
 import io
 import math
 import re
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from string import ascii_lowercase
 from typing import Any, NamedTuple
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -17,6 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
 
 from drondel.bench.scores import ALTERED, Scores
+from drondel.plotting import drawing
 from drondel_dp.jit.arrays import Floats
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers; markers do so in grey.
@@ -61,8 +60,7 @@ class Panel(NamedTuple):
 def draw_plots(scores: Scores, pair: Sequence[str] = ()) -> dict[str, bytes]:
     """The plot files by name, each as SVG, PDF and PNG. The `pair` is by default the first two."""
     files = {}
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with drawing(_STYLE):
         for name, figure in _figures(scores, pair):
             figure.draw_without_rendering()
             figure.set_layout_engine("none")  # Laid out once, for all three files.

@@ -103,7 +103,7 @@ def _labels(text: str, *words: str) -> list[str]:
 
 def _summarise(scores: "Scores", output: Path) -> None:
     from drondel.bench.tables import comparisons_table, standings_table
-    from drondel.cli.summary import format_table
+    from drondel.summary.terminal import format_table
 
     if not scores.runs:
         print("no run has finished yet", file=sys.stderr)

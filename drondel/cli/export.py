@@ -21,8 +21,8 @@ def command(
     **options: Any,
 ) -> None:
     """Write a plan as mission files, one for each aircraft."""
-    from drondel.cli.summary import format_table
     from drondel.field import export
+    from drondel.summary.terminal import format_table
 
     summary = export(instance, plan, output, **options)
     for warning in summary.warnings:

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from drondel_dp.base.numbers import show_share
+from drondel.summary.terminal import describe_progress
 from drondel_dp.model.solution import Progress
 
 
@@ -22,11 +22,7 @@ def search_progress(planner: str) -> Iterator[Callable[[Progress], None] | None]
     spinner = Spinner("dots")
 
     def show(progress: Progress) -> None:
-        line = f"{planner}  {progress.seconds:5.1f} s  value {progress.value:.4f}"
-        if progress.upper_bound:
-            gap = max(0.0, 1 - progress.value / progress.upper_bound)
-            line += f"  bound {progress.upper_bound:.4f}  gap {show_share(gap)}"
-        spinner.update(text=Text(line))
+        spinner.update(text=Text(f"{planner}  {describe_progress(progress)}"))
         if not live.is_started:
             live.start()
 

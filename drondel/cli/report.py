@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import typer
 
 from drondel.cli.options import with_options
-from drondel_dp.base.options import Given
 from drondel_dp.errors import DrondelError, IllegalPlanError
 from drondel_field.options import FlightOptions
 
@@ -32,16 +31,15 @@ def command(
     """Draw a plan: a picture, or an offline page to print."""
     from drondel.report import report_format, write_report
     from drondel_dp.io.files import check_output
-    from drondel_translator.loading import load, load_plan_file
+    from drondel_translator.loading import load
 
     report_format(output)
-    check_output(output, instance, plan, basemap, *Given(FlightOptions, options).files())
+    check_output(output, instance)
     problem = load(instance)
     try:
-        stored = load_plan_file(plan, problem)
         write_report(
             problem,
-            stored,
+            plan,
             output,
             title=title or problem.name or instance.stem,
             seed=seed,

@@ -78,7 +78,7 @@ def command(
 ) -> None:
     """Plan a mission. Ctrl-C ends the search and keeps the best plan."""
     from drondel.cli.progress import search_progress
-    from drondel.cli.summary import describe_solution
+    from drondel.summary.terminal import describe_solution
     from drondel_dp.io.files import check_output
     from drondel_dp.io.plan_json import format_plan, save_plan
     from drondel_planners.errors import Interrupted

@@ -22,7 +22,7 @@ def command(
     **options: Any,
 ) -> None:
     """Make the next sortie's instance from what this one found."""
-    from drondel.cli.summary import describe_history, describe_teams
+    from drondel.summary.terminal import describe_history, describe_teams
     from drondel_dp.io.files import check_output
     from drondel_dp.io.instance_json import save_instance
     from drondel_field.follow_up.updating import update

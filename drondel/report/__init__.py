@@ -1,12 +1,13 @@
 """Pictures and printable pages of one plan."""
 
 import datetime
+import os
 from pathlib import Path
 from typing import Unpack
 
 from drondel_dp.base.options import Given, documented
 from drondel_dp.errors import InputError, warn_of_input
-from drondel_dp.io.files import PathLike, write_file
+from drondel_dp.io.files import PathLike, check_output, write_file
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Plan
 from drondel_dp.model.solution import Solution
@@ -15,6 +16,7 @@ from drondel_field.options import FlightOptions
 __all__ = ["write_report"]
 
 _FORMATS = {".html": "html", ".htm": "html", ".png": "png", ".svg": "svg"}
+_RUNS = 20_000
 
 
 def report_format(path: PathLike) -> str:
@@ -29,7 +31,7 @@ def report_format(path: PathLike) -> str:
 @documented(FlightOptions)
 def write_report(
     instance: Instance,
-    result: Plan | Solution,
+    result: Plan | Solution | PathLike,
     path: PathLike,
     *,
     title: str = "",
@@ -40,28 +42,34 @@ def write_report(
 ) -> None:
     """Write a page or a picture, as the suffix of `path` says. The plan is evaluated afresh.
 
-    The teams' sheets bear the `date`, by default today's. `basemap` is a GeoTIFF or MBTiles. Give
-    the options as they were given to `export`.
+    The `result` is a plan, a solution or a plan file, as for `summarize`. The teams' sheets bear
+    the `date`, by default today's. `basemap` is a GeoTIFF or MBTiles. Give the options as they
+    were given to `export`.
     """
+    from drondel.plotting import drawing
     from drondel.report.basemap import open_basemap
     from drondel.report.briefing import make_briefing
-    from drondel.report.content import make_content
     from drondel.report.geometry import make_geometry
     from drondel.report.page import render_page
     from drondel.report.picture import render_picture
-    from drondel.report.style import report_style
+    from drondel.report.style import SETTINGS
+    from drondel.summary.plans import summarize
 
     kind, given = report_format(path), Given(FlightOptions, options)
-    content = make_content(instance, result, title, seed)
-    plan = result.plan if isinstance(result, Solution) else result
-    briefing = kind == "html" and make_briefing(instance, plan, date, given)
+    plan_file = result if isinstance(result, str | os.PathLike) else None
+    check_output(path, plan_file, basemap, *given.files())
+    summary = summarize(instance, result, runs=_RUNS, seed=seed)
+    if summary.certificate.doubt:
+        warn_of_input(f"no gap is certified: {summary.certificate.doubt}")
+    title = title or instance.name or "Mission plan"
+    briefing = kind == "html" and make_briefing(instance, summary.plan, date, given)
     with open_basemap(basemap) as ground:
         geometry = make_geometry(instance, ground)
-        with report_style(warn_of_glyphs=kind == "png"):
+        with drawing(SETTINGS):
             if briefing:
-                drawn: str | bytes = render_page(content, geometry, briefing)
+                drawn: str | bytes = render_page(title, summary, geometry, briefing)
             else:
-                drawn = render_picture(content, geometry, kind)
+                drawn = render_picture(title, summary, geometry, kind)
     if ground and not ground.drawn:
         warn_of_input(f"{basemap} covers no part of the map")
     write_file(path, drawn)

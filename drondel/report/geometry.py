@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from drondel.report.basemap import Basemap
 from drondel.report.layout import Points, lay_out
+from drondel.report.palette import Pen, pens
 from drondel_dp.errors import InputError
 from drondel_dp.extras import import_extra
 from drondel_dp.model.instance import Instance, Vertex
@@ -63,6 +64,11 @@ class Geometry:
         named = sorted(zip(travel.zone_names, parts, strict=True), key=lambda zone: zone[1].area)
         largest = {name: part for name, part in named if name and part.area}
         return [(n, np.array(p.representative_point().coords[0])) for n, p in largest.items()]
+
+    @cached_property
+    def pens(self) -> list[Pen]:
+        """How each agent's flight is drawn."""
+        return pens([agent.id for agent in self.instance.agents])
 
     @cached_property
     def chances(self) -> NDArray[np.float64]:

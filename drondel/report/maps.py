@@ -11,14 +11,14 @@ from matplotlib.patches import Polygon, Rectangle
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from drondel.report.content import TeamFlight
 from drondel.report.geometry import Geometry
 from drondel.report.graticule import draw_graticule
 from drondel.report.labels import Room
 from drondel.report.layout import Points
 from drondel.report.style import ALERT, BACKING, CHANCE, INK, LEFT_OUT, MUTED, PAPER, PHOTO, RULE
 from drondel.report.views import View, round_length
-from drondel.report.wording import plain
+from drondel.summary.plans import TeamFlight
+from drondel.summary.wording import plain
 
 _MOST_VECTORS = 200
 """A layer with more marks than this is stored as pixels, to keep the page small and quick."""
@@ -54,7 +54,10 @@ class Scene(NamedTuple):
 
 def flights(geometry: Geometry, teams: Sequence[TeamFlight]) -> Scene:
     """The routes of these teams, with their drops numbered."""
-    pins = [Pin(drop.vertex, drop.number, team.pen.colour) for team in teams for drop in team.drops]
+    pins = []
+    for team in teams:
+        colour = geometry.pens[team.number].colour
+        pins += [Pin(drop.vertex, drop.number, colour) for drop in team.drops]
     return Scene(geometry, teams, pins)
 
 
@@ -175,7 +178,7 @@ class _Drawing:
             track = self.view.to_paper(self.geometry.track(team.path))
             if len(self.geometry.edges):
                 track = track + lane * np.array([1, 0.8])
-            colour, dashes = team.pen
+            colour, dashes = self.geometry.pens[team.number]
             self.axes.plot(*track.T, color=colour, ls=dashes, lw=width, alpha=0.85, zorder=3)
             self.room.prefer_clear(track)
             heads = PolyCollection(list(_arrowheads(track)), fc=colour, lw=0, zorder=3)

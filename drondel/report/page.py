@@ -10,9 +10,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from drondel import __version__
-from drondel.report import wording
 from drondel.report.briefing import Briefing
-from drondel.report.content import RUNS, Content, TeamFlight
 from drondel.report.geometry import Geometry
 from drondel.report.layout import Points
 from drondel.report.maps import Pin, Scene, draw_map, flights
@@ -26,7 +24,9 @@ from drondel.report.style import (
     new_figure,
 )
 from drondel.report.views import close_ups, crowds, fit
-from drondel_dp.model.history import head_count, history_of
+from drondel.summary import wording
+from drondel.summary.plans import PlanSummary, TeamFlight
+from drondel_dp.model.history import head_count
 from drondel_dp.model.instance import LeftOut
 from drondel_dp.text import counted
 
@@ -46,9 +46,9 @@ class Image(NamedTuple):
     complete: bool
 
 
-def render_page(content: Content, geometry: Geometry, briefing: Briefing) -> str:
+def render_page(title: str, summary: PlanSummary, geometry: Geometry, briefing: Briefing) -> str:
     """The text of the page."""
-    instance = content.instance
+    instance = summary.instance
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("drondel.report", "."),
         autoescape=True,
@@ -66,43 +66,43 @@ def render_page(content: Content, geometry: Geometry, briefing: Briefing) -> str
         head_count=head_count,
         clock=partial(wording.clock, instance),
     )
-    flying = content.flying
-    unserved = content.unserved[:MOST_UNSERVED]
+    flying = summary.flying
+    unserved = summary.unserved[:MOST_UNSERVED]
     pins = [Pin(site.vertex, rank, INK) for rank, site in enumerate(unserved, start=1)]
-    largest = content.left_out.largest(MOST_UNSERVED)
+    largest = summary.left_out.largest(MOST_UNSERVED)
     extent = np.concatenate([geometry.extent, *(geometry.track(team.path) for team in flying)])
     return environment.get_template("page.html.jinja").render(
-        content=content,
+        title=title,
+        summary=summary,
         geometry=geometry,
         vertices=instance.vertices,
-        history=history_of(instance),
-        overview=wording.overview(content),
-        headlines=wording.headlines(content),
+        history=summary.history,
+        overview=wording.overview(summary),
+        headlines=wording.headlines(summary),
         in_seconds=wording.in_seconds(instance),
-        spread=_spread(content),
-        maps=_maps(flights(geometry, content.teams), extent, height=400, most=4),
+        spread=_spread(summary),
+        maps=_maps(flights(geometry, summary.teams), extent, height=400, most=4),
         flying=flying,
         team_maps={team.number: _team_maps(geometry, team) for team in flying[:MOST_TEAM_MAPS]},
         briefing=briefing,
         profiles={
             team.number: _data_uri(figure)
             for team in flying[:MOST_TEAM_MAPS]
-            if (figure := briefing.profile(team.number, team.pen.colour, _WIDTH))
+            if (figure := briefing.profile(team.number, geometry.pens[team.number].colour, _WIDTH))
         },
         unserved=unserved,
         visited={drop.vertex for team in flying for drop in team.drops},
-        tied=sum(site.left == unserved[-1].left for site in content.unserved[MOST_UNSERVED:]),
+        tied=sum(site.left == unserved[-1].left for site in summary.unserved[MOST_UNSERVED:]),
         unserved_maps=_maps(Scene(geometry, (), pins), geometry.extent, 250, most=2)
         if pins
         else [],
-        left_out=wording.left_out(content),
+        left_out=wording.left_out(summary),
         largest=largest,
         left_out_maps=_left_out_maps(geometry, largest),
         zone_names=[
             *filter(None, dict.fromkeys(instance.travel.zone_names if instance.travel else ()))
         ],
         ramp=[to_hex(CHANCE(step / 9)) for step in range(10)],
-        runs=RUNS,
         version=__version__,
     )
 
@@ -141,9 +141,9 @@ def _maps(scene: Scene, extent: Points, height: float, most: int) -> list[Image]
     return images
 
 
-def _spread(content: Content) -> str:
+def _spread(summary: PlanSummary) -> str:
     figure = new_figure(150, 70)
-    draw_spread(add_panel(figure, 0, 0, 150, 70), content)
+    draw_spread(add_panel(figure, 0, 0, 150, 70), summary)
     return _data_uri(figure)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
-from drondel.report.content import Content
+from drondel.plotting import lacks_letters
 from drondel.report.geometry import Geometry
 from drondel.report.layout import Points
 from drondel.report.maps import draw_map, flights
@@ -24,7 +24,9 @@ from drondel.report.style import (
     new_figure,
 )
 from drondel.report.views import View, close_ups, crowds, fit
-from drondel.report.wording import amount, headlines, left_out, overview, plain, sentence
+from drondel.summary.plans import PlanSummary
+from drondel.summary.wording import amount, headlines, left_out, overview, plain, sentence
+from drondel_dp.errors import warn_of_input
 from drondel_dp.text import counted
 
 _WIDTH, _MARGIN, _GUTTER = 760, 16, 8
@@ -34,20 +36,20 @@ _NOTE = 11
 _MOST_TEAMS = 40
 
 
-def render_picture(content: Content, geometry: Geometry, kind: str) -> bytes:
+def render_picture(title: str, summary: PlanSummary, geometry: Geometry, kind: str) -> bytes:
     """The bytes of a PNG or an SVG."""
-    scene = flights(geometry, content.teams)
+    scene = flights(geometry, summary.teams)
     extent = np.concatenate(
-        [geometry.extent, *(geometry.track(team.path) for team in content.teams)]
+        [geometry.extent, *(geometry.track(team.path) for team in summary.teams)]
     )
     whole, closer = _arrange(extent, scene.pin_points)
-    teams = _team_key(content)
-    notes = [left_out(content), *map(sentence, content.instance.warnings)]
+    teams = _team_key(summary, geometry.pens)
+    notes = [left_out(summary), *map(sentence, summary.instance.warnings)]
     lines = [line for note in notes for line in textwrap.wrap(note, 170, max_lines=2)]
     key_height = 34 + _ROW * math.ceil(len(teams) / 3) + _NOTE * len(lines)
     figure = new_figure(_WIDTH, _HEADER + whole.height + key_height + _MARGIN / 2)
-    _draw_header(add_panel(figure, _MARGIN, 0, _INNER, _HEADER), content)
-    draw_spread(add_panel(figure, _WIDTH - _MARGIN - 190, 18, 190, 82), content)
+    _draw_header(add_panel(figure, _MARGIN, 0, _INNER, _HEADER), title, summary)
+    draw_spread(add_panel(figure, _WIDTH - _MARGIN - 190, 18, 190, 82), summary)
     panel = add_panel(figure, _MARGIN, _HEADER, whole.width, whole.height)
     complete = draw_map(panel, scene, whole, closer)
     top = float(_HEADER)
@@ -60,6 +62,9 @@ def render_picture(content: Content, geometry: Geometry, kind: str) -> bytes:
     _draw_teams(key, teams, key_height - 38)
     for number, line in enumerate(reversed(lines)):
         key.text(0, 3 + _NOTE * number, line, size=7, color=ALERT)
+    if kind == "png" and lacks_letters(figure):  # The viewer of an SVG has fonts of its own.
+        message = "the picture's font lacks some letters of the names; .svg and .html show them"
+        warn_of_input(message)
     return encode(figure, kind)
 
 
@@ -82,10 +87,10 @@ def _arrange(extent: Points, pins: Points) -> tuple[View, list[View]]:
     return whole, []
 
 
-def _draw_header(axes: Axes, content: Content) -> None:
-    axes.text(0, 80, plain(content.title, 48), size=15, weight="bold")
-    axes.text(0, 66, overview(content), color=MUTED)
-    for column, (heading, figure, remark) in enumerate(headlines(content)):
+def _draw_header(axes: Axes, title: str, summary: PlanSummary) -> None:
+    axes.text(0, 80, plain(title, 48), size=15, weight="bold")
+    axes.text(0, 66, overview(summary), color=MUTED)
+    for column, (heading, figure, remark) in enumerate(headlines(summary)):
         axes.text(175 * column, 45, heading, size=7.5, color=MUTED)
         axes.text(175 * column, 26, figure, size=16, weight="bold")
         axes.text(175 * column, 13, remark, size=7, color=MUTED)
@@ -116,15 +121,16 @@ def _draw_symbols(axes: Axes, geometry: Geometry, y: float, complete: bool) -> N
         note(500, "Schematic: the instance has no coordinates")
 
 
-def _team_key(content: Content) -> list[tuple[Pen | None, str]]:
+def _team_key(summary: PlanSummary, pens: list[Pen]) -> list[tuple[Pen | None, str]]:
     key: list[tuple[Pen | None, str]] = []
-    flying = content.flying
+    flying = summary.flying
     for team in flying[:_MOST_TEAMS]:
-        work = f"{counted(len(team.drops), 'drop')}, serves {amount(team.value)}"
-        key.append((team.pen, f"{plain(team.agent.id, 22)}: {work}"))
+        value = summary.evaluation.by_agent[team.agent.id]
+        work = f"{counted(len(team.drops), 'drop')}, serves {amount(value)}"
+        key.append((pens[team.number], f"{plain(team.agent.id, 22)}: {work}"))
     if len(flying) > _MOST_TEAMS:
         key.append((None, f"and {len(flying) - _MOST_TEAMS:,} more"))
-    if idle := len(content.teams) - len(flying):
+    if idle := len(summary.teams) - len(flying):
         key.append((None, f"{counted(idle, 'team')} not launched"))
     return key
 

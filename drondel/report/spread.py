@@ -7,16 +7,17 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from drondel.report.content import Content
 from drondel.report.style import INK, MUTED, RULE
+from drondel.summary.plans import PlanSummary
 
 _BARS = 40
 
 
-def draw_spread(axes: Axes, content: Content) -> None:
+def draw_spread(axes: Axes, summary: PlanSummary) -> None:
     """Dark bars hold the middle 90% of the simulated sorties; the line is the expected value."""
     width, height = axes.get_xlim()[1], axes.get_ylim()[1]
-    runs, value = content.simulation, content.evaluation.value
+    runs, value = summary.simulation, summary.value
+    assert runs
     low, high = min(runs.quantile(0.001), value), max(runs.quantile(0.999), value)
     whole = bool((runs.outcomes % 1 == 0).all())
     step = max(1, math.ceil((high - low) / _BARS)) if whole else (high - low) / _BARS

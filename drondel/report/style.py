@@ -3,18 +3,11 @@
 import base64
 import io
 import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 
-import matplotlib as mpl
-import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from PIL import Image
-
-from drondel_dp.errors import warn_of_input
 
 INK, MUTED, RULE, PAPER, ALERT = "#1c2530", "#5b6673", "#c9cfd6", "#fbfbf9", "#b3261e"
 LEFT_OUT = "#6b4fa0"
@@ -25,25 +18,15 @@ PHOTO = "photo"
 CHANCE = LinearSegmentedColormap.from_list("chance", ["#fdf3cf", "#fbc65b", "#ee7d2b", "#a82a12"])
 
 
-@contextmanager
-def report_style(warn_of_glyphs: bool) -> Iterator[None]:
-    """Ignore the user's matplotlibrc, and never read a name as maths."""
-    settings = {
-        "text.parse_math": False,
-        "text.color": INK,
-        "font.size": 8,
-        "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
-        "svg.fonttype": "none",
-        "image.composite_image": False,
-        "svg.hashsalt": "drondel",
-    }
-    with mpl.style.context(["default", settings]), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        yield
-    # The viewer of an SVG or a page has fonts of its own.
-    if warn_of_glyphs and any("missing from" in str(warning.message) for warning in caught):
-        message = "the picture's font lacks some letters of the names; .svg and .html show them"
-        warn_of_input(message)
+SETTINGS = {
+    "text.parse_math": False,  # A name is never maths.
+    "text.color": INK,
+    "font.size": 8,
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "svg.fonttype": "none",
+    "image.composite_image": False,
+    "svg.hashsalt": "drondel",
+}
 
 
 def new_figure(width: float, height: float) -> Figure:

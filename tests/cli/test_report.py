@@ -15,10 +15,10 @@ from matplotlib.image import imread
 
 import drondel
 from drondel import Agent, Drop, Edge, Instance, Move, Outcome, Plan, Route, Travel, Vertex, Wait
-from drondel.report import wording, write_report
-from drondel.report.content import make_content
+from drondel.report import write_report
 from drondel.report.geometry import make_geometry
 from drondel.report.palette import pens
+from drondel.summary import wording
 from drondel_dp.io.plan_json import PlanFile
 from tests.helpers import DATA, EXAMPLES, run
 
@@ -135,7 +135,8 @@ def test_a_timetable_joins_waits_and_lists_the_places_passed(tmp_path):
 )
 def test_the_gap_follows_from_the_bound_and_never_from_the_status(stored, claims, gap):
     instance, plan = stored
-    assert wording.headlines(make_content(instance, PlanFile(plan.agents, **claims)))[2][1] == gap
+    summary = drondel.summarize(instance, PlanFile(plan.agents, **claims), runs=10)
+    assert wording.headlines(summary)[2][1] == gap
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,8 @@ import rasterio.warp
 from PIL import Image
 
 import drondel
-from drondel.cli.summary import describe_solution
 from drondel.report import write_report
+from drondel.summary.terminal import describe_solution
 from drondel_field.importing import importer
 from tests.cli.test_report import drawings, part, rows, texts
 from tests.field_files import imported, written

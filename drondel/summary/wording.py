@@ -1,12 +1,14 @@
-"""Figures and names as a report prints them."""
+"""Figures, names and sentences about a plan, for a page or a picture."""
 
-import math
 import unicodedata
 from fractions import Fraction
 
-from drondel.report.content import Content
+from drondel.summary.plans import Certificate, PlanSummary
+from drondel_dp.model.gap import round_up, show_gap
 from drondel_dp.model.instance import Instance, Vertex
 from drondel_dp.text import counted, with_flags
+
+_DIGITS = 4
 
 
 def plain(text: str, most: int = 1000) -> str:
@@ -18,7 +20,7 @@ def plain(text: str, most: int = 1000) -> str:
     return kept if len(kept) <= most else kept[: most - 1] + "…"
 
 
-def amount(number: float, digits: int = 4) -> str:
+def amount(number: float, digits: int = _DIGITS) -> str:
     """A number of people. Only its decimals are ever rounded away."""
     return f"{number:,.0f}" if number >= 10 ** (digits - 1) else f"{number:.{digits}g}"
 
@@ -49,42 +51,45 @@ def position(vertex: Vertex) -> str:
     return "" if vertex.x is None else f"{vertex.x:.9g}, {vertex.y:.9g}"
 
 
-def overview(content: Content) -> str:
+def overview(summary: PlanSummary) -> str:
     """The size of the mission, in a line."""
-    teams = content.teams
+    teams = summary.teams
     kits = sum(team.agent.kits for team in teams)
     drops = sum(len(team.drops) for team in teams)
-    sites = len(content.sites) + content.left_out.sites
+    sites = len(summary.sites) + summary.left_out.sites
     return (
         f"{counted(len(teams), 'team')} · {counted(kits, 'kit')} · {counted(drops, 'drop')} · "
-        f"{amount(content.expected)} survivors expected at {counted(sites, 'site')}"
+        f"{amount(summary.expected)} survivors expected at {counted(sites, 'site')}"
     )
 
 
-def left_out(content: Content) -> str:
+def left_out(summary: PlanSummary) -> str:
     """What no plan can reach, in a sentence; or nothing."""
-    _, sites, expected, unknown = content.left_out
+    _, sites, expected, unknown = summary.left_out
     if not sites:
         return ""
     text = f"Left out of the planning: {counted(sites, 'site')}"
     if expected:
-        text += f" with {amount(expected)} of the {amount(content.expected)} expected survivors"
-    return text + f". At {unknown:,} of them, it is not known who is there" * bool(unknown) + "."
+        text += f" with {amount(expected)} of the {amount(summary.expected)} expected survivors"
+    if unknown:
+        text += f". At {unknown:,} of them, it is not known who is there"
+    return text + "."
 
 
 def sentence(text: str) -> str:
     return plain(with_flags(text[:1].upper() + text[1:])) + "."
 
 
-def headlines(content: Content) -> list[tuple[str, str, str]]:
+def headlines(summary: PlanSummary) -> list[tuple[str, str, str]]:
     """The value, the spread and the gap: each a heading, a figure and a remark."""
-    value, error = content.evaluation.value, content.evaluation.value_error
-    runs = content.simulation
+    value, error = summary.value, summary.value_error
+    runs = summary.simulation
+    assert runs, "summarize the plan with `runs`"
     exactness = f"sampled: ± {error:.2g} (99%)" if error else "exact"
-    if content.instance.warnings:
+    if summary.instance.warnings:
         exactness += ", as assumed"
-    whole = f"all {amount(content.expected)}" if content.left_out.sites else "all"
-    share = f"{percent(value / content.expected)} of {whole} expected; " if content.expected else ""
+    whole = f"all {amount(summary.expected)}" if summary.left_out.sites else "all"
+    share = f"{percent(value / summary.expected)} of {whole} expected; " if summary.expected else ""
     spread = " to ".join(dict.fromkeys(amount(runs.quantile(end)) for end in (0.05, 0.95)))
     return [
         ("Expected survivors served", amount(value), share + exactness),
@@ -93,19 +98,14 @@ def headlines(content: Content) -> list[tuple[str, str, str]]:
             spread,
             f"standard deviation {amount(round(runs.deviation, 9), 2)}",
         ),
-        ("Certified gap", *_gap(content)),
+        ("Certified gap", *_gap(summary.certificate)),
     ]
 
 
-def _gap(content: Content) -> tuple[str, str]:
-    bound, optimal, doubt = content.certificate
-    if bound is None:
+def _gap(certificate: Certificate) -> tuple[str, str]:
+    bound, gap, optimal, doubt = certificate
+    if bound is None or gap is None:
         return "unknown", "the stated bound is in doubt" if doubt else "the plan came with no bound"
     if optimal:
         return "optimal", "no plan is expected to serve more"
-    # Both figures are promises, so both are rounded up.
-    least = max(0.0, content.evaluation.value - content.evaluation.value_error)
-    tenths = math.ceil(1000 * (1 - least / bound) - 1e-9) if bound > 0 else 0
-    digits = max(0, 3 - math.floor(math.log10(max(bound, 1e-9))))
-    ceiling = math.ceil(bound * 10**digits - 1e-7) / 10**digits
-    return f"{max(1, tenths) / 10:.1f}%", f"no plan is worth more than {amount(ceiling)}"
+    return show_gap(gap), f"no plan is worth more than {amount(round_up(bound, _DIGITS))}"
