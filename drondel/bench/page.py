@@ -9,6 +9,7 @@ from jinja2 import Environment, StrictUndefined
 from drondel.bench.records import Run
 from drondel.bench.scores import Scores
 from drondel.bench.tables import comparisons_table, shown_as, standings_table
+from drondel_dp.model.gap import round_up, show_gap
 
 
 def format_page(scores: Scores, plots: Mapping[str, bytes]) -> str:
@@ -16,7 +17,7 @@ def format_page(scores: Scores, plots: Mapping[str, bytes]) -> str:
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters["shown_as"] = shown_as
+    environment.filters.update(shown_as=shown_as, round_up=round_up, show_gap=show_gap)
     source = files("drondel.bench").joinpath("page.html.jinja").read_text(encoding="utf-8")
     by_instance: dict[str, list[Run]] = {}
     for run in scores.runs:
