@@ -46,7 +46,8 @@ def read_kmz(content: bytes) -> Route:
         speed = _speed(mark, "waypointSpeed") if has_speed else _speed(root, "autoFlightSpeed")
     home, return_height = stops[0].position, _height(root, "globalRTHHeight")
     top = max(stops[0].height, _height(root, "takeOffSecurityHeight"))
-    stops.insert(0, Stop(home, top, 0.0, speed, "the take-off"))
+    hold = sum(map(_action_seconds, root.iterfind(".//{*}startActionGroup")))
+    stops.insert(0, Stop(home, top, hold, speed, "the take-off"))
     if _expect(root, "finishAction", "autoLand", "goHome") == "goHome":
         stops += way_home(stops[-1], home, return_height, "the return")
     return Route(home, stops, len(marks), (), return_height, always_stops=True)
@@ -55,17 +56,25 @@ def read_kmz(content: bytes) -> Route:
 def _stop(mark: Element, index: int, speed: float) -> Stop:
     _expect(mark, "index", str(index))
     _expect(mark, "waypointTurnMode", _STRAIGHT_TURN)
-    label, hold = f"waypoint {index}", 0.0
-    for action in mark.iterfind(".//{*}action"):
-        kind = _expect(action, "actionActuatorFunc", "hover", *_CAMERA_ACTIONS)
-        if kind == "hover":
-            hold += _positive(action, "hoverTime")
-        elif action.findtext(".//{*}gimbalRotateTimeEnable") == "1":
-            hold += _positive(action, "gimbalRotateTime")
+    label = f"waypoint {index}"
     lon, _, rest = _text(mark, "coordinates").partition(",")
     position = parse_position(lon, rest.partition(",")[0], label)
     height = parse_number(_text(mark, "executeHeight"), f"{label}'s height")
-    return Stop(position, height, hold, speed, label)
+    return Stop(position, height, _action_seconds(mark), speed, label)
+
+
+def _action_seconds(element: Element) -> float:
+    seconds = 0.0
+    for action in element.iterfind(".//{*}action"):
+        if _expect(action, "actionActuatorFunc", "hover", *_CAMERA_ACTIONS) == "hover":
+            seconds += _positive(action, "hoverTime")
+        elif action.findtext(".//{*}gimbalRotateTimeEnable") == "1":
+            seconds += _positive(action, "gimbalRotateTime")
+    for group in element.iterfind(".//{*}actionGroup"):
+        if group.find(".//{*}hoverTime") is not None:  # Else it might hover more than once.
+            _expect(group, "actionTriggerType", "reachPoint")
+            _expect(group, "actionGroupEndIndex", _text(group, "actionGroupStartIndex"))
+    return seconds
 
 
 def _text(element: Element, name: str) -> str:
