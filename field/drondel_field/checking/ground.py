@@ -3,14 +3,13 @@
 Points are rows of metres east and north on one plane, and of elevation where they have a third.
 """
 
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from drondel_dp.jit.arrays import Flags, Floats, Ints
-from drondel_dp.travel.flight.terrain import unpack
+from drondel_dp.travel.flight.terrain import unpack, unpack_lowest
 from drondel_dp.travel.settings import Flight, Terrain
 from drondel_dp.travel.surface import Point, Projection
 
@@ -38,14 +37,14 @@ class Ground:
         terrain = flight.terrain
         self.is_above_sea = terrain is not None or flight.elevation is not None
         self._pads = [
-            (base.pads, _plane_of(base.pads), _lowest_of(base.pads))
+            (base.pads, _plane_of(base.pads), unpack_lowest(base.pads))
             for base in flight.bases
             if terrain and base.pads
         ]
         if terrain:
             self.plane, self._cell = _plane_of(terrain), terrain.cell
             corner, highest = (terrain.west, terrain.south), unpack(terrain)
-            lowest = _lowest_of(terrain)
+            lowest = unpack_lowest(terrain)
         else:
             self.plane, self._cell = Projection(homes), _FLAT_CELL
             corner = -_FLAT_CELL / 2, -_FLAT_CELL / 2
@@ -192,7 +191,3 @@ def _least_of_each(values: Floats, owner: Ints) -> Ints:
 
 def _plane_of(terrain: Terrain) -> Projection:
     return Projection(np.array([[terrain.lon], [terrain.lat]]))
-
-
-def _lowest_of(terrain: Terrain) -> Floats:
-    return unpack(replace(terrain, heights=terrain.lowest or terrain.heights))
