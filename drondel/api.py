@@ -1,5 +1,7 @@
 """The names that `drondel` offers."""
 
+from drondel.bench.api import benchmark, benchmark_report, generate, generate_suite
+from drondel.bench.results import BenchmarkInterrupted, BenchmarkProgress, BenchmarkResults, Suite
 from drondel.summary.plans import PlanSummary, summarize
 from drondel_dp.errors import (
     DrondelError,
@@ -29,6 +31,9 @@ from drondel_translator.translating import Translation, translate
 __all__ = [
     "PLANNERS",
     "Agent",
+    "BenchmarkInterrupted",
+    "BenchmarkProgress",
+    "BenchmarkResults",
     "DrondelError",
     "Drop",
     "Edge",
@@ -52,12 +57,17 @@ __all__ = [
     "State",
     "StateSpace",
     "Stop",
+    "Suite",
     "Translation",
     "Travel",
     "UnsupportedError",
     "Vertex",
     "Wait",
+    "benchmark",
+    "benchmark_report",
     "evaluate",
+    "generate",
+    "generate_suite",
     "instance_from_dict",
     "instance_to_dict",
     "load",

@@ -1,118 +1,109 @@
 """A benchmark from start to end: decide what is left to run, run it, and write the report."""
 
-import logging
 import os
-import re
 import secrets
 import shlex
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, closing
+from dataclasses import asdict
 from functools import partial
 from itertools import product
 from pathlib import Path
 
 from drondel.bench.cluster import connect, module_source, run_on_cluster
-from drondel.bench.instances import Entry, by_name, gather
+from drondel.bench.instances import Entry, by_name, gather, sources_of
 from drondel.bench.jobs import Job, Result, Setup
-from drondel.bench.launcher import load_error, release
+from drondel.bench.launcher import Launchers
+from drondel.bench.lineup import FAILED, planners_in
 from drondel.bench.local import run_locally, usable_cores
-from drondel.bench.progress import run_progress
-from drondel.bench.records import RunKey, Settings
+from drondel.bench.options import parse_seeds
+from drondel.bench.records import MAX_SECONDS, Run, RunKey, Settings
 from drondel.bench.reference import load_references
-from drondel.bench.scores import Scores
+from drondel.bench.reporting import Report
+from drondel.bench.results import BenchmarkInterrupted, BenchmarkProgress, BenchmarkResults
 from drondel.bench.store import Store, exclusive
-from drondel.bench.tables import format_comparisons, format_csv, format_latex
-from drondel_dp.errors import InputError
-from drondel_dp.io.files import check_output, make_folder, write_file
-from drondel_dp.text import shown, suggestion
-from drondel_planners.registry import entry_of
+from drondel_dp.base.numbers import as_real, as_whole
+from drondel_dp.base.options import Given
+from drondel_dp.errors import InputError, warn_of_input
+from drondel_dp.text import shown
+from drondel_planners.registry import built_in, entry_of
 from drondel_planners.running.user_planners import code_digest
 
-MAX_SEEDS = 1000
-FAILED = "failed"
+_DEFAULT_SECONDS, _SMOKE_SECONDS = 10.0, 2.0
 
-_CSV_FILE, _PAGE_FILE, _PLOT_FOLDER = "results.csv", "report.html", "plots"
-_PAIRS_FILE, _LATEX_FILE = "comparisons.csv", "table.tex"
-
-log = logging.getLogger("drondel")
+Runner = Callable[[list[Job], int | None, Callable[[Result], None]], None]
+"""It takes the jobs, how many may run at once, and what to call with each result."""
 
 
-def parse_seeds(text: str) -> list[int]:
-    """``3`` means 0, 1 and 2. ``4,7`` and ``1-5`` name the seeds."""
-    spans = [re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", p.strip()) for p in text.split(",")]
-    ranges = [range(int(span[1]), int(span[2] or span[1]) + 1) for span in spans if span]
-    if len(ranges) == 1 and text.strip().isdecimal():
-        ranges = [range(int(text))]
-    if len(ranges) < len(spans) or not all(ranges) or sum(map(len, ranges)) > MAX_SEEDS:
-        forms = f"a count from 1 to {MAX_SEEDS}, a list such as 4,7 or a range such as 1-5"
-        raise InputError(f"expected {forms}, not {shown(text)}", "`seeds`")
-    return sorted({seed for span in ranges for seed in span})
-
-
-@dataclass(frozen=True)
 class Benchmark:
     """Instances × planners × seeds."""
 
-    paths: Sequence[str]
-    planners: Sequence[str]
-    """Their labels, as `check_name` gives them."""
-    seeds: Sequence[int]
-    settings: Settings
-    output: Path
-    references: Sequence[Path] = ()
-    jobs: int | None = None
-    scheduler: str | None = None
-    redo: Sequence[str] = ()
-    pair: Sequence[str] = ()
-    """The planners of the scatter plot."""
-
-    def run(self) -> tuple[Scores, bool]:
-        """Make the runs that the output folder lacks. False means that Ctrl-C came first."""
+    def __init__(
+        self,
+        instances: object,
+        folder: Path,
+        given: Given,
+        warnings: list[str],
+        on_progress: Callable[[BenchmarkProgress], None] | None,
+    ) -> None:
+        """`warnings` is the list that collects those of this call."""
+        self._sources, self._folder, self._given = sources_of(instances), folder, given
+        self._warnings, self._on_progress = warnings, on_progress
+        self._planners = built_in() if given["planners"] is None else planners_in(given, "planners")
+        self._seeds, self._redo = parse_seeds(given["seeds"]), planners_in(given, "redo")
+        self._settings = _settings(given, self._sources == ["smoke"])
+        self._at_once = None if given["jobs"] is None else as_whole(given["jobs"], "`jobs`")
+        self._scheduler = given.text("scheduler")
+        self._done = self._total = 0
         self._check()
-        found = gather(self.paths, self.output)
+
+    def run(self) -> BenchmarkResults:
+        """Make the runs that the folder lacks, and write the report."""
+        found = gather(self._sources, self._folder)
         token = secrets.token_hex(8)
-        setups = {planner: self._setup(planner, token) for planner in self.planners}
+        setups = {planner: self._setup(planner, token) for planner in self._planners}
         with ExitStack() as stack:
-            stack.enter_context(exclusive(self.output))
-            store = Store(self.output, self.settings)
+            stack.enter_context(exclusive(self._folder))
+            store = Store(self._folder, self._settings)
             entries = by_name(found, store.manifest.instances)
-            _check_pair(self.pair, [*self.planners, *store.manifest.planners])
+            report = Report(self._folder, self._given, [*self._planners, *store.manifest.planners])
             names = {*entries, *(facts.name for facts in store.manifest.instances)}
-            reference = load_references(self.references, names)
-            for name in (_CSV_FILE, _PAGE_FILE, _PAIRS_FILE, _LATEX_FILE):
-                check_output(self.output / name, *self.references)
+            reference = load_references(self._given.texts("reference"), names)
             for setup in setups.values():
                 self._check_code(store, setup, entries)
-            run_all = self._runner(stack, list(setups.values()))
+            run_all = self._runner(stack, setups.values())
             facts = [entry.facts for entry in entries.values()]
-            store.extend(facts, self.planners, self.seeds, reference)
+            store.extend(facts, self._planners, self._seeds, reference)
             try:
                 self._carry_on(store, entries, setups, run_all)
             except KeyboardInterrupt:
-                return write_report(store, self.pair), False
-            return write_report(store, self.pair), True
+                raise BenchmarkInterrupted(report.write(store, self._warnings)) from None
+            return report.write(store, self._warnings)
 
     def _check(self) -> None:
         if os.name != "posix":
-            raise InputError("drondel bench isolates runs by forking: use Linux, macOS or WSL")
-        if not self.planners:
+            raise InputError("a benchmark isolates runs by forking: use Linux, macOS or WSL")
+        if not self._planners:
             raise InputError("name at least one planner", "`planners`")
-        for name in self.redo:
-            if name not in (FAILED, *self.planners):
+        for name in self._redo:
+            if name not in (FAILED, *self._planners):
                 raise InputError(f"{shown(name)} is neither in `planners` nor {FAILED!r}", "`redo`")
-        if self.jobs is not None and self.jobs < 1:
+        if self._at_once is not None and self._at_once < 1:
             raise InputError("must be 1 or more", "`jobs`")
+        if self._scheduler:
+            return
         cores = len(usable_cores())
-        if not self.scheduler and self.settings.threads > cores:
+        if self._settings.threads > cores:
             raise InputError(f"more than the {cores} cores here", "`threads`")
+        if self._at_once and self._at_once > cores:
+            warn_of_input(f"`jobs` {self._at_once} is more than the {cores} cores here")
 
     def _setup(self, planner: str, token: str) -> Setup:
         if entry := entry_of(planner):
-            return Setup(planner, self.settings.threads if entry.parallel else 1, token)
+            return Setup(planner, self._settings.threads if entry.parallel else 1, token)
         module = planner.partition(":")[0]
-        source = module_source(module) if self.scheduler else None
-        return Setup(planner, self.settings.threads, token, source, code_digest(module))
+        source = module_source(module) if self._scheduler else None
+        return Setup(planner, self._settings.threads, token, source, code_digest(module))
 
     def _check_code(self, store: Store, setup: Setup, entries: dict[str, Entry]) -> None:
         """Runs of one name must be of one planner."""
@@ -122,96 +113,74 @@ class Benchmark:
             run.code
             for key, run in store.runs.items()
             if key.planner == setup.planner
-            and not (
-                key.instance in entries and key.seed in self.seeds and self._is_stale(store, key)
-            )
+            and not (key.instance in entries and key.seed in self._seeds and self._is_stale(run))
         }
         if made_with - {setup.code, ""}:
             raise InputError(
                 f"the code of {setup.planner} has changed since its runs; make them again with "
                 f"`redo` {shlex.quote(setup.planner)} on all its instances and seeds, "
-                "or choose another `folder` folder",
-                file=str(self.output),
+                "or choose another `folder`",
+                file=str(self._folder),
             )
         if "" in made_with:
-            log.warning(
-                "note: whether %s has changed since its runs is not on record", setup.planner
-            )
+            warn_of_input(f"whether {setup.planner} has changed since its runs is not on record")
 
-    def _runner(self, stack: ExitStack, setups: Sequence[Setup]) -> Callable[..., None]:
-        if self.scheduler:
-            return partial(run_on_cluster, stack.enter_context(connect(self.scheduler)))
-        stack.callback(release, setups[0].token)
+    def _runner(self, stack: ExitStack, setups: Iterable[Setup]) -> Runner:
+        if self._scheduler:
+            client = stack.enter_context(connect(self._scheduler))
+            return partial(run_on_cluster, client, self._warn_at_once)
+        launchers = stack.enter_context(closing(Launchers()))
         for setup in setups:
-            if not entry_of(setup.planner) and (cause := load_error(setup)):
+            if not entry_of(setup.planner) and (cause := launchers.load_error(setup)):
                 raise InputError(cause, "`planners`")
-        return run_locally
+        return partial(run_locally, launchers)
 
     def _carry_on(
-        self,
-        store: Store,
-        entries: dict[str, Entry],
-        setups: dict[str, Setup],
-        run_all: Callable[..., None],
+        self, store: Store, entries: dict[str, Entry], setups: dict[str, Setup], run_all: Runner
     ) -> None:
-        # Planner by planner, so that a fork server is prepared once for many runs.
-        keys = [RunKey(i, p, s) for p, s, i in product(self.planners, self.seeds, entries)]
-        store.forget([key for key in keys if key in store.runs and self._is_stale(store, key)])
+        keys = [RunKey(i, p, s) for p, s, i in product(self._planners, self._seeds, entries)]
+        store.forget([key for key in keys if key in store.runs and self._is_stale(store.runs[key])])
         jobs = [
-            Job(key, entries[key.instance].text, self.settings, setups[key.planner])
+            Job(key, entries[key.instance].text, self._settings, setups[key.planner])
             for key in keys
             if key not in store.runs
         ]
-        done = len(keys) - len(jobs)
-        log.warning("%d runs to make%s", len(jobs), f", {done} made earlier" if done else "")
-        if not jobs:
-            return
-        with run_progress(done, len(keys)) as show:
+        self._done, self._total = len(keys) - len(jobs), len(keys)
+        self._tell_progress()
+        if jobs:
+            run_all(jobs, self._at_once, partial(self._keep, store))
 
-            def keep(result: Result) -> None:
-                store.keep(result)
-                show(result.run)
+    def _keep(self, store: Store, result: Result) -> None:
+        store.keep(result)
+        self._done += 1
+        self._tell_progress(result.run)
 
-            run_all(jobs, self.jobs, keep)
+    def _warn_at_once(self, message: str) -> None:
+        warn_of_input(message)
+        self._tell_progress()
 
-    def _is_stale(self, store: Store, key: RunKey) -> bool:
-        outcome = store.runs[key].outcome
-        redone = key.planner in self.redo or (FAILED in self.redo and outcome != "ok")
-        return redone or outcome == "missing"
+    def _tell_progress(self, run: Run | None = None) -> None:
+        if self._on_progress:
+            row = asdict(run) if run else None
+            self._on_progress(BenchmarkProgress(self._done, self._total, row, (*self._warnings,)))
 
-
-def _check_pair(pair: Sequence[str], planners: Sequence[str]) -> None:
-    if len(pair) not in (0, 2):
-        raise InputError("name two planners, as A,B", "`pair`")
-    for name in (name for name in pair if name not in planners):
-        raise InputError(
-            f"{shown(name)} is not in this benchmark{suggestion(name, planners)}", "`pair`"
-        )
+    def _is_stale(self, run: Run) -> bool:
+        redone = run.planner in self._redo or (FAILED in self._redo and run.outcome != "ok")
+        return redone or run.outcome == "missing"
 
 
-def rebuild(folder: Path, references: Sequence[Path] = (), pair: Sequence[str] = ()) -> Scores:
-    """Write the report from stored results alone, even while the benchmark still runs."""
-    store = Store(folder)
-    if references:
-        with exclusive(folder):
-            names = {facts.name for facts in store.manifest.instances}
-            store.extend(reference=load_references(references, names))
-    _check_pair(pair, store.manifest.planners)
-    return write_report(store, pair)
-
-
-def write_report(store: Store, pair: Sequence[str] = ()) -> Scores:
-    """Write the tables, the plots and ``report.html``."""
-    from drondel.bench.page import format_page
-    from drondel.bench.plots import draw_plots
-
-    scores = Scores(store.manifest, store.runs.values())
-    write_file(store.folder / _CSV_FILE, format_csv(scores))
-    if scores.runs:
-        plots = draw_plots(scores, pair)
-        for name, content in plots.items():
-            write_file(make_folder(store.folder / _PLOT_FOLDER) / name, content)
-        write_file(store.folder / _PAIRS_FILE, format_comparisons(scores))
-        write_file(store.folder / _LATEX_FILE, format_latex(scores))
-        write_file(store.folder / _PAGE_FILE, format_page(scores, plots))
-    return scores
+def _settings(given: Given, smoke_alone: bool) -> Settings:
+    iterations, grace = given["iterations"], given["grace"]
+    if given["time_limit"] is not None:
+        time_limit = as_real(given["time_limit"], "`time_limit`")
+    elif iterations is not None:
+        time_limit = MAX_SECONDS
+    else:
+        time_limit = _SMOKE_SECONDS if smoke_alone else _DEFAULT_SECONDS
+    return Settings.chosen(
+        time_limit,
+        as_real(given["memory_limit"], "`memory_limit`"),
+        as_whole(given["threads"], "`threads`"),
+        None if grace is None else as_real(grace, "`grace`"),
+        None if iterations is None else as_whole(iterations, "`iterations`"),
+    )

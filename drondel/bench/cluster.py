@@ -1,7 +1,7 @@
 """Run jobs on the workers of a Dask scheduler. Nothing relies on a shared file system."""
 
-import logging
 import sys
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -11,8 +11,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from drondel import __version__
 from drondel.bench.jobs import Job, Result
-from drondel.bench.launcher import execute, release
+from drondel.bench.launcher import Launchers
 from drondel.bench.local import usable_cores
 from drondel_dp.errors import DrondelError, InputError
 from drondel_dp.extras import import_extra
@@ -22,13 +23,36 @@ CORES = "cores"
 
 _CONNECT_SECONDS, _ROLL_CALL_SECONDS = 10, 2
 _DESERTED = (
-    "warning: the last worker is gone; waiting for another to join. "
+    "the last worker is gone; waiting for another to join. "
     "After Ctrl-C, the same command carries on from here"
 )
 _AHEAD = 256
 """Jobs carry their instance, so only this many wait at the scheduler."""
 
-log = logging.getLogger("drondel")
+_on_this_worker: dict[str, Launchers] = {}
+"""By the token of their benchmark."""
+_worker_lock = threading.Lock()
+
+Warn = Callable[[str], None]
+
+
+def execute(job: Job) -> Result:
+    """On a worker, run a job. A killed benchmark's servers end when another one comes."""
+    if job.settings.version != __version__:
+        raise DrondelError(f"a worker has drondel {__version__}, not {job.settings.version}")
+    with _worker_lock:
+        launchers = _on_this_worker.setdefault(job.setup.token, Launchers())
+        others = [other for other in _on_this_worker.values() if other is not launchers]
+    for other in others:
+        other.rest()
+    return launchers.execute(job)
+
+
+def release(token: str) -> None:
+    """On a worker, end the runs and the fork servers of one benchmark."""
+    with _worker_lock:
+        launchers = _on_this_worker.setdefault(token, Launchers())
+    launchers.close()
 
 
 def module_source(module: str) -> tuple[str, bytes] | None:
@@ -46,8 +70,6 @@ def module_source(module: str) -> tuple[str, bytes] | None:
 def connect(address: str) -> Iterator[Any]:
     """A Dask client."""
     distributed = import_extra("distributed", "dask", "`scheduler`")
-    # It would log a traceback for a lost scheduler, which `_result` reports in one line.
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         # A client that fails on a bad address hangs as it closes.
         distributed.comm.resolve_address(address)
@@ -59,12 +81,16 @@ def connect(address: str) -> Iterator[Any]:
 
 
 def run_on_cluster(
-    client: Any, jobs: Sequence[Job], at_once: int | None, keep: Callable[[Result], None]
+    client: Any,
+    warn: Warn,
+    jobs: Sequence[Job],
+    at_once: int | None,
+    keep: Callable[[Result], None],
 ) -> None:
     """Run the jobs, and pass each result to `keep`. Dask repeats a job whose worker dies."""
     from distributed import as_completed
 
-    workers, counted = _survey(client, max(job.setup.threads for job in jobs))
+    workers, counted = _survey(client, max(job.setup.threads for job in jobs), warn)
     waiting, running, finishing = iter(enumerate(jobs)), {}, as_completed(loop=client.loop)
 
     def submit(count: int) -> None:
@@ -78,7 +104,7 @@ def run_on_cluster(
     try:
         submit(at_once or max(_AHEAD, 2 * workers))
         while running:
-            future = _next_finished(client, finishing)
+            future = _next_finished(client, finishing, warn)
             keep(_result(future, running.pop(future)))
             submit(1)
     finally:
@@ -88,7 +114,7 @@ def run_on_cluster(
                 client.run(release, jobs[0].setup.token, on_error="ignore")
 
 
-def _next_finished(client: Any, finishing: Any) -> Any:
+def _next_finished(client: Any, finishing: Any, warn: Warn) -> Any:
     """Wait for a run, and tell the user when no worker is left to make it."""
     staffed, asked = True, time.monotonic()
     while not finishing.has_ready():
@@ -98,7 +124,7 @@ def _next_finished(client: Any, finishing: Any) -> Any:
             with suppress(OSError, CancelledError):  # A lost scheduler cancels the runs.
                 staffed = bool(client.nthreads())
             if was != staffed:
-                log.warning("a worker has joined" if staffed else _DESERTED)
+                warn("a worker has joined" if staffed else _DESERTED)
     return next(finishing)
 
 
@@ -127,10 +153,10 @@ def _result(future: Any, job: Job) -> Result:
     return result
 
 
-def _survey(client: Any, threads: int) -> tuple[int, bool]:
+def _survey(client: Any, threads: int, warn: Warn) -> tuple[int, bool]:
     """The workers' threads in all, and whether every worker declares its cores."""
     if not client.nthreads():
-        log.warning("waiting for a worker to join the scheduler")
+        warn("waiting for a worker to join the scheduler")
         client.wait_for_workers(1)
     _check_pythons(client)
     try:
@@ -155,6 +181,6 @@ def _survey(client: Any, threads: int) -> tuple[int, bool]:
         present.setdefault(host, set()).update(cores.get(address, ()))
     for host, count in offered.items():
         if count > len(present[host]) > 0:
-            crowded = "warning: the workers on %s run %d threads on %d cores, which skews timings"
-            log.warning(crowded, host, count, len(present[host]))
+            crowding = f"{count} threads on {len(present[host])} cores"
+            warn(f"the workers on {host} run {crowding}, which skews timings")
     return offered.total(), counted

@@ -10,21 +10,27 @@ import os
 import platform
 import re
 import shutil
+import signal
 import sys
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from importlib import metadata
 from importlib.util import find_spec
+from multiprocessing.connection import Connection
+from multiprocessing.reduction import recv_handle
 from pathlib import Path
 
 from drondel import __version__
-from drondel.bench.jobs import Setup
-from drondel.bench.monitor import Channel, serve_job
+from drondel.bench.jobs import Channel, Setup
+from drondel.bench.monitor import serve_job
 from drondel_dp.errors import DrondelError, InputWarning
 from drondel_dp.processes import forked
 from drondel_planners.running.options import label_of
 from drondel_planners.running.solving import available_cores, prepare
 
+_REAP_SECONDS = 0.1
 _LIBRARIES = ("numba", "numpy", "scipy", "highspy")
 _PLANNING_PACKAGES = ("drondel_dp", "drondel_domains", "drondel_translator", "drondel_planners")
 _SOURCE_SUFFIXES = (".py", ".rddl", ".pddl", ".lark")
@@ -35,10 +41,10 @@ _EXTERNAL_LIBRARIES = {
 }
 
 
-def serve(channel: Channel, scratch: Path) -> None:
-    """Answer a Setup with None, or with why it failed. Then answer each Job with a Result."""
-    warnings.simplefilter("ignore", InputWarning)  # The command has shown them once.
-    setup: Setup = channel.recv()
+def serve(control: Channel, scratch: Path) -> None:
+    """Answer a Setup with None, or with why it failed. Then serve each job's channel."""
+    warnings.simplefilter("ignore", InputWarning)  # The caller has had them once.
+    setup: Setup = control.recv()
     if setup.source:
         module = scratch / "planner" / setup.source[0]
         module.parent.mkdir(parents=True)
@@ -48,17 +54,42 @@ def serve(channel: Channel, scratch: Path) -> None:
         loaded = prepare(setup.planner)
     except Exception as error:
         cause = str(error) if isinstance(error, DrondelError) else repr(error)
-        channel.send(f"{cause}\n{getattr(error, 'trace', '')}".rstrip())
+        control.send(f"{cause}\n{getattr(error, 'trace', '')}".rstrip())
         return
     origin = {"machine": _machine(), "versions": _versions(setup.planner)}
     origin["source"] = _source_digest()
     origin["options"] = label_of("", loaded.options)[1:-1]
     gc.freeze()  # A collection in a child would otherwise copy most pages.
-    channel.send(None)
-    while channel.poll(None):
-        monitor = forked(lambda: serve_job(channel, scratch, origin, loaded))
-        if os.waitpid(monitor, 0)[1]:
-            return
+    control.send(None)
+    _fork_monitors(control, lambda channel: serve_job(channel, scratch, origin, loaded))
+
+
+def _fork_monitors(control: Channel, serve_channel: Callable[[Channel], None]) -> None:
+    def monitor(channel: Channel) -> None:
+        control.close()
+        os.setpgid(0, 0)
+        serve_channel(channel)
+
+    monitors: list[int] = []
+    try:
+        while True:
+            if control.poll(_REAP_SECONDS):
+                with Connection(recv_handle(control)) as channel:
+                    os.set_inheritable(channel.fileno(), False)
+                    monitors.append(forked(partial(monitor, channel)))
+            monitors = [process for process in monitors if not _reaped(process, os.WNOHANG)]
+    finally:
+        for process in monitors:
+            _reaped(process, 0)
+
+
+def _reaped(monitor: int, options: int) -> bool:
+    """Whether it has ended. One that died may have left its planner running, which is killed."""
+    ended, status = os.waitpid(monitor, options)
+    if ended and status:
+        with suppress(OSError):
+            os.killpg(monitor, signal.SIGKILL)
+    return bool(ended)
 
 
 def _machine() -> str:
@@ -92,8 +123,6 @@ def _source_digest() -> str:
 
 
 if __name__ == "__main__":
-    from multiprocessing.connection import Connection
-
     try:
         with suppress(EOFError, ConnectionError):
             serve(Connection(int(sys.argv[1])), Path(sys.argv[2]))

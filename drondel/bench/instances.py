@@ -1,24 +1,22 @@
-"""Find a benchmark's instances in files, folders and built-in suites."""
+"""Find a benchmark's instances in files, folders, built-in suites and the caller's hands."""
 
 import hashlib
-import logging
 import os
 import re
 import unicodedata
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from drondel.bench.records import InstanceFacts
 from drondel.bench.store import MANIFEST_FILE
 from drondel_domains.suites import SUITES
-from drondel_dp.errors import InputError, InputWarning
+from drondel_dp.errors import InputError, collect_warnings, warn_of_input
 from drondel_dp.io.files import read_text
 from drondel_dp.io.instance_json import format_instance
 from drondel_dp.io.json_text import parse_json
 from drondel_dp.model.instance import Instance
-from drondel_dp.text import suggestion
+from drondel_dp.text import listing, shown, suggestion
 from drondel_translator.loading import UnknownFormatError, load
 from drondel_translator.orienteering import is_orienteering_format
 
@@ -31,11 +29,8 @@ FAMILY_MARKS = {
 """The report groups instances by these marks in their names, and the others by their folder."""
 
 _INSTANCE_SUFFIXES = (".json", ".txt", ".rddl")
-_NAMES_SHOWN = 5
 _PLAIN_STEM = "instance"
 """A file of this name, as `translate` writes it, goes by the name of its folder."""
-
-log = logging.getLogger("drondel")
 
 
 class Entry(NamedTuple):
@@ -44,17 +39,35 @@ class Entry(NamedTuple):
     facts: InstanceFacts
     text: str
     origin: str
+    """Its file or suite. Empty for one that was given as an Instance."""
 
 
-def gather(paths: Sequence[str], output: Path) -> list[Entry]:
+def sources_of(instances: object) -> list[Instance | str]:
+    """What a caller gave, as a list of instances and paths."""
+    several = isinstance(instances, Iterable) and not isinstance(instances, str | Instance)
+    sources: list[Instance | str] = []
+    for source in instances if several else [instances]:  # type: ignore[attr-defined]
+        if not isinstance(source, Instance | str | os.PathLike):
+            raise InputError(f"expected an Instance or a path, not {shown(source)}")
+        sources.append(source if isinstance(source, Instance) else os.fsdecode(source))
+    if not sources:
+        raise InputError("name the instances to run: files, folders or a suite such as smoke")
+    return sources
+
+
+def gather(sources: Sequence[Instance | str], output: Path) -> list[Entry]:
     """Read and check every instance. Two with one name must be the same."""
     entries: dict[str, Entry] = {}
-    for path in paths:
-        for entry in _entries(path, output):
+    for source in sources:
+        for entry in [_given(source)] if isinstance(source, Instance) else _entries(source, output):
             first = entries.setdefault(entry.facts.name, entry)
-            if first.facts.digest != entry.facts.digest:
+            if first.facts.digest == entry.facts.digest:
+                continue
+            if first.origin and entry.origin:
                 cause = f"results go by file name, and {first.origin} has this one too; rename one"
                 raise InputError(cause, file=entry.origin)
+            cause = f"results go by name, and two instances are named {shown(entry.facts.name)}"
+            raise InputError(f"{cause}; rename one", file=first.origin or entry.origin)
     return list(entries.values())
 
 
@@ -71,6 +84,13 @@ def by_name(entries: Sequence[Entry], stored: Sequence[InstanceFacts]) -> dict[s
         for entry in entries
     )
     return {entry.facts.name: entry for entry in kept}
+
+
+def _given(instance: Instance) -> Entry:
+    """One with no name goes by its content, so that it keeps its name from call to call."""
+    text = format_instance(instance)
+    name = instance.name or f"unnamed-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+    return _entry(name, "other", instance, text, "")
 
 
 def _entries(path: str, output: Path) -> list[Entry]:
@@ -95,9 +115,7 @@ def _folder(folder: Path) -> list[Entry]:
                 raise
             skipped.append(str(path.relative_to(folder)))
     if skipped:
-        more = len(skipped) - _NAMES_SHOWN
-        names = ", ".join(skipped[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
-        log.warning("note: %s: skipped, as not instances: %s", folder, names)
+        warn_of_input(f"{folder}: skipped, as not instances: {listing(skipped)}")
     if not entries:
         raise InputError("the folder holds no instance", file=str(folder))
     return entries
@@ -119,8 +137,7 @@ def _meant_as_instance(path: Path) -> bool:
     """Whether a file that failed to load is a broken instance, rather than something else."""
     suffix = path.suffix.lower()
     try:
-        with warnings.catch_warnings(action="ignore", category=InputWarning):
-            text = read_text(path)
+        text = _text_again(path)
     except InputError:
         return suffix in _INSTANCE_SUFFIXES
     if suffix == ".rddl":
@@ -139,13 +156,18 @@ def _meant_as_instance(path: Path) -> bool:
 
 def _file(path: Path) -> Entry:
     instance = load(path)
-    with warnings.catch_warnings(action="ignore", category=InputWarning):
-        text = read_text(path)
+    text = _text_again(path)
     place = Path(os.path.abspath(path))
     name = place.stem
     if name == _PLAIN_STEM and place.parent.name:
         place, name = place.parent, place.parent.name
     return _entry(_as_text(name), _as_text(place.parent.name) or "other", instance, text, str(path))
+
+
+def _text_again(path: Path) -> str:
+    """Loading has already warned of its encoding."""
+    with collect_warnings():
+        return read_text(path)
 
 
 def _as_text(file_name: str) -> str:

@@ -1,9 +1,12 @@
 """A run as it travels to a process or a machine, and its result as it comes back."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from multiprocessing.connection import Connection
+from typing import Any, NamedTuple, TypeAlias
 
 from drondel.bench.records import Run, RunKey, RunOutcome, Settings
+
+Channel: TypeAlias = "Connection[Any, Any]"
 
 _CAUSE_LENGTH = 500
 
@@ -14,7 +17,7 @@ class Setup(NamedTuple):
     planner: str
     threads: int
     token: str
-    """Differs between commands, so that none meets a planner as an earlier one imported it."""
+    """Differs between benchmarks, so that none meets a planner as an earlier one imported it."""
     source: tuple[str, bytes] | None = None
     """A user's module for a machine that lacks it: its relative path and content."""
     code: str = ""

@@ -1,4 +1,4 @@
-"""Hand jobs to fork servers. Local threads and Dask workers both call `execute`."""
+"""Hand jobs to fork servers, from any number of threads."""
 
 import multiprocessing
 import os
@@ -7,12 +7,13 @@ import socket
 import tempfile
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from multiprocessing.reduction import send_handle
 from pathlib import Path
 
-from drondel import __version__
-from drondel.bench.jobs import Job, Result, Setup
+from drondel.bench.jobs import Channel, Job, Result, Setup
 from drondel_dp.errors import DrondelError
 from drondel_dp.processes import describe_exit, end_session, log_tail, start_module
 
@@ -21,14 +22,16 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
 class Launcher:
-    """One fork server, which runs one job at a time."""
+    """One fork server. Each job gets a channel of its own, so that several can run at once."""
 
     def __init__(self, setup: Setup) -> None:
-        self.setup = setup
-        self.usable = True
-        self._ready = False
+        self._setup = setup
+        self._prepared = False
+        self._load_error: str | None = None
+        self._channels: set[Channel] = set()
         self._scratch = Path(tempfile.mkdtemp(prefix="drondel-bench-"))
-        self._channel, far_end = multiprocessing.Pipe()
+        self._control, far_end = multiprocessing.Pipe()
+        self._control_lock = threading.Lock()
         environment = dict.fromkeys(_THREAD_VARIABLES, str(setup.threads))
         environment["OPENBLAS_NUM_THREADS"] = "1"  # Its pool of threads would not survive a fork.
         with far_end:
@@ -38,109 +41,118 @@ class Launcher:
             )
 
     @property
-    def alive(self) -> bool:
-        """Whether the server's process still runs."""
-        return self._server.poll() is None
+    def died(self) -> bool:
+        """Whether the server has ended, though it had loaded its planner."""
+        return self._prepared and not self._load_error and self._server.poll() is not None
 
     def prepare(self) -> str | None:
         """Wait until the planner is imported and compiled. Returns the cause if that fails."""
-        if self._ready:
-            return None
-        try:
-            self._channel.send(self.setup)
-            cause: str | None = f"{self.setup.planner} did not load within {_PREPARE_SECONDS} s"
-            if self._channel.poll(_PREPARE_SECONDS):
-                cause = self._channel.recv()
-        except (EOFError, OSError):
-            cause = f"loading {self.setup.planner} ended its process {describe_exit(self._end())}"
-        self._ready = self.usable = cause is None
-        return cause
+        with self._control_lock:
+            if not self._prepared:
+                self._load_error = self._load()
+                self._prepared = True
+        return self._load_error
 
     def run(self, job: Job) -> Result:
         """Run a job. Whatever goes wrong is in the result."""
         if cause := self.prepare():
             return job.failure("missing", cause, log_tail(self._scratch / "log"))
         began = time.perf_counter()
+        channel, far_end = multiprocessing.Pipe()
+        self._channels.add(channel)
         try:
-            self._channel.send(job)
-            result: Result = self._channel.recv()
+            with far_end, self._control_lock:
+                send_handle(self._control, far_end.fileno(), self._server.pid)
+            channel.send(job)
+            result: Result = channel.recv()
         except (EOFError, OSError):
-            self.usable = False
             return job.failure("crash", "the process that watched this run died")
+        finally:
+            with self._control_lock:
+                self._channels.remove(channel)
+                channel.close()
         wall_seconds = round(time.perf_counter() - began, 6)
         return result._replace(run=replace(result.run, wall_seconds=wall_seconds))
 
-    def hang_up(self) -> None:
-        """End the current run, from any thread."""
-        with suppress(OSError), socket.socket(fileno=os.dup(self._channel.fileno())) as line:
-            line.shutdown(socket.SHUT_RDWR)
-
     def close(self) -> None:
-        """End the server and remove its files."""
-        self._channel.close()
-        self._end()
+        """End the server and its runs, and remove its files."""
+        _hang_up(self._control)
+        with self._control_lock:
+            for channel in list(self._channels):
+                _hang_up(channel)
+            self._control.close()
+            self._end()
         shutil.rmtree(self._scratch, ignore_errors=True)
 
+    def _load(self) -> str | None:
+        planner = self._setup.planner
+        try:
+            self._control.send(self._setup)
+            if not self._control.poll(_PREPARE_SECONDS):
+                return f"{planner} did not load within {_PREPARE_SECONDS} s"
+            cause: str | None = self._control.recv()
+        except (EOFError, OSError):
+            return f"loading {planner} ended its process {describe_exit(self._end())}"
+        return cause
+
     def _end(self) -> int:
-        return end_session(self._server, 5 if self._ready else 0.5)
+        return end_session(self._server, 5 if self._prepared else 0.5)
 
 
-_lock = threading.Lock()
-_idle: list[Launcher] = []
-_busy: set[Launcher] = set()
-_released: set[str] = set()
+def _hang_up(channel: Channel) -> None:
+    """Unlike closing, this also wakes a thread that waits on the channel."""
+    with suppress(OSError), socket.socket(fileno=os.dup(channel.fileno())) as line:
+        line.shutdown(socket.SHUT_RDWR)
 
 
-def execute(job: Job) -> Result:
-    """Run a job in isolation on this machine. Fork servers are kept for the next job."""
-    if job.settings.version != __version__:
-        raise DrondelError(f"a worker has drondel {__version__}, not {job.settings.version}")
-    launcher = _take(job.setup)
-    try:
-        return launcher.run(job)
-    finally:
-        _give_back(launcher)
+class Launchers:
+    """The fork servers of one benchmark on this machine. Each starts when it is first needed."""
 
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._started: list[Launcher] = []
+        self._by_setup: dict[Setup, Launcher] = {}
+        self._users, self._closed = 0, False
 
-def load_error(setup: Setup) -> str | None:
-    """Why a planner can't be loaded on this machine, or None if it can."""
-    launcher = _take(setup)
-    try:
-        return launcher.prepare()
-    finally:
-        _give_back(launcher)
+    def execute(self, job: Job) -> Result:
+        """Run a job in isolation."""
+        with self._using(job.setup) as launcher:
+            return launcher.run(job)
 
+    def load_error(self, setup: Setup) -> str | None:
+        """Why a planner can't be loaded on this machine, or None if it can."""
+        with self._using(setup) as launcher:
+            return launcher.prepare()
 
-def release(token: str) -> None:
-    """End the runs and the fork servers of one command."""
-    with _lock:
-        _released.add(token)
-        for launcher in _busy:
-            if launcher.setup.token == token:
-                launcher.hang_up()
-        spent = [launcher for launcher in _idle if launcher.setup.token == token]
-        _idle[:] = [launcher for launcher in _idle if launcher not in spent]
-    for launcher in spent:
-        launcher.close()
+    def rest(self) -> None:
+        """If no job is running, end the servers until the next one comes."""
+        with self._lock:
+            if not self._users:
+                self._end_servers()
 
+    def close(self) -> None:
+        """End the runs and the servers for good."""
+        with self._lock:
+            self._closed = True
+            self._end_servers()
 
-def _take(setup: Setup) -> Launcher:
-    with _lock:
-        if setup.token in _released:
-            raise DrondelError("the benchmark has ended")
-        _idle.sort(key=lambda launcher: launcher.setup == setup)
-        found = _idle.pop() if _idle else None
-        launcher = found if found and found.setup == setup and found.alive else Launcher(setup)
-        _busy.add(launcher)
-    if found and found is not launcher:
-        found.close()
-    return launcher
+    def _end_servers(self) -> None:
+        self._by_setup.clear()
+        while self._started:
+            self._started.pop().close()
 
-
-def _give_back(launcher: Launcher) -> None:
-    with _lock:
-        _busy.remove(launcher)
-        if launcher.usable and launcher.setup.token not in _released:
-            _idle.append(launcher)
-            return
-    launcher.close()
+    @contextmanager
+    def _using(self, setup: Setup) -> Iterator[Launcher]:
+        with self._lock:
+            if self._closed:
+                raise DrondelError("the benchmark has ended")
+            launcher = self._by_setup.get(setup)
+            if launcher is None or launcher.died:
+                launcher = self._by_setup[setup] = Launcher(setup)
+                self._started.append(launcher)
+            self._users += 1
+        try:
+            yield launcher
+        finally:
+            with self._lock:
+                self._users -= 1

@@ -1,18 +1,14 @@
 """Run jobs on this machine, with never more threads than cores."""
 
-import logging
 import os
+from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
-from itertools import groupby
-from queue import SimpleQueue
 
 from drondel.bench.jobs import Job, Result
-from drondel.bench.launcher import execute, release
+from drondel.bench.launcher import Launchers
 from drondel_planners.registry import entry_of
-
-log = logging.getLogger("drondel")
 
 
 def usable_cores() -> list[int]:
@@ -22,39 +18,31 @@ def usable_cores() -> list[int]:
     return list(range(os.cpu_count() or 1))
 
 
-def run_locally(jobs: Sequence[Job], at_once: int | None, keep: Callable[[Result], None]) -> None:
-    """Run the jobs, and pass each result to `keep` in this thread."""
-    cores = usable_cores()
-    if at_once and at_once > len(cores):
-        log.warning("warning: --jobs %d is more than the %d cores here", at_once, len(cores))
-    by_threads = sorted(jobs, key=lambda job: job.setup.threads)
-    for threads, alike in groupby(by_threads, lambda job: job.setup.threads):
-        shares = [tuple(cores[n : n + threads]) for n in range(0, len(cores), threads)]
-        _run_alike(list(alike), [s for s in shares if len(s) == threads][:at_once], keep)
-
-
-def _run_alike(
-    jobs: Sequence[Job], shares: Sequence[tuple[int, ...]], keep: Callable[[Result], None]
+def run_locally(
+    launchers: Launchers, jobs: Sequence[Job], at_once: int | None, keep: Callable[[Result], None]
 ) -> None:
-    free: SimpleQueue[tuple[int, ...]] = SimpleQueue()
-    for share in shares:
-        free.put(share)
-
-    def work(job: Job) -> Result:
-        share = free.get()
-        # Built-in planners keep to their threads. Others are held to their share of the cores.
-        entry = entry_of(job.key.planner)
-        confined = (not entry or entry.external) and hasattr(os, "sched_setaffinity")
+    """Start the jobs in their order, and pass each result to `keep` in this thread."""
+    waiting, free = deque(jobs), usable_cores()
+    most = min(at_once or len(free), len(free))
+    running: dict[Future[Result], list[int]] = {}
+    with ThreadPoolExecutor(most) as pool:
         try:
-            return execute(replace(job, cores=share) if confined else job)
-        finally:
-            free.put(share)
-
-    with ThreadPoolExecutor(len(shares)) as pool:
-        try:
-            for future in as_completed(pool.submit(work, job) for job in jobs):
-                keep(future.result())
+            while waiting or running:
+                while waiting and len(running) < most and waiting[0].setup.threads <= len(free):
+                    job = waiting.popleft()
+                    cores, free = free[: job.setup.threads], free[job.setup.threads :]
+                    running[pool.submit(launchers.execute, _confined(job, cores))] = cores
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    free += running.pop(future)
+                    keep(future.result())
         except BaseException:
-            pool.shutdown(wait=False, cancel_futures=True)
-            release(jobs[0].setup.token)
+            launchers.close()
             raise
+
+
+def _confined(job: Job, cores: Sequence[int]) -> Job:
+    """Built-in planners keep to their threads. Others are held to their share of the cores."""
+    entry = entry_of(job.key.planner)
+    if (not entry or entry.external) and hasattr(os, "sched_setaffinity"):
+        return replace(job, cores=tuple(cores))
+    return job

@@ -8,11 +8,10 @@ import os
 import select
 import tempfile
 import time
-from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
-from drondel.bench.jobs import Job, Result
+from drondel.bench.jobs import Channel, Job, Result
 from drondel.bench.planner_process import ANSWER_FILE, LOG_FOLDER, run_planner, score
 from drondel.bench.records import RunOutcome
 from drondel_dp.errors import InputError
@@ -20,8 +19,6 @@ from drondel_dp.model.instance import Instance
 from drondel_dp.processes import Descendants, describe_exit, forked, log_tail
 from drondel_planners.registry import Loaded
 from drondel_translator.loading import load
-
-Channel: TypeAlias = "Connection[Any, Any]"
 
 _POLL_SECONDS = 0.05
 _MOST_OFF_THE_CLOCK = 600

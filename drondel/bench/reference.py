@@ -1,15 +1,13 @@
 """Tables of best-known values, and of published results to show beside ours."""
 
-import logging
 import re
 from collections.abc import Collection, Iterator, Sequence
 from functools import partial
-from pathlib import Path
 
 from drondel.bench.records import Figure
 from drondel_dp.base.numbers import parse_decimal, to_float
-from drondel_dp.errors import InputError, reading
-from drondel_dp.io.files import read_text
+from drondel_dp.errors import InputError, reading, warn_of_input
+from drondel_dp.io.files import PathLike, read_text
 from drondel_dp.text import shown
 from drondel_field.formats.rows import Heading, parse_csv
 from drondel_field.spelling import fold
@@ -22,10 +20,8 @@ _NAME_COLUMNS = ("instance", "name")
 _VALUE_COLUMNS = ("reference_value", "best_known", "reference", "optimum", "value")
 _DECIMAL_COMMA = re.compile(r"0,\d+|\d+,(\d{1,2}|\d{4,})")
 
-log = logging.getLogger("drondel")
 
-
-def load_references(paths: Sequence[Path], instances: Collection[str]) -> list[Figure]:
+def load_references(paths: Sequence[PathLike], instances: Collection[str]) -> list[Figure]:
     """The tables' figures. A name matches in any letter case, and with or without its suffix."""
     spelling = {name.casefold(): name for name in instances} | {name: name for name in instances}
     figures: dict[tuple[str, str], float] = {}
@@ -41,7 +37,7 @@ def load_references(paths: Sequence[Path], instances: Collection[str]) -> list[F
             if not matched:
                 raise InputError("it has a value for none of the instances, named as their files")
     if paths and (unknown := sum((name, REFERENCE) not in figures for name in instances)):
-        log.warning("note: %d of %d instances have no reference value", unknown, len(instances))
+        warn_of_input(f"{unknown} of {len(instances)} instances have no reference value")
     return [Figure(name, column, value) for (name, column), value in figures.items()]
 
 
@@ -56,7 +52,7 @@ def parse_reference(text: str) -> Iterator[Figure]:
     columns = {next(by_key[key] for key in _VALUE_COLUMNS if key in by_key): REFERENCE}
     columns |= {column: key for key, column in by_key.items() if key.startswith(PUBLISHED)}
     # 1,234 is ambiguous, unless a cell such as 0,5 shows that commas are decimal here.
-    commas = any(_DECIMAL_COMMA.fullmatch(text) for own in columns for text in table.texts(own))
+    commas = any(_DECIMAL_COMMA.fullmatch(text) for name in columns for text in table.texts(name))
     values = (table.read(column, partial(_amount, decimal_comma=commas)) for column in columns)
     for name, *row in zip(table.cells[names], *values, strict=True):
         for key, value in zip(columns.values(), row, strict=True):

@@ -2,10 +2,11 @@
 
 import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from drondel.bench.inference import Paired
+from drondel.bench.results import Row
 from drondel.bench.scores import ALTERED, Scores, Standing
+from drondel.summary.terminal import format_table
 from drondel_dp.base.numbers import show_share
 
 COLUMNS = (
@@ -16,6 +17,7 @@ COLUMNS = (
     *("options", "iterations", "primal_integral", "altered", "code", "source"),
 )
 
+_PAIRS_SHOWN = 10
 _NOTHING = "–"
 _LATEX = {
     **{ord(sign): f"\\{sign}" for sign in "&%$#_{}"},
@@ -35,11 +37,9 @@ _LATEX = {
 }
 
 
-def format_csv(scores: Scores) -> str:
+def result_rows(scores: Scores) -> list[Row]:
     """One row a run."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(COLUMNS)
+    rows = []
     for run in scores.runs:
         row, counts = vars(scores.settings) | vars(run), run.outcome != "missing"
         row |= {
@@ -52,16 +52,23 @@ def format_csv(scores: Scores) -> str:
             "reference": scores.reference.get(run.instance),
             "plan": f"plans/{run.key.file_stem}.json" if run.outcome == "ok" else "",
         }
-        writer.writerow(_inert(row[column]) for column in COLUMNS)
-    return text.getvalue()
+        rows.append({column: row[column] for column in COLUMNS})
+    return rows
 
 
-def format_comparisons(scores: Scores) -> str:
-    """One row a pair of planners."""
+def format_csv(columns: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    """A table that is safe to open in a spreadsheet."""
     text = io.StringIO()
-    rows = (map(_inert, row) for row in (Paired._fields, *scores.comparisons))
-    csv.writer(text, lineterminator="\n").writerows(rows)
+    csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in (columns, *rows))
     return text.getvalue()
+
+
+def format_summary(scores: Scores) -> str:
+    """The standings, and the pairs of planners if there are few."""
+    tables = [standings_table(scores, scores.instances)]
+    if 0 < len(scores.comparisons) <= _PAIRS_SHOWN:
+        tables.append(comparisons_table(scores))
+    return "\n\n".join(map(format_table, tables))
 
 
 def format_latex(scores: Scores) -> str:

@@ -54,6 +54,15 @@ def unruly(problem, search):
     return None
 
 
+def parricide(problem, search):
+    """Seed 0 kills the process that watches it, and lives on."""
+    if search.budget.seed == 0:
+        Path("orphan").write_text(str(os.getpid()))
+        os.kill(os.getppid(), signal.SIGKILL)
+        time.sleep(600)
+    search.offer([(0, 0)])
+
+
 def endless(problem, search):
     time.sleep(600)
 

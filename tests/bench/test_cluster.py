@@ -53,12 +53,12 @@ def test_the_workers_are_killed_midway(folder, tmp_path, monkeypatch):
         assert not psutil.Process(workers[1].pid).children()
         monkeypatch.setattr(cluster, "sys", SimpleNamespace(version_info=(3, 99)))
         with connect(address) as client, pytest.raises(InputError, match=r"this is 3\.99"):
-            cluster._survey(client, 1)
+            cluster._survey(client, 1, print)
     assert [(row["seed"], row["value"]) for row in rows()] == [(str(n), "1.0") for n in range(6)]
     assert [seed for seed, _ in starts()].count(lost) >= 2
 
 
 @pytest.mark.parametrize("address", ["nonsense://127.0.0.1", "tcp://127.0.0.1", "127.0.0.1:port"])
 def test_a_malformed_address_is_refused(address):
-    with pytest.raises(InputError, match="--scheduler: cannot reach"), connect(address):
+    with pytest.raises(InputError, match="`scheduler`: cannot reach"), connect(address):
         pass

@@ -10,7 +10,7 @@ from drondel.bench.inference import compare, holm
 from drondel.bench.page import format_page
 from drondel.bench.plots import draw_plots
 from drondel.bench.records import Run
-from drondel.bench.tables import format_csv, format_latex, standings_table
+from drondel.bench.tables import format_latex, result_rows, standings_table
 from tests.bench.test_reporting import ok, scores_of
 
 
@@ -69,4 +69,4 @@ def test_a_missing_planner_is_no_competitor_and_a_rounded_one_is_marked():
     assert b"prost" not in plots["anytime.svg"] and "†".encode() in plots["scatter.svg"]
     alone = scores_of([absent])
     assert "not found" in format_page(alone, draw_plots(alone)) and format_latex(alone)
-    assert format_csv(alone).splitlines()[1].startswith("x,prost,,0,x,missing,,0.0,,,,")
+    assert [(row["outcome"], row["score"]) for row in result_rows(alone)] == [("missing", None)]

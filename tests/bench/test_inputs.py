@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from drondel import InputError
+from drondel import InputError, InputWarning
 from drondel.bench.instances import gather
 from drondel.bench.records import RunKey
 from drondel.bench.reference import load_references, parse_reference
@@ -19,7 +19,7 @@ def names(*paths):
     return [(entry.facts.name, entry.facts.family) for entry in gather(paths, Path("out"))]
 
 
-def test_other_files_are_skipped_with_a_note(folder, caplog):
+def test_other_files_are_skipped_with_a_note(folder):
     others = {
         "LICENSE": "Permission is hereby granted",
         "README.md": "[![badge](x)](y)",
@@ -33,8 +33,9 @@ def test_other_files_are_skipped_with_a_note(folder, caplog):
     for name, text in (others | instances).items():
         (folder / "maps" / name).write_text(text)
     found = [("p4.2.b", "maps"), ("tiny", "maps"), ("i_3_1_5_AG01_X", "anti-greedy")]
-    assert names("maps", "maps/tiny.json") == found
-    assert "LICENSE, README.md, a.csv, bare-plan.json, picture.png and 1 more" in caplog.text
+    skipped = "LICENSE, README.md, a.csv, bare-plan.json, picture.png and 1 more"
+    with pytest.warns(InputWarning, match=skipped):
+        assert names("maps", "maps/tiny.json") == found
 
 
 @pytest.mark.parametrize(

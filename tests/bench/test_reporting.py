@@ -8,13 +8,12 @@ import shutil
 import numpy as np
 import pytest
 
-from drondel import InputError
-from drondel.bench.benchmark import rebuild
+from drondel import InputError, benchmark_report
 from drondel.bench.page import format_page
 from drondel.bench.plots import draw_plots
 from drondel.bench.records import Figure, InstanceFacts, Manifest, Run, Settings
 from drondel.bench.scores import Scores
-from drondel.bench.tables import format_csv, standings_table
+from drondel.bench.tables import COLUMNS, format_csv, result_rows, standings_table
 from tests.bench.helpers import rows
 from tests.helpers import DATA
 
@@ -83,7 +82,8 @@ def test_false_bounds_and_late_plans_are_called_out():
 def test_users_text_stays_text():
     name = "=<script>$\\bad$ 救"
     scores = scores_of([Run(name, f"_{name}", 0, "crash", f"@{name}")])
-    (row,) = csv.DictReader(io.StringIO(format_csv(scores)))
+    text = format_csv(COLUMNS, (row.values() for row in result_rows(scores)))
+    (row,) = csv.DictReader(io.StringIO(text))
     assert (row["instance"], row["cause"], row["value"]) == (f"'{name}", f"'@{name}", "")
     page = format_page(scores, draw_plots(scores))
     assert "<script" not in page and "&lt;script&gt;" in page
@@ -97,11 +97,14 @@ def stored(tmp_path):
 def test_a_stored_benchmark_of_format_1_is_reported(stored):
     expected = rows(stored)
     (stored / "results.csv").unlink()
-    scores = rebuild(stored)
+    results = benchmark_report(stored)
     assert [{key: row[key] for key in expected[0]} for row in rows(stored)] == expected
-    assert [row.proved for row in scores.standings(scores.instances)] == [2, 0, None]
+    assert [row["proved"] for row in results.standings] == [2, 0, None]
     page = (stored / "report.html").read_text()
-    assert all(name in page for name in [*scores.instances, "published_old", "Failed runs"])
+    assert all(
+        name in page
+        for name in [*(row["instance"] for row in results), "published_old", "Failed runs"]
+    )
     assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * 3
     marks = {"png": b"\x89PNG", "pdf": b"%PDF", "svg": b"<?xml"}
     for suffix, mark in marks.items():
@@ -124,4 +127,4 @@ def test_damaged_results_name_the_file(stored, pattern, old, new, message):
     path = next(stored.glob(pattern))
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(InputError, match=rf"\.json: .*{message}"):
-        rebuild(stored)
+        benchmark_report(stored)

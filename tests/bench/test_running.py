@@ -6,17 +6,17 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
 import drondel
-from drondel.bench import benchmark
-from drondel.bench.benchmark import Benchmark, parse_seeds
 from drondel.bench.local import usable_cores
-from drondel.bench.records import Settings
-from drondel.bench.scores import Scores
+from drondel.bench.options import parse_seeds
+from drondel.bench.reporting import Report
 from tests.bench.helpers import has_ended, rows, started, starts, wait_until
 from tests.helpers import EXAMPLES, run
 
@@ -24,12 +24,13 @@ from tests.helpers import EXAMPLES, run
 @pytest.fixture
 def bench(folder, monkeypatch):
     """Run a benchmark in this process, without drawing its report. Gives the runs."""
-    monkeypatch.setattr(benchmark, "write_report", lambda s, _: Scores(s.manifest, s.runs.values()))
+    monkeypatch.setattr(Report, "_write_figures", lambda *_: None)
 
-    def call(planners, seeds=1, time_limit=200, memory=4096, threads=1, grace=None, **more):
-        settings = Settings.chosen(time_limit, memory, threads, grace)
-        job = Benchmark(["maps"], planners.split(), range(seeds), settings, Path("out"), **more)
-        return job.run()[0].runs
+    def call(planners, time_limit=200, **options):
+        rows = drondel.benchmark(
+            "maps", planners=planners.split(), time_limit=time_limit, folder="out", **options
+        )
+        return [SimpleNamespace(**row) for row in rows]
 
     return call
 
@@ -64,7 +65,7 @@ def test_each_failure_is_a_row_with_its_cause(bench, folder):
     causes.append("3 illegal offers, and no legal one that serves anybody; first, agent 0 ")
     for failed, cause in zip(runs, causes, strict=False):
         assert cause in failed.cause and failed.value is None
-    assert runs[-1].value == runs[-1].curve[-1][1] == 1
+    assert runs[-1].value == 1
     assert any("in unruly" in log.read_text() for log in folder.glob("out/logs/*"))
 
     assert bench("own:unruly", seeds=7) == runs
@@ -82,6 +83,13 @@ def test_runs_of_mended_code_never_stand_beside_older_ones(bench, folder):
     assert not list(folder.glob("out/logs/*"))
 
 
+def test_a_dead_monitor_costs_one_run_and_leaves_no_planner(bench, folder):
+    assert [run.outcome for run in bench("own:parricide", seeds=3)] == ["crash", "ok", "ok"]
+    with suppress(psutil.NoSuchProcess):
+        orphan = psutil.Process(int((folder / "orphan").read_text()))
+        wait_until(lambda: has_ended(orphan))
+
+
 def test_a_planner_that_ignores_the_time_limit_is_killed(bench):
     (endless,) = bench("own:endless", time_limit=0.1, grace=0.2)
     assert (endless.outcome, endless.value) == ("timeout", None)
@@ -89,7 +97,7 @@ def test_a_planner_that_ignores_the_time_limit_is_killed(bench):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux hands orphans to the monitor")
 def test_the_memory_limit_covers_all_descendants(bench, folder):
-    (hungry,) = bench("own:hungry_children", memory=400)
+    (hungry,) = bench("own:hungry_children", memory_limit=400)
     assert hungry.outcome == "memory" and hungry.peak_memory > 400
     commands = (process.info["cmdline"] or [] for process in psutil.process_iter(["cmdline"]))
     assert not any(str(folder) in command for command in commands)
@@ -109,14 +117,14 @@ def test_other_settings_and_changed_instances_are_refused(bench, folder):
     with pytest.raises(drondel.InputError, match=r"made with time limit 200\.0, not 5"):
         bench("greedy", time_limit=5)
     with pytest.raises(drondel.InputError, match="made with memory limit"):
-        bench("greedy", memory=999)
+        bench("greedy", memory_limit=999)
     tiny = folder / "maps" / "tiny.json"
     text = tiny.read_text()
     tiny.write_text(text.replace('"fuel": 3', '"fuel": 2'))
     with pytest.raises(drondel.InputError, match="'tiny' has changed"):
         bench("greedy")
     tiny.write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
-    assert bench("greedy", seeds=2)[0] == first[0]
+    assert bench("greedy", seeds=2)[0].seconds == first[0].seconds
     assert len(list(folder.glob("out/runs/*"))) == 3
 
 
@@ -126,12 +134,12 @@ def test_other_settings_and_changed_instances_are_refused(bench, folder):
         ({"planners": "gredy"}, "did you mean 'greedy'"),
         ({"planners": ""}, "at least one planner"),
         ({"planners": "own:absent"}, "cannot load own:absent"),
-        ({"planners": "greedy", "threads": 1000}, "--threads: more than the"),
-        ({"planners": "greedy", "jobs": 0}, "--jobs"),
-        ({"planners": "greedy", "time_limit": float("nan")}, "--time-limit"),
-        ({"planners": "greedy", "memory": 2}, "--memory-limit"),
-        ({"planners": "greedy", "redo": ["lns"]}, "--redo"),
-        ({"planners": "greedy", "references": [Path("own.py")]}, "own.py: line 1: no header"),
+        ({"planners": "greedy", "threads": 1000}, "`threads`: more than the"),
+        ({"planners": "greedy", "jobs": 0}, "`jobs`"),
+        ({"planners": "greedy", "time_limit": float("nan")}, "`time_limit`"),
+        ({"planners": "greedy", "memory_limit": 2}, "`memory_limit`"),
+        ({"planners": "greedy", "redo": ["lns"]}, "`redo`"),
+        ({"planners": "greedy", "reference": [Path("absent.csv")]}, "absent.csv: cannot read it"),
     ],
 )
 def test_bad_options_are_refused_before_any_run(bench, folder, options, message):
@@ -142,8 +150,23 @@ def test_bad_options_are_refused_before_any_run(bench, folder, options, message)
 
 def test_seeds():
     assert [parse_seeds(text) for text in ("3", "7, 4,7", "5-5")] == [[0, 1, 2], [4, 7], [5]]
-    for text in ("0", "", "-1", "3-1", "1,,2", "a", "0-99999999", "²"):
-        with pytest.raises(drondel.InputError, match="--seeds"):
+    assert [parse_seeds(seeds) for seeds in (2, [2], range(4, 6))] == [[0, 1], [2], [4, 5]]
+    for text in (
+        0,
+        [],
+        [-1],
+        1.5,
+        range(10**9),
+        "0",
+        "",
+        "-1",
+        "3-1",
+        "1,,2",
+        "a",
+        "0-99999999",
+        "²",
+    ):
+        with pytest.raises(drondel.InputError, match="`seeds`"):
             parse_seeds(text)
 
 

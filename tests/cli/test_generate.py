@@ -3,12 +3,14 @@
 import json
 from fractions import Fraction
 
+import numpy as np
 import pytest
 import typer
 
 import drondel
 from drondel.cli.generate import command
 from drondel_domains.suites import smoke
+from drondel_dp.text import with_flags
 from tests.helpers import run
 
 
@@ -35,9 +37,43 @@ def test_the_grid_grows_to_fit_the_sites(tmp_path, family):
     assert sum(vertex.expected > 0 for vertex in drondel.load(tmp_path / "a.json").vertices) == 400
 
 
+def test_the_call_gives_what_the_command_writes(tmp_path, capsys):
+    pairs = {"size": (9, 7), "fuel": (8, 12), "kits": np.array([2, 3]), "start": (1, 2)}
+    instance = drondel.generate("mountain-top", teams=np.int8(3), seed=5, **pairs)
+    assert capsys.readouterr() == ("", "")
+    flags = "--size 9x7 --teams 3 --fuel 8-12 --kits 2-3 --start 1,2 --seed 5"
+    generate("mountain-top", *flags.split(), "-o", tmp_path / "a.json")
+    assert drondel.load(tmp_path / "a.json") == instance
+    assert (len(instance.vertices), instance.agents[0].start) == (63, "1_2")
+    assert drondel.generate("full-random", fuel=Fraction(1, 3)).agents[0].fuel == Fraction(1, 3)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"team": 3}, "did you mean 'teams'"),
+        ({"size": (1, 2, 3)}, "`size`: expected one value or a pair"),
+        ({"size": 2.5}, "`size`: expected a size"),
+        ({"fuel": (9, 3)}, "`fuel`: a range goes from low to high"),
+        ({"kits": (1, 2.5)}, "`kits`: expected a whole number"),
+        ({"teams": 1.5}, "`teams`: expected a whole number"),
+        ({"start": 3}, "`start`: expected X,Y"),
+        ({"round_trip": "no"}, "`round_trip`: expected true or false"),
+        ({"radius": 2}, "`radius`: does not apply"),
+    ],
+)
+def test_bad_arguments_name_the_cause(options, message):
+    with pytest.raises(drondel.InputError, match=message):
+        drondel.generate("full-random", **options)
+
+
 def test_a_suite_is_written_to_a_folder(tmp_path):
     generate("smoke", "-o", tmp_path)
-    assert [drondel.load(tmp_path / f"{i.name}.json") for i in smoke()] == smoke()
+    assert (
+        [drondel.load(tmp_path / f"{i.name}.json") for i in smoke()]
+        == drondel.generate_suite("smoke")
+        == smoke()
+    )
 
 
 @pytest.mark.parametrize(
@@ -67,8 +103,9 @@ def test_a_suite_is_written_to_a_folder(tmp_path):
 )
 def test_bad_options_name_the_cause(arguments, message, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with pytest.raises(drondel.InputError, match=message):
+    with pytest.raises(drondel.InputError) as caught:
         generate(*arguments.split())
+    assert message in with_flags(str(caught.value))
     assert not list(tmp_path.iterdir())
 
 

@@ -27,16 +27,18 @@ VALLEY, WAITING = (drondel.load(EXAMPLES / f"{n}.json") for n in ("flooded-valle
         (" m:f( b = 2 , a-b=0.5, )", {"b": 2, "a_b": 0.5}),
         ("m:f(a=hadd,b='x, (y',c=true,d=None)", {"a": "hadd", "b": "x, (y", "c": True, "d": None}),
         ("m:f(a=[1, 2],b='3',c=dir/it's.json)", {"a": [1, 2], "b": "3", "c": "dir/it's.json"}),
+        (r"m:f(a=1in.txt,b='\d\n',c=r'\d')", {"a": "1in.txt", "b": "\\d\n", "c": "\\d"}),
         (
             "m:f(a=[UCT -init [Single -h [RandomWalk]]])",
             {"a": "[UCT -init [Single -h [RandomWalk]]]"},
         ),
     ],
 )
-def test_options_are_read_and_written_back(text, options):
+def test_options_are_read_and_written_back(text, options, recwarn):
     assert parse_planner(text) == ("m:f", options)
     assert parse_planner(label_of("m:f", options)) == ("m:f", options)
     assert split_list(f"{text}, greedy,{text}") == [text.strip(), "greedy", text.strip()]
+    assert not recwarn
 
 
 @pytest.mark.parametrize(

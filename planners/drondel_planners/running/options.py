@@ -2,7 +2,6 @@
 
 import ast
 import re
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -15,6 +14,9 @@ Options = Mapping[str, Any]
 _MAX_LENGTH = 10_000
 _PIECE = re.compile(r"""(?<![^=,(\[{:\s])(?:"[^"]*"|'[^']*')|.""", re.DOTALL)
 """A quoted text where a value may begin, or one character."""
+_QUOTED = re.compile(r"""[bBrRuU]{0,2}(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')""", re.DOTALL)
+_ESCAPE = re.compile(r"""(\\[\n\\'"abfnrtv0-7xNuU])|\\""")
+_KEYWORD = re.compile("and|else|for|if|in|is|not|or")
 _WORDS = {"true": True, "false": False}
 
 
@@ -94,11 +96,20 @@ def refuse_unknown(name: str, given: Options, known: Options) -> None:
 
 
 def _value(text: str) -> Any:
+    """Python would print warnings of ``1in.txt`` and ``'\\d'``, so it is shown neither."""
+    if _KEYWORD.search(_QUOTED.sub("", text)):
+        return text
     try:
-        with warnings.catch_warnings(action="ignore"):
-            return _WORDS[text] if text in _WORDS else ast.literal_eval(text)
+        return _WORDS[text] if text in _WORDS else ast.literal_eval(_QUOTED.sub(_escaped, text))
     except (ValueError, TypeError, SyntaxError, MemoryError, RecursionError):
         return text
+
+
+def _escaped(quoted: re.Match[str]) -> str:
+    """A quoted text, with each backslash doubled that escapes nothing."""
+    if re.match("[bB]?[rR]", quoted[0]):
+        return quoted[0]
+    return _ESCAPE.sub(lambda found: found[1] or r"\\", quoted[0])
 
 
 def _text(value: object) -> str:

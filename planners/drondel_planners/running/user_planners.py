@@ -3,11 +3,11 @@
 import ast
 import hashlib
 import importlib.util
-import logging
 import os
 import site
 import sys
 import sysconfig
+import threading
 from collections.abc import Iterator
 from contextlib import suppress
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
@@ -16,7 +16,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import NamedTuple
 
-log = logging.getLogger("drondel")
+from drondel_dp.errors import warn_of_input
 
 _OURS = (
     "drondel",
@@ -28,6 +28,7 @@ _OURS = (
 )
 _imported: dict[str, str] = {}
 """By path: the text that its module is known to have been run from."""
+_importing = threading.RLock()
 
 
 class Source(NamedTuple):
@@ -42,13 +43,11 @@ def sources(module: str) -> dict[str, Source]:
 
     Each module comes after those that it imports.
     """
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
     importlib.invalidate_caches()
     folders = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
     installed = tuple(os.path.join(folder, "") for folder in folders)
     found: dict[str, Source] = {}
-    seen, own = {"__main__"}, module.partition(".")[0]
+    seen, home = {"__main__"}, module.partition(".")[0]
 
     def visit(name: str) -> None:
         package = name.partition(".")[0]
@@ -58,7 +57,7 @@ def sources(module: str) -> dict[str, Source]:
         spec = _find(name)
         if not spec or not spec.origin or not spec.origin.endswith(".py"):
             return
-        if package == own or not spec.origin.startswith(installed):
+        if package == home or not spec.origin.startswith(installed):
             try:
                 tree = ast.parse(Path(spec.origin).read_bytes())
             except (OSError, SyntaxError, ValueError) as error:  # Importing will tell the user.
@@ -80,10 +79,18 @@ def code_digest(module: str) -> str:
 
 def import_current(name: str) -> ModuleType:
     """Import a module. If it or one of its `sources` was edited since, run them again."""
-    found, module = sources(name), importlib.import_module(name)
+    with _importing:
+        if os.getcwd() not in sys.path:
+            sys.path.append(os.getcwd())
+        found, module = sources(name), importlib.import_module(name)
+        _run_edited(found)
+    return module
+
+
+def _run_edited(found: dict[str, Source]) -> None:
     edited = False
-    for own, source in found.items():
-        loaded = sys.modules.get(own)
+    for name, source in found.items():
+        loaded = sys.modules.get(name)
         if not loaded or type(loaded.__loader__) is not SourceFileLoader:
             continue
         known = _imported.get(source.path)
@@ -91,11 +98,10 @@ def import_current(name: str) -> ModuleType:
             # Not `importlib.reload`: cached bytecode misses an edit within the same second.
             code = compile(Path(source.path).read_bytes(), source.path, "exec", dont_inherit=True)
             if edited or known is not None or not _was_run_from(loaded, code):
-                log.warning("note: running %s again, since the planner's code has changed", own)
+                warn_of_input(f"running {name} again, since the planner's code has changed")
                 exec(code, vars(loaded))
                 edited = True
         _imported[source.path] = source.text
-    return module
 
 
 def _find(name: str) -> ModuleSpec | None:
@@ -104,7 +110,7 @@ def _find(name: str) -> ModuleSpec | None:
     parent = name.rpartition(".")[0]
     with suppress(ImportError, ValueError, KeyError):
         if not parent:
-            return importlib.util.find_spec(name)
+            return importlib.util.find_spec(name) or PathFinder.find_spec(name, [os.getcwd()])
         if (package := _find(parent)) and package.submodule_search_locations:
             return PathFinder.find_spec(name, list(package.submodule_search_locations))
     return None
