@@ -110,7 +110,7 @@ def _dji_waypoint(mark):
     hold = 0.0
     for action in mark.iterfind(".//{*}action"):
         kind = _text(action, "actionActuatorFunc")
-        if kind not in ("hover", "takePhoto"):
+        if kind not in ("hover", "gimbalRotate", "startRecord", "stopRecord"):
             raise ValueError(f"unsupported action {kind}")
         hold += float(_text(action, "hoverTime")) if kind == "hover" else 0.5  # assumed
     lon, lat = map(float, _text(mark, "coordinates").split(",")[:2])

@@ -27,6 +27,6 @@ def command(
     summary = export(instance, plan, output, **options)
     for warning in summary.warnings:
         show_warning(warning)
-    print(format_table(summary.rows))
-    print(summary.separation)
+    print(format_table(summary.rows()))
+    print("\n".join(summary.notes()))
     print(f"wrote {counted(len(summary.files), 'file')} to {output}")

@@ -12,13 +12,14 @@ from drondel_dp.base.options import Given
 from drondel_dp.errors import InputError, warn_of_input
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Plan
-from drondel_field.missions.hazards import hazards
 from drondel_field.missions.heights import height_profile
-from drondel_field.missions.mission import Mission
 from drondel_field.missions.operation import Operation
 from drondel_field.missions.overrides import operation_for
 from drondel_field.quantities import show_duration, show_wind
-from drondel_field.writers.exporting import SUFFIXES, usual_formats
+from drondel_field.writers.briefing import Aircraft, show_heights, show_pad
+from drondel_field.writers.exporting import describe_faults
+from drondel_field.writers.mission_files import make_mission_files, usual_formats
+from drondel_field.writers.parameters import Setting
 
 MOST_TEAMS = 100
 
@@ -29,6 +30,7 @@ class Briefing(NamedTuple):
     date: datetime.date
     operation: Operation | None = None
     cautions: Sequence[str] = ()
+    aircraft: Sequence[Aircraft] = ()
 
     def facts(self, number: int) -> list[tuple[str, str]]:
         """Headings and texts for a team's sheet."""
@@ -36,20 +38,41 @@ class Briefing(NamedTuple):
         if not self.operation or not (mission := self.operation.leaders[number]).waypoints:
             return facts
         flight, reserve = self.operation.flight, mission.team.reserve
-        over = "the terrain" if flight.terrain else "the base; ground assumed flat"
-        suffixes = " or ".join(SUFFIXES[n] for n in usual_formats(self.operation) if n in SUFFIXES)
-        team = self.operation.teams[number]
-        drones = " to ".join(dict.fromkeys(team[n].name for n in (0, -1)))
-        return [
-            *facts,
-            ("Altitude", f"{mission.altitude:g} m over {over}"),
+        drones = self._drones(number)
+        over = "the ground" if flight.terrain else "the base; ground assumed flat"
+        facts += [
+            ("Sortie", str(self.operation.instance.sorties + 1)),
             ("Speed", f"{mission.speed:g} m/s"),
             ("Reserve", show_duration(reserve) if reserve else "none"),
             ("Wind", show_wind(flight.wind).removeprefix("wind ")),
             ("Autopilot", flight.vehicle.autopilot),
-            ("Files", f"{drones}, one for each drone ({suffixes})"),
-            ("Pads", "; ".join(map(_pad, enumerate(team, start=1)))),
         ]
+        if not drones:
+            return facts
+        return [
+            *facts,
+            ("Heights", f"{show_heights(drones)} above {over}"),
+            ("If the link is lost", drones[0].on_link_loss),
+        ]
+
+    def pads(self, number: int) -> list[tuple[str, str, str]]:
+        """The files, the pad and the return height of each of a team's aircraft."""
+        return [
+            (" or ".join(drone.files), show_pad(drone), f"{drone.return_height:g} m")
+            for drone in self._drones(number)
+        ]
+
+    def settings(self, number: int) -> list[Setting]:
+        """Those that suit all of a team's aircraft, since the greater value of each is safe."""
+        greatest: dict[tuple[str, str], Setting] = {}
+        for setting in (setting for drone in self._drones(number) for setting in drone.settings):
+            key = setting.autopilot, setting.name
+            greatest[key] = max(greatest.get(key, setting), setting)
+        return sorted(greatest.values(), key=lambda setting: setting.autopilot)
+
+    def _drones(self, number: int) -> list[Aircraft]:
+        team = self.operation.instance.agents[number].id if self.operation else None
+        return [aircraft for aircraft in self.aircraft if aircraft.team == team]
 
     def profile(self, number: int, colour: str, width: float) -> Figure | None:
         """A team's height and the ground, along its route."""
@@ -92,11 +115,15 @@ def make_briefing(
     except InputError as error:
         if given:
             raise
-        warn_of_input(f"the plan cannot be exported: {error}")
-        return briefing._replace(cautions=[f"the plan cannot be exported: {error}"])
-    return briefing._replace(operation=operation, cautions=list(hazards(operation)))
+        return briefing._replace(cautions=[_refusal(str(error))])
+    missions = make_mission_files(operation, usual_formats(operation))
+    cautions = missions.cautions
+    if faults := missions.verdict.faults:
+        cautions = [_refusal(describe_faults(faults)), *cautions]
+    return Briefing(briefing.date, missions.operation, cautions, missions.aircraft)
 
 
-def _pad(numbered: tuple[int, Mission]) -> str:
-    number, drone = numbered
-    return f"{number}:\u00a0{drone.home[1]:.6f},\u00a0{drone.home[0]:.6f}"
+def _refusal(cause: str) -> str:
+    message = f"the plan cannot be exported: {cause}"
+    warn_of_input(message)
+    return message

@@ -1,20 +1,20 @@
-"""An elevation GeoTIFF as an instance's terrain."""
+"""An elevation model as an instance's terrain."""
 
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
 from drondel_dp.errors import InputError, reading
-from drondel_dp.io.files import PathLike
 from drondel_dp.jit.arrays import Floats, Ints
 from drondel_dp.travel.flight.terrain import pack
 from drondel_dp.travel.settings import Base, Terrain
 from drondel_dp.travel.surface import Point, Projection, wrapped_longitude
-from drondel_field.geography import WGS84, open_geotiff, read_band, transformer
+from drondel_field.formats.elevation import DemFiles, Tile, open_tiles
+from drondel_field.formats.mosaic import joined
+from drondel_field.geography import WGS84, transformer
 
 MAX_PIXELS = 400_000_000
 _MOST_CELLS = 1200
@@ -30,25 +30,15 @@ _RIM = 4
 """Cells around the grid."""
 _MOST_PAD_CELLS = 200
 """From a base to the edge of its pads."""
-_LOWEST, _HIGHEST = -500, 9000
-"""Other values are no ground on Earth, but a mark for no data."""
-_FEET = ("ft", "foot", "feet", "us survey foot", "us-ft", "ftus")
 _PIXELS_AT_ONCE, _WIDEST_SPAN = 4_000_000, 16
 
 
 class Dem:
     """An open elevation model."""
 
-    def __init__(self, dataset: Any) -> None:
-        if dataset.count != 1 or dataset.dtypes[0].startswith("complex"):
-            raise InputError(f"a DEM has one band of elevations, but this has {dataset.count}")
-        if not dataset.crs:
-            raise InputError("it states no coordinate system")
-        self._dataset, self._inward = dataset, transformer(WGS84, dataset.crs.to_wkt())
-        axes = self._inward.target_crs.axis_info
-        self._unit = axes[2].unit_conversion_factor if len(axes) > 2 else 1.0
-        if (dataset.units[0] or "").lower() in _FEET:
-            self._unit = 0.3048
+    def __init__(self, tile: Tile) -> None:
+        self._tile, self._inward = tile, transformer(WGS84, tile.crs)
+        self._to_pixels = np.linalg.inv(np.reshape([*tile.transform, 0, 0, 1], (3, 3)))[:2]
 
     def terrain(self, positions: Floats, margin: float) -> Terrain:
         """The range of the ground in each cell of a grid, to `margin` past the positions."""
@@ -91,9 +81,11 @@ class Dem:
             self._inward.transform(*plane.degrees(flat)), nan=np.nan, posinf=np.nan
         )
         if self._inward.target_crs.is_geographic:
-            middle = (self._dataset.bounds.left + self._dataset.bounds.right) / 2
+            middle = np.dot(
+                self._tile.transform[:3], (self._tile.width / 2, self._tile.height / 2, 1)
+            )
             x = wrapped_longitude(x, around=middle)
-        a, b, c, d, e, f = (~self._dataset.transform)[:6]
+        (a, b, c), (d, e, f) = self._to_pixels
         return np.array([a * x + b * y + c, d * x + e * y + f])
 
     def _ranges(self, plane: Projection, x: Floats, y: Floats) -> Floats:
@@ -106,7 +98,7 @@ class Dem:
             corners[:, i : len(y) - 1 + i, j : len(x) - 1 + j] for i in (0, 1) for j in (0, 1)
         ]
         low, high = reduce(np.minimum, around), reduce(np.maximum, around)
-        size = np.array([[self._dataset.width], [self._dataset.height]])
+        size = np.array([[self._tile.width], [self._tile.height]])
         known = ((low >= 0) & (high < size[..., None])).all(axis=0)
         ranges = np.full((2, *known.shape), np.nan)
         if not known.any():
@@ -125,15 +117,13 @@ class Dem:
 
     def _read(self, first: Ints, stop: Ints, block: int) -> tuple[Floats, Floats]:
         """The least and the greatest value in each square block of pixels; NaN if one lacks it."""
-        dataset, (left, top) = self._dataset, (first * block).tolist()
-        right, bottom = np.minimum(stop * block, (dataset.width, dataset.height)).tolist()
+        tile, (left, top) = self._tile, (first * block).tolist()
+        right, bottom = np.minimum(stop * block, (tile.width, tile.height)).tolist()
         if (right - left) * (bottom - top) > MAX_PIXELS:
             raise InputError(f"over {MAX_PIXELS:,} pixels lie in range; resample it to larger ones")
         lows, highs, rows = [], [], block * max(1, _PIXELS_AT_ONCE // (block * (right - left)))
         for row in range(top, bottom, rows):
-            values = read_band(dataset, 1, ((row, min(row + rows, bottom)), (left, right)))
-            values *= self._unit
-            low = high = np.where((values >= _LOWEST) & (values <= _HIGHEST), values, np.nan)
+            low = high = values = tile.read(((row, min(row + rows, bottom)), (left, right)))
             for axis in (0, 1):
                 starts = np.arange(0, values.shape[axis], block)
                 low = np.minimum.reduceat(low, starts, axis)
@@ -165,7 +155,7 @@ def _extremes(lows: Floats, highs: Floats, starts: Floats, ends: Floats) -> tupl
 
 
 @contextmanager
-def open_dem(path: PathLike) -> Iterator[Dem]:
-    """Errors inside name the file."""
-    with reading(path), open_geotiff(path) as dataset:
-        yield Dem(dataset)
+def open_dem(files: DemFiles) -> Iterator[Dem]:
+    """Errors inside name the files."""
+    with reading(files), open_tiles(files) as tiles:
+        yield Dem(joined(tiles))

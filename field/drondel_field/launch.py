@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drondel_dp.io.files import PathLike
 from drondel_dp.jit.arrays import Floats
 from drondel_dp.model.instance import Agent
 from drondel_dp.travel.flight.dynamics import Dynamics
@@ -23,6 +22,7 @@ from drondel_dp.travel.flight.terrain import heights_at, unpack
 from drondel_dp.travel.settings import Base, Flight, Travel, Vehicle
 from drondel_dp.travel.surface import Point
 from drondel_field.dem import open_dem
+from drondel_field.formats.elevation import DemFiles
 from drondel_field.geography import as_array
 
 MAX_DRONES = 30
@@ -134,7 +134,7 @@ def with_terrain(
     teams: Sequence[Agent],
     bases: Mapping[str, Point],
     sites: Floats,
-    path: PathLike,
+    files: DemFiles,
 ) -> Flight:
     """The travel's flight over the ground of a DEM, between these bases and sites."""
     assert travel.flight
@@ -143,7 +143,7 @@ def with_terrain(
     positions = np.hstack([as_array(list(bases.values())), sites, corners])
     margin = aside + max(apron.radius for apron in found.values())
     margin += 2 * (travel.clearance + 25) * bool(travel.no_fly)
-    with open_dem(path) as dem:
+    with open_dem(files) as dem:
         grounds = [dem.base(name, bases[name], apron.radius) for name, apron in found.items()]
         terrain = dem.terrain(positions, margin)
     return replace(travel.flight, terrain=terrain, bases=tuple(grounds), corridor=aside)

@@ -20,6 +20,10 @@ DAY, ZONES, SCANS, FILE = "Ground and wind", "No-fly zones", "Scans", "Reading t
 LISTS, RASTERS = "Lists of sites", "Rasters"
 
 Encoding = Annotated[str | None, Option("NAME", "A code page, such as cp1251.", section=FILE)]
+DemUnit = Annotated[
+    str | None,
+    Option("UNIT", "m or ft, for a DEM that does not say.", section=DAY, goes_with="dem"),
+]
 IgnoreZone = Annotated[
     str | Sequence[str] | None,
     Option("NAME", "A zone that you have leave to enter.", section=ZONES, goes_with="no_fly"),
@@ -33,7 +37,10 @@ def _column(holding: str) -> Option:
 class ImportOptions(TypedDict, total=False):
     """What an import is told of the day, the zones and the file of sites."""
 
-    dem: Annotated[File | None, Option("FILE", "An elevation GeoTIFF. By default, flat ground.")]
+    dem: Annotated[
+        Files | None,
+        Option("FILE", "Elevations: a GeoTIFF, .hgt or .hgt.zip. By default, flat ground."),
+    ]
     no_fly: Annotated[
         Files | None,
         Option("FILE", "Zones to fly around: any map file, ED-269, ED-318, OpenAir or a fence."),
@@ -42,6 +49,7 @@ class ImportOptions(TypedDict, total=False):
         str | tuple[float, float] | None,
         Option("SPEED@FROM", "Such as 5@270 or '18km/h from NW'.", section=DAY),
     ]
+    dem_unit: DemUnit
     elevation: Annotated[
         Quantity | None,
         Option("METRES", "The base's height, for zones' floors, if no `dem`.", section=DAY),
@@ -124,7 +132,8 @@ class FlightOptions(TypedDict, total=False):
         Quantity | None,
         Option("METRES", "How much higher each next team flies: as imported, or 5."),
     ]
-    dem: Annotated[File | None, Option("FILE", "An elevation GeoTIFF. By default, as imported.")]
+    dem: Annotated[Files | None, Option("FILE", "Elevations. By default, as imported.")]
+    dem_unit: DemUnit
     autopilot: Annotated[
         str | None, Option("NAME", "px4, ardupilot or dji. By default, as imported.")
     ]
@@ -141,9 +150,9 @@ class ExportOptions(FlightOptions, total=False):
             "By default the maps, and the missions that suit the autopilot.",
         ),
     ]
-    dji_model: Annotated[str | None, Option("NAME", "m30t, m30, m3t, m3e, m300 or m350.", "m30t")]
+    dji_model: Annotated[str | None, Option("NAME", "Such as m4t, m3t, m30t or m350.", "m30t")]
     max_items: Annotated[
-        int | None, Option("N", "Warn of longer missions: 700; 500 for PX4; 99 for DJI.")
+        int | None, Option("N", "Warn of longer missions, or allow more than small boards hold.")
     ]
 
 
@@ -162,8 +171,9 @@ class UpdateOptions(TypedDict, total=False):
         Option("SHARE|TIME", "Theirs; by default as before.", goes_with="team_file"),
     ]
     dem: Annotated[
-        File | None, Option("FILE", "The terrain again, for a new base.", goes_with="team_file")
+        Files | None, Option("FILE", "The terrain again, for a new base.", goes_with="team_file")
     ]
+    dem_unit: DemUnit
     no_fly: Annotated[
         Files | None,
         Option(

@@ -1,8 +1,11 @@
 """Names as people type them, compared loosely and made distinct."""
 
 import re
+import shlex
 import unicodedata
 from collections.abc import Iterable
+
+from drondel_dp.text import shown
 
 _JOINER = re.compile(r"_|(?<=[a-z])-(?=[a-z])")
 
@@ -28,3 +31,10 @@ class Names:
             name = f"{wanted}-{self._uses[wanted]}"
         self._uses[name] = 1
         return name
+
+
+def as_typed(text: str) -> str:
+    """A user's text in a message's advice, quoted so that a shell takes it as one word."""
+    if text.isprintable() and "`" not in text:
+        return shlex.quote(text)
+    return shown(text)

@@ -25,7 +25,9 @@ def test_the_walk_through(tmp_path):
     assert "school" in (tmp_path / "valley.html").read_text(encoding="utf-8")
     zones = shapely.from_geojson((EXAMPLES / "field" / "no-fly.geojson").read_text())
     for team in ("red", "blue", "green"):
-        items = json.loads((tmp_path / "missions" / f"{team}.plan").read_text())["mission"]["items"]
+        items = json.loads(min((tmp_path / "missions").glob(f"{team}-*.plan")).read_text())[
+            "mission"
+        ]["items"]
         track = [item["params"][5:3:-1] for item in items if item["frame"] == 3]
         assert track[0] == track[-1] and any(item["params"][0] == 45 for item in items)
         assert not shapely.LineString(track).intersects(zones)

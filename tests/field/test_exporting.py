@@ -1,20 +1,23 @@
 """Mission files, read back with pymavlink and MAVSDK and measured with pyproj."""
 
+import html
 import json
 import time
 from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
+from xml.etree import ElementTree
 
 import pytest
 
-from drondel_dp.errors import InputError, InputWarning
+from drondel.field import export
+from drondel_dp.errors import InputError
+from drondel_dp.io.plan_json import save_plan
 from drondel_dp.model.instance import Agent, Instance, Outcome, Vertex
 from drondel_dp.model.plan import Drop, Move, Plan, Route, Wait
 from drondel_dp.model.timetable import timetable
 from drondel_dp.travel.settings import Travel
 from drondel_field.missions.operation import plan_operation
-from drondel_field.writers.exporting import export_missions
 
 pyproj = pytest.importorskip("pyproj")
 shapely = pytest.importorskip("shapely")
@@ -49,8 +52,7 @@ WAYPOINT, LOITER, RETURN, LAND, TAKEOFF, SPEED = 16, 19, 20, 21, 22, 178
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     path = tmp_path_factory.mktemp("missions")
-    with pytest.warns(InputWarning):
-        export_missions(plan_operation(INSTANCE, PLAN), path)
+    export(INSTANCE, PLAN, path)
     return path
 
 
@@ -118,9 +120,8 @@ def fly(items):
 @pytest.mark.parametrize(("team", "last"), [(0, RETURN), (1, LAND)])
 def test_the_files_fly_the_timetable(tmp_path, read_back, team, last):
     alone = replace(INSTANCE, agents=[INSTANCE.agents[team]])
-    with pytest.warns(InputWarning):
-        export_missions(plan_operation(alone, Plan([PLAN.agents[team]])), tmp_path)
-    items = read_back(tmp_path / INSTANCE.agents[team].id)
+    export(alone, Plan([PLAN.agents[team]]), tmp_path)
+    items = read_back(tmp_path / f"{INSTANCE.agents[team].id}-sortie-1")
     steps = timetable(INSTANCE, PLAN)[team]
     track, holds, duration = fly(items)
     planned = [step for step in steps if not isinstance(step.action, Move)]
@@ -138,13 +139,27 @@ def test_the_files_fly_the_timetable(tmp_path, read_back, team, last):
     assert shapely.LineString(track).distance(shapely.Polygon(ZONE)) > 14 / 111_200
 
 
-def test_each_drone_gets_files_and_an_idle_team_none(folder):
-    stems = ["blue", "red"]
-    assert sorted(path.stem for path in folder.glob("*.plan")) == stems
+def test_each_aircraft_gets_a_file_named_with_its_sortie_and_an_idle_team_none(tmp_path):
+    summary = export(replace(INSTANCE, sorties=2), PLAN, tmp_path)
+    assert {path.stem for path in tmp_path.glob("*.plan")} == {"blue-sortie-3", "red-sortie-3"}
+    assert summary.idle_teams == ("idle",)
+
+
+def test_html_in_a_name_stays_text_in_kml(tmp_path):
+    name = '<img src="x" onerror="y"> & <b>'
+    instance = replace(INSTANCE, vertices=[VERTICES[0], replace(VERTICES[2], id=name)])
+    export(instance, Plan([Route("red", [Move(name), Drop(), Move("base")])]), tmp_path, to="kml")
+    texts = [
+        e.text for e in ElementTree.parse(tmp_path / "missions.kml").iterfind(".//{*}description")
+    ]
+    assert not any("<" in text for text in texts)
+    assert any(name in html.unescape(text) for text in texts)
 
 
 def test_zones_become_exclusion_fences(folder, mission_raw):
-    fence = mission_raw.import_qgroundcontrol_mission(str(folder / "red.plan")).geofence_items
+    fence = mission_raw.import_qgroundcontrol_mission(
+        str(folder / "red-sortie-1.plan")
+    ).geofence_items
     assert [(item.command, item.y / 1e7, item.x / 1e7) for item in fence] == [
         (5002, *c) for c in ZONE
     ]
@@ -194,19 +209,28 @@ def test_team_ids_give_safe_and_distinct_file_names():
 
 
 def test_warnings(tmp_path):
-    (tmp_path / "old.plan").touch()
-    together = Plan(tuple(Route(n, (Move("east"), Drop(), Move("base"))) for n in ("red", "blue")))
-    with pytest.warns(InputWarning) as caught:
-        export_missions(plan_operation(INSTANCE, together, 116), tmp_path, max_items=9)
-    text = "\n".join(str(warning.message) for warning in caught)
-    for part in ("order may change", "mission items with", "flies 121 m", "old.plan"):
+    (tmp_path / "old.kmz").touch()
+    text = "\n".join(export(INSTANCE, PLAN, tmp_path, max_items=9).warnings)
+    for part in ("over the 9 of `max_items`", "old.kmz", "FS_OPTIONS", "may cross"):
         assert part in text
     for part in ("no battery reserve", "assumed flat", "assumes a constant speed"):
         assert part in text
 
 
 def test_an_input_is_not_overwritten(tmp_path):
-    (tmp_path / "red.plan").write_text("mine")
+    save_plan(PLAN, tmp_path / "red-sortie-1.plan")
     with pytest.raises(InputError, match="also an input"):
-        export_missions(plan_operation(INSTANCE, PLAN), tmp_path, inputs=[tmp_path / "red.plan"])
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+        export(INSTANCE, tmp_path / "red-sortie-1.plan", tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["red-sortie-1.plan"]
+
+
+def test_a_mission_too_long_for_the_autopilot_is_refused(tmp_path):
+    sites = [Vertex(f"s{n}", SOMEBODY, lon=8 + n % 2 * 1e-4, lat=46 + n * 1e-4) for n in range(700)]
+    agents = [Agent("a", "base", 1, 99_999)]
+    instance = Instance([VERTICES[0], *sites], agents, travel=Travel("geodesic", 9), drop_time=3)
+    plan = Plan([Route("a", [step for site in sites for step in (Move(site.id), Drop())])])
+    with pytest.raises(InputError, match="over the 650"):
+        export(instance, plan, tmp_path / "missions")
+    assert not (tmp_path / "missions").exists()
+    assert "cannot be flown" in export(instance, plan, tmp_path, to="geojson").warnings[0]
+    assert export(instance, plan, tmp_path, max_items=2000).aircraft[0].items > 700

@@ -94,14 +94,14 @@ def test_what_import_changes_is_said_and_flags_override(tmp_path, sites):
 def test_the_files_suit_the_autopilot(tmp_path, sites, autopilot, firmware, yaw):
     flags = [*FLAGS, "--autopilot", autopilot, "--teams", 2, "--drop-time", "9.5s", "--no-return"]
     *_, told = plan_and_export(tmp_path, sites, flags)
-    mission = read(tmp_path, "team-1-drone-2.plan")["mission"]
+    mission = read(tmp_path, "team-1-drone-2-sortie-1.plan")["mission"]
     aloft = [item["params"] for item in mission["items"] if item["frame"] == 3]
     assert mission["firmwareType"] == firmware and {own[3] for own in aloft} == {yaw}
     assert any(own[0] % 1 for own in aloft) == (autopilot == "px4")
     assert [item["command"] for item in mission["items"][:5]] == [22, 178, 16, 178, 19]
     loader = MAVWPLoader()
     assert (
-        loader.load(str(tmp_path / "missions" / "team-1-drone-2.waypoints"))
+        loader.load(str(tmp_path / "missions" / "team-1-drone-2-sortie-1.waypoints"))
         == len(mission["items"]) + 1
     )
     assert np.isnan(loader.wpoints[1].param4) == (autopilot == "px4")
@@ -113,7 +113,7 @@ def test_fences_fit_and_contain_the_zones_but_no_route(tmp_path, sites, count, c
     centres = [EARTH.fwd(*BASE, 137.5 * n, 500 + 30 * n)[:2] for n in range(count)]
     zones = write_zones(tmp_path / "zones.json", centres, 150 if count < 80 else 30, corners)
     instance, _, told = plan_and_export(tmp_path, sites, [*FLAGS, "--no-fly", zones])
-    fence = read(tmp_path, "team-1-drone-1.plan")["geoFence"]
+    fence = read(tmp_path, "team-1-drone-1-sortie-1.plan")["geoFence"]
     assert len(fence["circles"]) + sum(len(own["polygon"]) for own in fence["polygons"]) <= 64
     shapes = [shapely.Polygon(np.array(own["polygon"])[:, ::-1]) for own in fence["polygons"]]
     for circle in (own["circle"] for own in fence["circles"]):
@@ -121,7 +121,7 @@ def test_fences_fit_and_contain_the_zones_but_no_route(tmp_path, sites, count, c
         shapes.append(shapely.Polygon(ring))
     fenced = shapely.union_all(shapes).buffer(1e-7)
     assert all(fenced.covers(shapely.Polygon(zone)) for zone in instance.travel.no_fly)
-    track = fly(tmp_path / "missions" / "team-1-drone-2.plan", "px4").track
+    track = fly(tmp_path / "missions" / "team-1-drone-2-sortie-1.plan", "px4").track
     assert not fenced.intersects(shapely.LineString(track[:, 1:3])) and "no room" not in told
     if corners == 64:
         assert [own["circle"]["radius"] for own in fence["circles"]] == pytest.approx(
@@ -142,14 +142,19 @@ def test_routes_are_cut_at_the_antimeridian(tmp_path):
     kml, gpx = (ElementTree.parse(tmp_path / "missions" / f"missions.{n}") for n in ("kml", "gpx"))
     assert len(kml.findall(".//{*}LineString")) == len(gpx.findall(".//{*}trkseg")) == 3
     names = [own.text for own in gpx.findall("{http://www.topografix.com/GPX/1/1}wpt/{*}name")]
-    assert names == ["team-1 base", "team-1 1: site-1", "team-1-drone-1 pad", "team-1-drone-2 pad"]
+    assert names == [
+        "team-1 base",
+        "team-1 1: site-1",
+        "team-1-drone-1-sortie-1 pad",
+        "team-1-drone-2-sortie-1 pad",
+    ]
 
 
 def test_djis_kmz(tmp_path, sites):
-    options = "--to", "dji", "--max-items", 3, "--dji-model", "M3T"
+    options = "--to", "dji", "--max-items", 3, "--dji-model", "Matrice 4T"
     _, plan, told = plan_and_export(tmp_path, sites, [*FLAGS, "--reserve", "20%"], options)
-    assert re.search(r"has \d+ waypoints, over the 3 .*--merge", told)
-    with zipfile.ZipFile(tmp_path / "missions" / "team-1-drone-1.kmz") as archive:
+    assert re.search(r"\d+ mission items, over the 3 .*--merge", told)
+    with zipfile.ZipFile(tmp_path / "missions" / "team-1-drone-1-sortie-1.kmz") as archive:
         assert archive.namelist() == ["wpmz/template.kml", "wpmz/waylines.wpml"]
         template, wayline = (ElementTree.fromstring(archive.read(n)) for n in archive.namelist())
 
@@ -159,13 +164,18 @@ def test_djis_kmz(tmp_path, sites):
     drops = sum(isinstance(action, drondel.Drop) for action in plan.agents[0].actions)
     assert texts(wayline, "index") == texts(template, "index") == list(map(str, range(drops + 2)))
     assert texts(wayline, "executeHeight") == texts(template, "height")
-    assert texts(wayline, "actionActuatorFunc") == ["hover", "takePhoto"] * drops
-    assert texts(wayline, "droneEnumValue") + texts(template, "payloadEnumValue") == ["77", "67"]
+    actions = ["gimbalRotate", "startRecord", *["hover"] * drops, "stopRecord"]
+    assert texts(wayline, "actionActuatorFunc") == texts(template, "actionActuatorFunc") == actions
+    assert {*texts(wayline, "gimbalPitchRotateAngle"), *texts(template, "gimbalPitchAngle")} == {
+        "-90"
+    }
+    assert {*texts(wayline, "payloadLensIndex"), *texts(template, "imageFormat")} == {"visable,ir"}
+    assert texts(wayline, "droneEnumValue") + texts(template, "payloadEnumValue") == ["99", "89"]
 
 
 def test_the_least_separation_is_that_of_the_files(tmp_path, sites, capsys):
     plan_and_export(tmp_path, sites, [*FLAGS, "--teams", 3, "--kits", 4, "--spacing", 4])
-    assert "take-off included: 4.0 m, within" in capsys.readouterr().out
+    assert "take-off included: 4.0 m, between" in capsys.readouterr().out
     homes = [
         json.loads(p.read_text())["mission"]["plannedHomePosition"]
         for p in tmp_path.glob("*/*drone*.plan")
@@ -174,7 +184,7 @@ def test_the_least_separation_is_that_of_the_files(tmp_path, sites, capsys):
     assert len(homes) == 12 and min(apart) == pytest.approx(4, abs=0.03)
 
 
-def test_teams_that_would_meet_are_named(tmp_path):
+def test_teams_that_would_meet_are_refused(tmp_path):
     vertices = [
         drondel.Vertex(n, lon=8 + x, lat=46) for n, x in (("w", 0), ("m", 0.01), ("e", 0.02))
     ]
@@ -186,8 +196,8 @@ def test_teams_that_would_meet_are_named(tmp_path):
     drondel.save_plan(
         drondel.Plan([drondel.Route(n, [drondel.Move("m")]) for n in "we"]), tmp_path / "p.json"
     )
-    told = call(export, tmp_path / "i.json", tmp_path / "p.json", "-o", tmp_path / "missions")
-    assert "risk of collision: 'w' and 'e' may come within 0.0 m" in told
+    with pytest.raises(InputError, match=r"nothing was written.*[ew]-sortie-1.*0\.0 m"):
+        call(export, tmp_path / "i.json", tmp_path / "p.json", "-o", tmp_path / "missions")
 
 
 @pytest.mark.parametrize(("crs", "pixel"), [("EPSG:2056", 2), ("EPSG:3857", 50), ("EPSG:3413", 30)])
@@ -196,14 +206,17 @@ def test_a_dem_at_export_lifts_the_routes_or_is_refused(tmp_path, sites, crs, pi
         tmp_path / "dem.tif", BASE, 1900 if pixel == 2 else 3500, 1, crs, pixel, relief=150
     )
     *_, told = plan_and_export(tmp_path, sites, [*FLAGS, "--reserve", "40%"], ["--dem", dem])
-    flown, under = fly(tmp_path / "missions" / "team-1-drone-1.plan", "px4"), elevations(dem)
+    flown, under = (
+        fly(tmp_path / "missions" / "team-1-drone-1-sortie-1.plan", "px4"),
+        elevations(dem),
+    )
     time, lon, lat, height = flown.track.T
     above = height + under(*np.array(flown.home)) - under(lon, lat)
     assert above[(time > flown.cruise[0] + 3) & (time < flown.cruise[1])].min() > 39.9
     assert (
         "assumed flat" not in told and "out of the reserve" in told and "above the ground" in told
     )
-    with pytest.raises(InputError, match="past its whole endurance; give --dem to import"):
+    with pytest.raises(InputError, match="the battery lasts"):
         plan_and_export(tmp_path, sites, [*FLAGS, "--endurance", "12min"], ["--dem", dem])
 
 
@@ -237,9 +250,11 @@ def test_a_teams_sheet(tmp_path, sites):
     files = tmp_path / "instance.json", tmp_path / "plan.json"
     call(report, *files, "--date", "2031-05-04", "-o", tmp_path / "page.html")
     sheet = (tmp_path / "page.html").read_text().partition('class="sheet"')[2]
-    for fact in "2031-05-04", "55 m over the terrain", "12 m/s", "3 min", "4 m/s from 270° (W)":
+    for fact in "2031-05-04", "12 m/s", "3 min", "4 m/s from 270° (W)":
         assert f"<dd>{fact}</dd>" in sheet
-    assert "team-1-drone-1 to team-1-drone-2" in sheet and "Height profile" in sheet
+    assert re.search(r"<dd>5\d to \d+ m above the ground</dd>", sheet)
+    for part in "team-1-drone-2-sortie-1.plan", "Height profile", "FS_OPTIONS", "link is lost":
+        assert part in sheet
 
 
 def test_teams_of_one_base_that_end_at_one_site_land_apart(tmp_path):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from drondel_field.checking.track import Fault, Track
 
-_ARDUCOPTER_ITEMS, _PX4_ITEMS, _DJI_WAYPOINTS = 650, 500, 99
+_ARDUCOPTER_ITEMS, _PX4_ITEMS, _DJI_WAYPOINTS = 650, 500, 65_535
 _ARDUCOPTER_FENCE_BYTES, _PX4_FENCE_POINTS = 560, 64
 _HEADER_BYTES, _CIRCLE_BYTES, _POLYGON_BYTES, _CORNER_BYTES = 4, 13, 2, 8
 
@@ -13,7 +13,7 @@ def storage_faults(track: Track, autopilot: str, max_items: int | None) -> Itera
     """A file for no autopilot in particular must fit both ArduCopter and PX4."""
     route = track.route
     usual = _ARDUCOPTER_ITEMS if autopilot in ("ardupilot", "ideal") else _PX4_ITEMS
-    limit = max_items or (_DJI_WAYPOINTS if track.file.endswith(".kmz") else usual)
+    limit = max(max_items or 0, _DJI_WAYPOINTS if track.file.endswith(".kmz") else usual)
     if route.items > limit:
         yield track.fault(
             "storage",

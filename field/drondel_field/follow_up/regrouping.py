@@ -13,6 +13,7 @@ from drondel_dp.travel.settings import Travel
 from drondel_dp.travel.surface import metres_from
 from drondel_field import launch
 from drondel_field.formats.aviation import Area
+from drondel_field.formats.elevation import DemFiles
 from drondel_field.formats.layers import Reading
 from drondel_field.geography import as_array, in_range
 from drondel_field.importing import reach, zoning
@@ -34,7 +35,7 @@ def with_teams(
     how: Reading,
     reserve: Reserve | None,
     zones: ZoneFiles,
-    dem: PathLike | None,
+    dem: DemFiles | None,
 ) -> Instance:
     """The teams of a file. What it leaves out is as the team had it, or as all teams had it."""
     travel = instance.travel

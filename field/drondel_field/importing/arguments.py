@@ -5,6 +5,7 @@ from typing import Any
 from drondel_dp.base.options import Given
 from drondel_dp.errors import InputError
 from drondel_field import quantities
+from drondel_field.formats.elevation import dem_files
 from drondel_field.formats.layers import Reading, parse_encoding
 from drondel_field.importing.fleet import Fleet
 from drondel_field.importing.flying import with_flight
@@ -71,7 +72,7 @@ def sortie_of(fleet: Fleet, given: Given) -> Sortie:
         no_fly=zones,
         clearance=given.parsed("clearance", quantities.parse_length),
         merge=given.optional("merge", quantities.parse_length) or 0.0,
-        dem=given.text("dem"),
+        dem=dem_files(given),
         elevation=given.optional("elevation", quantities.parse_length),
         scan_radius=given.optional("scan_radius", parse_scan_radius) or 0,
     )

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from drondel_dp.errors import InputError
-from drondel_dp.io.files import PathLike
 from drondel_dp.model.instance import Agent
 from drondel_dp.travel.settings import Flight
 from drondel_dp.travel.surface import Point
+from drondel_field.formats.elevation import DemFiles
 from drondel_field.geography import Circle
 from drondel_field.importing.teams import Reserve, Team
 from drondel_field.spelling import Names
@@ -28,7 +28,7 @@ class Sortie:
     merge: float = 0.0
     flight: Flight | None = None
     """Without one, the speed is constant and the ground flat."""
-    dem: PathLike | None = None
+    dem: DemFiles | None = None
     elevation: float | None = None
     """Of the highest ground in range, if there is no DEM."""
     changes: Sequence[str] = ()

@@ -1,6 +1,5 @@
 """Teams: equal ones at one base, or each with its own base, kits and endurance from a file."""
 
-import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -22,7 +21,7 @@ from drondel_field.quantities import (
     parse_probability,
     parse_whole,
 )
-from drondel_field.spelling import Names
+from drondel_field.spelling import Names, as_typed
 
 _COLUMNS = {
     "id": ("id", "team", "name", "team id", "team name"),
@@ -210,7 +209,7 @@ def _warn_of_unused(table: Table) -> None:
     ]:
         name = bare_name(column)
         key = next((key for part, key in _HINTS.items() if part in name), "FIELD")
-        cure = f"to use it, give `team_column` {shlex.quote(f'{key}={column[:100]}')}"
+        cure = f"to use it, give `team_column` {as_typed(f'{key}={column[:100]}')}"
         if shared := next((own for own in _SHARED if own in name), None):
             cure = f"one {shared} is set for all teams, with `{shared.replace(' ', '_')}`"
         message = f"the team file's column {shown(column)} was not used; {cure}"

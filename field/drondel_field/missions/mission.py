@@ -60,6 +60,8 @@ class Mission:
     """The times and heights of the descent."""
     planned: float = 0.0
     """The seconds that the plan gives it, and those that it waits for other teams."""
+    return_height: float = 0.0
+    """Of a failsafe return, above home. It is worked out with the files."""
 
     @property
     def duration(self) -> float:

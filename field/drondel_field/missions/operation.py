@@ -15,7 +15,6 @@ import numpy as np
 
 from drondel_dp.errors import InputError
 from drondel_dp.extras import import_extra
-from drondel_dp.io.files import PathLike
 from drondel_dp.model.instance import Agent, Instance
 from drondel_dp.model.plan import Plan
 from drondel_dp.model.timetable import timetable
@@ -23,6 +22,7 @@ from drondel_dp.travel.settings import Flight, Vehicle
 from drondel_dp.travel.surface import metres_around
 from drondel_field import launch
 from drondel_field.autopilots import AUTOPILOTS
+from drondel_field.formats.elevation import DemFiles
 from drondel_field.geography import as_array
 from drondel_field.missions.mission import Mission, check_geographic, position_of
 from drondel_field.missions.piloting import Pilot
@@ -72,7 +72,7 @@ def plan_operation(
     altitude: float | None = None,
     separation: float | None = None,
     *,
-    dem: PathLike | None = None,
+    dem: DemFiles | None = None,
     vehicle: Vehicle | None = None,
 ) -> Operation:
     """Validate a plan and lay out its flights. What is given overrides the instance's own."""
@@ -109,7 +109,7 @@ def plan_operation(
     )
 
 
-def _flight(instance: Instance, steps: Any, given: dict[str, Any], dem: PathLike | None) -> Flight:
+def _flight(instance: Instance, steps: Any, given: dict[str, Any], dem: DemFiles | None) -> Flight:
     assert instance.travel
     if dem and instance.travel.flight and instance.travel.flight.lanes:
         raise InputError("these lanes were planned for flat ground; give it to import", "`dem`")

@@ -5,6 +5,7 @@ from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Plan
 from drondel_dp.travel.settings import Autopilot
 from drondel_field.autopilots import parse_autopilot
+from drondel_field.formats.elevation import dem_files
 from drondel_field.missions.operation import Operation, plan_operation
 from drondel_field.quantities import parse_length
 
@@ -25,6 +26,6 @@ def operation_for(instance: Instance, plan: Plan, given: Given) -> Operation:
         plan,
         given.optional("altitude", parse_length),
         given.optional("separation", parse_length),
-        dem=given.text("dem"),
+        dem=dem_files(given),
         vehicle=vehicle,
     )

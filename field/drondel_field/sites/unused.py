@@ -1,13 +1,12 @@
 """The columns that were not used, each with the parameter that would use it."""
 
 import re
-import shlex
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from drondel_dp.text import shown
 from drondel_field.formats.table import Table
-from drondel_field.spelling import fold
+from drondel_field.spelling import as_typed, fold
 
 COUNT, PROBABILITY, CATEGORY, ID = (
     f"`{role}_column`" for role in ("count", "probability", "category", "id")
@@ -32,7 +31,7 @@ class Unused(NamedTuple):
     parameter: str
 
     def __str__(self) -> str:
-        name = shlex.quote(self.column) if self.column.isprintable() else shown(self.column)
+        name = as_typed(self.column)
         meaning = _MEANINGS[self.parameter]
         return f"{shown(self.column)}: for {meaning}, give {self.parameter} {name[:100]}"
 

@@ -1,5 +1,6 @@
 """All teams' routes for a map: GeoJSON, KML and GPX."""
 
+import html
 import math
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise, zip_longest
@@ -41,7 +42,7 @@ def format_geojson(operation: Operation) -> str:
 def format_kml(operation: Operation) -> str:
     """The same, with a folder for each team."""
     folders = []
-    for number, (team, own) in enumerate(
+    for number, (team, features) in enumerate(
         groupby(_features(operation), lambda f: f.facts.get("team"))
     ):
         colour = "ff1e26b3" if team is None else _COLOURS[number % len(_COLOURS)]
@@ -50,8 +51,8 @@ def format_kml(operation: Operation) -> str:
             "PolyStyle": {"color": f"55{colour[2:]}"},
         }
         marks = [
-            {"name": f.title, "description": _described(f), "Style": style, **_kml_shape(f)}
-            for f in own
+            {"name": f.title, "description": _as_html(f), "Style": style, **_kml_shape(f)}
+            for f in features
         ]
         folders.append({"name": team or "No-fly zones", "Placemark": marks})
     document = {"name": operation.instance.name or "Missions", "Folder": folders}
@@ -75,6 +76,11 @@ def format_gpx(operation: Operation) -> str:
             )
     head = {"@xmlns": "http://www.topografix.com/GPX/1/1", "@version": "1.1", "@creator": "drondel"}
     return format_xml("gpx", {**head, "wpt": points, "trk": tracks})
+
+
+def _as_html(feature: _Feature) -> str:
+    """Viewers render KML's description as HTML, so users' text in it is escaped."""
+    return html.escape(_described(feature), quote=False)
 
 
 def _described(feature: _Feature) -> str:

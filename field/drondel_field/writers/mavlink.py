@@ -10,6 +10,8 @@ from drondel_field.missions.mission import DECIMALS, Mission, Waypoint, rounded
 
 _FIRMWARE = {"ardupilot": 3, "px4": 12}
 """MAV_AUTOPILOT. 0 is any."""
+_SLACK = 0.05
+"""Metres."""
 
 
 class Command(IntEnum):
@@ -75,7 +77,9 @@ def mission_items(mission: Mission) -> list[Item]:
         command = Command.LOITER if point.purpose == "wait" else Command.WAYPOINT
         items.append(aloft(command, point, float(point.hold)))
     # A return flies straight, through any zone, so it is given only once the team is over home.
-    if mission.last_position == mission.home:
+    # It first climbs to the return height, so from under that the aircraft lands instead.
+    is_low = mission.waypoints[-1].height < mission.return_height - _SLACK
+    if mission.last_position == mission.home and not is_low:
         return [*items, Item(Command.RETURN, Frame.NO_POSITION, (0, 0, 0, 0))]
     return [*items, aloft(Command.LAND, mission.waypoints[-1])._replace(altitude=0)]
 
