@@ -65,7 +65,7 @@ def one_way_town(side: int) -> Instance:
     random, edges = np.random.default_rng(side), []
     for here in range(side * side):
         east, south = (
-            [here + 1] * bool((here + 1) % side),
+            [here + 1] if (here + 1) % side else [],
             [here + side] * (here // side < side - 1),
         )
         for there in east + south:

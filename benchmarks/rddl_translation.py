@@ -76,7 +76,7 @@ def main() -> int:
             continue
         times.append((seconds, cpu))
         print(f"{path.name}: {seconds:.2f} s, {cpu:.2f} s of CPU", flush=True)
-    slowest, busiest = (max((own[n] for own in times), default=0.0) for n in (0, 1))
+    slowest, busiest = (max((pair[n] for pair in times), default=0.0) for n in (0, 1))
     print(f"{len(times)} parse, {failures} fail; at most {slowest:.2f} s, {busiest:.2f} s of CPU")
     return int(bool(failures) or not times or slowest >= LIMIT_SECONDS)
 

@@ -22,7 +22,7 @@ SAMPLES = 6
 
 def share_under(path: Path, lines: list[np.ndarray]) -> float:
     """Lines are in the raster's own coordinates, which must be metres."""
-    strip = shapely.union_all([shapely.LineString(own).buffer(RADIUS, 16) for own in lines])
+    strip = shapely.union_all([shapely.LineString(line).buffer(RADIUS, 16) for line in lines])
     with rasterio.open(path) as raster:
         values = raster.read(1, masked=True).filled(0).repeat(SAMPLES, 0).repeat(SAMPLES, 1)
         rows, columns = (np.indices(values.shape) + 0.5) / SAMPLES
@@ -109,13 +109,13 @@ def measure(path: Path, folder: Path, flags: argparse.Namespace) -> None:
     features = json.loads((folder / "missions.geojson").read_text())["features"]
     routes = [f["geometry"]["coordinates"] for f in features if f["properties"]["kind"] == "route"]
     shares = (
-        share_under(path, [np.column_stack(project(*np.transpose(own))) for own in routes]),
+        share_under(path, [np.column_stack(project(*np.transpose(way))) for way in routes]),
         json.loads(plan.read_text())["value"] / total,
         share_under(path, spiral(base)),
         max(share_under(path, lanes(base, half)) for half in range(800, 1900, 50)),
     )
-    items = max(len(own.read_text().splitlines()) - 1 for own in folder.glob("*.waypoints"))
-    print(f"{path.stem:16}" + "".join(f"{own:<8.1%}" for own in shares) + str(items), flush=True)
+    items = max(len(file.read_text().splitlines()) - 1 for file in folder.glob("*.waypoints"))
+    print(f"{path.stem:16}" + "".join(f"{part:<8.1%}" for part in shares) + str(items), flush=True)
 
 
 if __name__ == "__main__":

@@ -65,17 +65,17 @@ def draw_map(axes: Axes, scene: Scene, view: View, close_ups: Sequence[View] = (
     """Draw a view, leaving numbers to the `close_ups` inside it. False if one found no room."""
     close_ups = [c for c in close_ups if c.scale > view.scale and view.holds(c.centre[None])[0]]
     drawing = _Drawing(axes, scene, view)
-    drawing.ground()
-    drawing.sites()
-    drawing.left_out()
-    drawing.routes()
-    drawing.margin_notes()
-    drawing.bases()
+    drawing.draw_ground()
+    drawing.draw_sites()
+    drawing.draw_left_out()
+    drawing.draw_routes()
+    drawing.draw_margin_notes()
+    drawing.draw_bases()
     for close_up in close_ups:
-        drawing.frame(close_up)
-    complete = drawing.pins(close_ups)
-    drawing.zone_names()
-    drawing.names()
+        drawing.draw_frame(close_up)
+    complete = drawing.draw_pins(close_ups)
+    drawing.draw_zone_names()
+    drawing.draw_names()
     return complete
 
 
@@ -94,13 +94,13 @@ class _Drawing:
         self.room = Room(view.width, view.height)
         self.named: set[int] = set()
 
-    def ground(self) -> None:
+    def draw_ground(self) -> None:
         size = self.view.width, self.view.height
         self.axes.add_artist(Rectangle((0, 0), *size, fc=PAPER, lw=0, zorder=0))
         border = Rectangle((0.5, 0.5), size[0] - 1, size[1] - 1, fill=False, ec=RULE, zorder=9)
         self.axes.add_artist(border)
         if self.geometry.kind == "geographic":
-            self._basemap()
+            self._draw_basemap()
             draw_graticule(self.axes, self.geometry, self.view, self.room)
         for zone in self.geometry.zones:
             corners = self.view.to_paper(zone)
@@ -116,7 +116,7 @@ class _Drawing:
             x, y = lines[first : first + 10_000].reshape(-1, 2).T
             self.axes.plot(x, y, color="#d9dde2", lw=0.8, zorder=1, rasterized=many)
 
-    def _basemap(self) -> None:
+    def _draw_basemap(self) -> None:
         view, basemap = self.view, self.geometry.basemap
         pixels = round(_PIXELS_A_POINT * view.width), round(_PIXELS_A_POINT * view.height)
         image = basemap.picture(self.geometry.degrees(view.corners), *pixels) if basemap else None
@@ -126,7 +126,7 @@ class _Drawing:
                 image, extent=extent, aspect="auto", interpolation="none", gid=PHOTO, zorder=0.5
             )
 
-    def left_out(self) -> None:
+    def draw_left_out(self) -> None:
         crosses = np.flatnonzero(self.visible & self.geometry.is_left_out)
         many = len(crosses) > _MOST_VECTORS
         if len(crosses) and not (many and self.scene.focused and len(self.scene.teams) == 1):
@@ -134,7 +134,7 @@ class _Drawing:
             marks = self.axes.scatter(spots[:, 0], spots[:, 1], sizes, LEFT_OUT, marker="x")
             marks.set(linewidth=0.5 if many else 1.1, rasterized=many, zorder=2)
 
-    def zone_names(self) -> None:
+    def draw_zone_names(self) -> None:
         for name, point in self.geometry.zone_labels(self.view.corners)[:_MOST_NAMES]:
             text = plain(name, _LONGEST_NAME)
             half = np.array([len(text) * 1.85 + 1.5, 4.5])
@@ -143,9 +143,9 @@ class _Drawing:
                     tuple(spot - half), *2 * half, fc=PAPER, alpha=0.8, lw=0, zorder=3.5
                 )
                 self.axes.add_artist(box)
-                self._text(spot, text, size=6.5, colour=ALERT, weight="normal")
+                self._draw_text(spot, text, size=6.5, colour=ALERT, weight="normal")
 
-    def sites(self) -> None:
+    def draw_sites(self) -> None:
         chances, planned = self.geometry.chances, self.visible & ~self.geometry.is_left_out
         empty = np.flatnonzero(planned & (chances == 0))
         if len(empty) <= 3 * _MOST_VECTORS:
@@ -169,7 +169,7 @@ class _Drawing:
         if self.visible.sum() <= _MOST_NAMES:
             self.room.reserve(self.spots[self.visible], 0.7 * self.radii[self.visible, None])
 
-    def routes(self) -> None:
+    def draw_routes(self) -> None:
         teams = self.scene.teams
         width = 1.5 if len(self.scene.pins) <= 60 else 1.0
         for rank, team in enumerate(teams):
@@ -184,10 +184,10 @@ class _Drawing:
             heads = PolyCollection(list(_arrowheads(track)), fc=colour, lw=0, zorder=3)
             self.axes.add_collection(heads, autolim=False)
 
-    def margin_notes(self) -> None:
+    def draw_margin_notes(self) -> None:
         view = self.view
         if view.letter:
-            self._tag(np.array([10, view.height - 10]), view.letter)
+            self._draw_tag(np.array([10, view.height - 10]), view.letter)
             self.room.reserve(np.array([10, view.height - 10]), np.array([9, 9]))
         if self.geometry.kind == "schematic":
             return
@@ -201,16 +201,16 @@ class _Drawing:
         self.axes.text(end + 4, 6, text, size=6.5, color=MUTED, zorder=8, bbox=BACKING)
         self.room.reserve(np.array([0, 0]), np.array([end + 4 + 4 * len(text), 13]))
 
-    def frame(self, close_up: View) -> None:
+    def draw_frame(self, close_up: View) -> None:
         low, high = self.view.to_paper(close_up.corners)
         centre, half = (low + high) / 2, np.maximum((high - low) / 2, 4)
         corner = tuple(centre - half)
         self.axes.add_artist(Rectangle(corner, *2 * half, fill=False, ec=INK, lw=0.8, zorder=6))
         self.room.reserve(centre, half)
         spot = self.room.claim(centre + half * [-1, 1], 0, np.array([7, 7]), 30)
-        self._tag(centre if spot is None else spot, close_up.letter)
+        self._draw_tag(centre if spot is None else spot, close_up.letter)
 
-    def bases(self) -> None:
+    def draw_bases(self) -> None:
         index = self.geometry.instance.index
         ends = [(team.agent.start, team.agent.end) for team in self.scene.teams]
         bases = [index[name] for pair in ends for name in pair if name is not None]
@@ -219,9 +219,9 @@ class _Drawing:
         self.room.reserve(self.spots[bases], np.array([4, 4]))
         self.radii[bases] = np.maximum(self.radii[bases], 4)
         for base in bases[:_MOST_NAMES]:
-            self._name(base, "bold", reach=15)
+            self._draw_name(base, "bold", reach=15)
 
-    def pins(self, close_ups: Sequence[View]) -> bool:
+    def draw_pins(self, close_ups: Sequence[View]) -> bool:
         points = self.scene.pin_points
         wanted = self.view.holds(points)
         for close_up in close_ups:
@@ -247,9 +247,9 @@ class _Drawing:
         rivals = KDTree(spots).query_ball_point(spots, _ELBOW_ROOM, return_length=True)
         most = _MOST_RIVALS if len(self.scene.teams) > 1 else len(pins)
         roomy = [pin for pin, near in zip(pins, rivals, strict=True) if near <= most]
-        return self._badges(roomy) == len(pins)
+        return self._draw_badges(roomy) == len(pins)
 
-    def _badges(self, pins: list[Pin]) -> int:
+    def _draw_badges(self, pins: list[Pin]) -> int:
         reach = 15 if len(self.scene.teams) > 1 else 45
         placed, leaders, sizes = [], [], []
         for pin in pins:
@@ -261,7 +261,7 @@ class _Drawing:
                 placed.append(pin)
                 leaders.append(np.array([rim, spot]))
                 sizes.append((2 * radius) ** 2)
-                self._text(spot, str(pin.number), size=6, colour="white", weight="bold")
+                self._draw_text(spot, str(pin.number), size=6, colour="white", weight="bold")
         colours = [pin.colour for pin in placed]
         lines = LineCollection(leaders, colors=colours, lw=0.5, zorder=6)
         self.axes.add_collection(lines, autolim=False)
@@ -269,7 +269,7 @@ class _Drawing:
         self.axes.scatter(x, y, s=sizes, c=colours, edgecolors="white", linewidths=0.5, zorder=7)
         return len(placed)
 
-    def names(self) -> None:
+    def draw_names(self) -> None:
         """Name every place on a sparse map, the pinned and the most populous first."""
         shown = np.flatnonzero(self.visible)
         if len(shown) > min(_MOST_NAMES, self.view.width * self.view.height / 2500):
@@ -278,9 +278,9 @@ class _Drawing:
         pinned = {pin.vertex for pin in self.scene.pins}
         for vertex in sorted(by_worth, key=lambda vertex: vertex not in pinned):
             if vertex not in self.named:
-                self._name(vertex, "normal", reach=20)
+                self._draw_name(vertex, "normal", reach=20)
 
-    def _name(self, vertex: int, weight: str, reach: float) -> None:
+    def _draw_name(self, vertex: int, weight: str, reach: float) -> None:
         self.named.add(vertex)
         name = plain(self.geometry.places[vertex].id, _LONGEST_NAME)
         half = np.array([len(name) * (2.15 if weight == "bold" else 1.85) + 1.5, 4.5])
@@ -292,13 +292,13 @@ class _Drawing:
             nearest = np.clip(anchor, spot - half, spot + half)
             if np.linalg.norm(nearest - anchor) > self.radii[vertex] + 4:
                 self.axes.plot(*np.transpose([anchor, nearest]), color=MUTED, lw=0.4, zorder=1.5)
-            self._text(spot, name, size=6.5, colour=INK, weight=weight)
+            self._draw_text(spot, name, size=6.5, colour=INK, weight=weight)
 
-    def _tag(self, spot: Points, letter: str) -> None:
+    def _draw_tag(self, spot: Points, letter: str) -> None:
         self.axes.add_artist(Rectangle(tuple(spot - 6.5), 13, 13, fc="white", ec=INK, zorder=7))
-        self._text(spot, letter, size=8.5, colour=INK, weight="bold")
+        self._draw_text(spot, letter, size=8.5, colour=INK, weight="bold")
 
-    def _text(self, spot: Points, text: str, size: float, colour: str, weight: str) -> None:
+    def _draw_text(self, spot: Points, text: str, size: float, colour: str, weight: str) -> None:
         x, y = spot[0], spot[1] - 0.36 * size
         self.axes.text(x, y, text, size=size, color=colour, weight=weight, ha="center", zorder=8)
 

@@ -27,19 +27,19 @@ def draw_spread(axes: Axes, summary: PlanSummary) -> None:
     counts, _ = np.histogram(runs.outcomes, edges)
     left, right = edges[0] - step, edges[-1] + step
 
-    def across(outcome: float) -> float:
+    def x_of(outcome: float) -> float:
         return float((outcome - left) / (right - left) * width)
 
-    floor, bar = 22, across(left + step)
+    floor, bar = 22, x_of(left + step)
     least, most = runs.quantile(0.05), runs.quantile(0.95)
     for edge, share in zip(edges, counts / max(1, counts.max()), strict=False):
         colour = "#6f8fb3" if least < edge + step and edge <= most else RULE
         size = 0.88 * bar, share * (height - floor - 12)
-        axes.add_artist(Rectangle((across(edge) + 0.06 * bar, floor), *size, fc=colour, lw=0))
+        axes.add_artist(Rectangle((x_of(edge) + 0.06 * bar, floor), *size, fc=colour, lw=0))
     axes.plot([0, width], [floor, floor], color=MUTED, lw=0.6)
-    axes.plot([across(value)] * 2, [floor, height - 9], color=INK, lw=1)
-    axes.text(across(value), height - 7, "expected", size=6.5, ha="center")
+    axes.plot([x_of(value)] * 2, [floor, height - 9], color=INK, lw=1)
+    axes.text(x_of(value), height - 7, "expected", size=6.5, ha="center")
     for tick in MaxNLocator(5, integer=whole).tick_values(left, right):
-        if tick >= 0 and 8 < across(tick) < width - 8:
-            axes.text(across(tick), floor - 9, f"{tick:,.8g}", size=6.5, color=MUTED, ha="center")
+        if tick >= 0 and 8 < x_of(tick) < width - 8:
+            axes.text(x_of(tick), floor - 9, f"{tick:,.8g}", size=6.5, color=MUTED, ha="center")
     axes.text(width / 2, 2, "survivors served in one sortie", size=6.5, color=MUTED, ha="center")
