@@ -9,6 +9,7 @@ from drondel_dp.errors import (
     InputError,
     InputWarning,
     UnsupportedError,
+    collect_warnings,
 )
 from drondel_dp.io.instance_json import instance_from_dict, instance_to_dict, save_instance
 from drondel_dp.io.plan_json import plan_to_dict, save_plan
@@ -65,6 +66,7 @@ __all__ = [
     "Wait",
     "benchmark",
     "benchmark_report",
+    "collect_warnings",
     "evaluate",
     "generate",
     "generate_suite",

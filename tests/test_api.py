@@ -44,7 +44,7 @@ def stable_names():
 
 
 def test_the_manual_lists_exactly_the_exported_names():
-    for module in "drondel", "drondel.gym", "drondel.report", "drondel.up":
+    for module in "drondel", "drondel.field", "drondel.gym", "drondel.report", "drondel.up":
         listed = {name for owner, name in stable_names() if owner == module}
         assert listed == set(importlib.import_module(module).__all__)
 

@@ -1,10 +1,8 @@
 """Coordinate systems, georeferenced files, and shapes on the Earth."""
 
-import io
 import math
-import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stderr
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +15,7 @@ from drondel_dp.io.signatures import MBTILES, TIFF, kind_of_file
 from drondel_dp.jit.arrays import Flags, Floats
 from drondel_dp.text import shown
 from drondel_dp.travel.surface import Point, metres_from, wrapped_longitude
+from drondel_field.muting import muted
 from drondel_field.positions import on_earth
 
 WGS84 = "EPSG:4326"
@@ -69,8 +68,7 @@ def open_geotiff(path: PathLike, tiles: bool = False) -> Iterator[Any]:
         raise InputError("the name of an MBTiles map must end in .mbtiles")
     try:
         # rasterio prints a traceback, and goes on, when GDAL's remark on a bad tag is not UTF-8.
-        with warnings.catch_warnings(), redirect_stderr(io.StringIO()):
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        with muted(rasterio.errors.NotGeoreferencedWarning):
             dataset = rasterio.open(
                 Path(path).resolve(), driver="MBTiles" if kind == MBTILES else "GTiff"
             )

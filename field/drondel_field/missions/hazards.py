@@ -121,7 +121,7 @@ def _crowding(operation: Operation, flying: Sequence[Mission]) -> Iterator[str]:
 def _scanning(operation: Operation, flying: Sequence[Mission]) -> Iterator[str]:
     travel = operation.instance.travel
     if travel and travel.scan_radius and not operation.instance.drop_time:
-        yield (
-            f"the drones scan {travel.scan_radius:g} m to either side as they fly, so start the "
-            "cameras before launch; the plan has no time for stopping to leave a kit"
-        )
+        caution = f"the drones scan {travel.scan_radius:g} m to either side as they fly"
+        if operation.flight.vehicle.autopilot != "dji":
+            caution += ", so start the cameras before launch"
+        yield f"{caution}; the plan has no time for stopping to leave a kit"
