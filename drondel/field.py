@@ -17,7 +17,7 @@ from drondel_dp.model.plan import Plan
 from drondel_dp.model.solution import Solution
 from drondel_dp.text import shown
 from drondel_field.importing.fleet import Fleet
-from drondel_field.options import ExportOptions, File, ImportOptions
+from drondel_field.options import ExportOptions, File, Files, ImportOptions
 
 __all__ = [
     "ExportSummary",
@@ -30,8 +30,8 @@ __all__ = [
 
 
 @documented(ImportOptions)
-def import_sites(sites: File, fleet: Fleet | File, **options: Unpack[ImportOptions]) -> Instance:
-    """Make an instance from a file of sites, for a fleet or a fleet file.
+def import_sites(sites: Files, fleet: Fleet | File, **options: Unpack[ImportOptions]) -> Instance:
+    """Make an instance from one or more files of sites, for a fleet or a fleet file.
 
     What was assumed is in the instance's `warnings`, and what was dropped in its `left_out`.
     """
@@ -39,19 +39,21 @@ def import_sites(sites: File, fleet: Fleet | File, **options: Unpack[ImportOptio
 
 
 def import_with_summary(
-    sites: File, fleet: Fleet | File, **options: Unpack[ImportOptions]
+    sites: Files, fleet: Fleet | File, **options: Unpack[ImportOptions]
 ) -> ImportSummary:
     """As `import_sites`, with an account of what was read, left out and kept."""
     from drondel_field.importing import arguments, importer
 
     given = _import_options(options)
     with at("`sites`"):
-        path = as_text(sites)
+        paths = [as_text(path) for path in (sites if isinstance(sites, list | tuple) else [sites])]
+        if not paths:
+            raise InputError("give at least one file")
     with collect_warnings() as told:
         sortie = arguments.sortie_of(_fleet(fleet), given)
         sortie = replace(sortie, changes=[*told, *sortie.changes])
         instance, ledger = importer.import_sites(
-            path,
+            paths,
             sortie,
             arguments.site_options_of(given),
             how=arguments.reading_of(given),

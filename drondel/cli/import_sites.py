@@ -16,10 +16,10 @@ from drondel_field.options import ImportOptions
 
 @with_options(Fleet, ImportOptions)
 def command(
-    file: Annotated[
-        Path,
+    files: Annotated[
+        list[Path],
         typer.Argument(
-            help="A list, workbook, GeoJSON, shapefile, GeoPackage, KML, GPX, zip or GeoTIFF."
+            help="Lists, workbooks, GeoJSON, shapefiles, GeoPackages, KML, GPX, zips; or a GeoTIFF."
         ),
     ],
     output: Annotated[
@@ -33,20 +33,20 @@ def command(
     ] = None,
     **options: Any,
 ) -> None:
-    """Make an instance from a list of sites or a population raster."""
+    """Make an instance from lists of sites or a population raster."""
     from drondel.field import import_with_summary
     from drondel_dp.io.files import check_output
     from drondel_dp.io.instance_json import save_instance
 
     flying = (Fleet.load(fleet) if fleet else Fleet()).replace(**options_for(Fleet, options))
     others = options_for(ImportOptions, options)
-    inputs = [file, flying.team_file, *Given(ImportOptions, others).files()]
+    inputs = [*files, flying.team_file, *Given(ImportOptions, others).files()]
     check_output(output, fleet, *inputs)
     if save_fleet:
         check_output(save_fleet, *inputs)
         if save_fleet.resolve() == output.resolve():
             raise InputError("the instance goes to the same file", "`save_fleet`")
-    summary = import_with_summary(file, flying, **others)
+    summary = import_with_summary(files, flying, **others)
     for warning in summary.warnings:
         show_warning(warning)
     save_instance(summary.instance, output)

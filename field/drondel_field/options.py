@@ -83,7 +83,8 @@ class ImportOptions(TypedDict, total=False):
         str | int | None, Option("CODE", "Its coordinate system, such as EPSG:32633.", section=FILE)
     ]
     layer: Annotated[
-        str | None, Option("NAME", "Its layer or sheet; '*' joins all layers.", section=FILE)
+        str | Sequence[str] | None,
+        Option("NAME", "A layer, folder or sheet; * stands for any text.", section=FILE),
     ]
     encoding: Encoding
     skip_bad_rows: Annotated[
@@ -103,7 +104,9 @@ class ImportOptions(TypedDict, total=False):
     category_column: Annotated[Column | None, _column("categories, such as damage grades")]
     category: Annotated[
         Mapping[str, Quantity] | Sequence[str] | None,
-        Option("NAME=P", "A category's probability; * is all others.", section=LISTS),
+        Option(
+            "NAME=P", "A category's, layer's or file's probability; * is all others.", section=LISTS
+        ),
     ]
     probability: Annotated[Quantity | None, Option("P", "For sites that have none.", section=LISTS)]
     count: Annotated[Quantity | None, Option("N", "For sites with no head count.", section=LISTS)]

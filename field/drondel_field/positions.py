@@ -41,6 +41,9 @@ _BANDS = "CDEFGHJKLMNPQRSTUVWX"
 _MGRS_COLUMNS, _MGRS_ROWS = ("ABCDEFGH", "JKLMNPQR", "STUVWXYZ"), "ABCDEFGHJKLMNPQRSTUV"
 """Zones take the sets of columns in turn, and the rows of even zones start at F."""
 _SQUARE, _MAX_NORTHING = 100_000, 10_000_000
+_SIGNS = {"DEG": "°", "DEGREES": "°", "MIN": "'", "SEC": '"'}
+_SIGNS |= {"NORTH": "N", "SOUTH": "S", "EAST": "E", "WEST": "W"}
+_WORD = re.compile("[A-Z]{3,}")
 _GROUPED = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 
 
@@ -49,11 +52,17 @@ def without_grouping(text: str) -> str:
     return _GROUPED.sub("", text)
 
 
+def _in_signs(text: str) -> str:
+    """In capitals, with signs for words: ExifTool's ``45 deg 3' South`` becomes ``45 ° 3' S``."""
+    body = " ".join(text[:200].upper().replace("−", "-").split())
+    return _WORD.sub(lambda found: _SIGNS.get(found[0], found[0]), body)
+
+
 def parse_coordinate(text: str, hemispheres: str, projected: bool = False) -> float:
     """From ``-25.5``, ``25,5 W``, ``W25 30.0`` or ``25°30'W``. `hemispheres` is NS or EW."""
     if _PLAIN.fullmatch(text):
         return float(text)
-    body = " ".join(text[:200].upper().replace("−", "-").split())
+    body = _in_signs(text)
     if projected and _PLAIN.fullmatch(number := without_grouping(body).replace(",", ".")):
         return float(number)
     letter = next((end for end in (body[:1], body[-1:]) if end and end in "NSEW"), "")
@@ -75,7 +84,7 @@ def parse_coordinate(text: str, hemispheres: str, projected: bool = False) -> fl
 
 def parse_position(text: str) -> Point:
     """(lon, lat) from ``LAT,LON``, UTM or MGRS. A semicolon or a space may part the two."""
-    body = " ".join(text[:200].upper().split()).strip("()[] ")
+    body = _in_signs(text).strip("()[] ")
     if square := _MGRS.fullmatch(body):
         return _from_mgrs(text, *square.groups())
     if grid := _UTM.fullmatch(body):

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from drondel_dp.text import shown
 
 _JOINER = re.compile(r"_|(?<=[a-z])-(?=[a-z])")
+_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])")
 
 
 def fold(text: str) -> str:
@@ -15,6 +16,11 @@ def fold(text: str) -> str:
     letters = unicodedata.normalize("NFKD", text.casefold())
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return " ".join(_JOINER.sub(" ", plain).split())
+
+
+def words_of(text: str) -> list[str]:
+    """Its folded words and numbers: ``builtUp_v2`` has built, up, v and 2."""
+    return re.findall(r"\d+|[^\W\d]+", fold(_HUMP.sub(" ", text)))
 
 
 class Names:

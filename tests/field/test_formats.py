@@ -72,12 +72,11 @@ def test_a_zip_as_damage_maps_come(tmp_path):
     members = {f"maps/{own.name}": own.read_bytes() for own in tmp_path.iterdir()}
     members |= {"maps/X01_builtUpP_v1.json": "{}", "a.pdf": "%PDF-", "__MACOSX/._a.shp": ""}
     path = written(tmp_path / "a.zip", zipped(members))
-    with pytest.raises(InputError, match=r"--layer: 'X01_areaOfInterestA_v1', 'X01_builtUpP_v1'$"):
-        imported(path)
-    with pytest.raises(InputError, match="--layer: it has no layer 'roads'"):
+    with pytest.raises(InputError, match=r"no layer 'roads'.* 'X01_builtUpP_v1'$"):
         imported(path, "--layer", "roads")
-    instance, _ = imported(path, "--layer", "builtup")
+    instance, told = imported(path)
     assert sites_of(instance) == {"1": (*MILL, 0.5), "2": (*BAKERY, 0.25)}
+    assert "no buildings: 'X01_areaOfInterestA_v1'" in told
 
 
 def test_a_zipped_geodatabase(tmp_path):
@@ -109,7 +108,7 @@ def test_layers_are_listed_chosen_or_joined(tmp_path):
         f"<Folder><name>{n}</name>{own}</Folder>" for n, own in zip("AB", marks(), strict=True)
     )
     path = written(tmp_path / "a.kml", kml("".join(folders)))
-    with pytest.raises(InputError, match="2 layers; choose one with --layer: 'A', 'B'"):
+    with pytest.raises(InputError, match="2 layers; choose one or more with --layer: 'A', 'B'"):
         imported(path)
     assert list(sites_of(imported(path, "--layer", "b")[0])) == ["Bakery"]
     assert sites_of(imported(path, "--layer", "*")[0]) == SITES
@@ -151,7 +150,9 @@ def test_workbooks(tmp_path):
     rows = [["Survey of 3 May"], [], *([None, *row] for row in ROWS)]
     teams = [["team", "endurance"], ["red", datetime.time(0, 12)]]
     path = write_workbook(tmp_path / "a.xlsx", Teams=teams, Sites=rows)
-    with pytest.raises(InputError, match="2 sheets; choose one with --layer: 'Teams', 'Sites'"):
+    with pytest.raises(
+        InputError, match="2 sheets; choose one or more with --layer: 'Teams', 'Sites'"
+    ):
         imported(path)
     instance, _ = imported(path, "--layer", "sites", "--team-file", path, "--team-layer", "Teams")
     assert sites_of(instance) == SITES

@@ -7,11 +7,11 @@ import pytest
 
 from drondel import InputError
 from drondel_field.formats.layers import Reading
-from drondel_field.formats.opening import open_layers
-from drondel_field.formats.places import joined
 from drondel_field.geography import Circle
 from drondel_field.importing.teams import TeamDefaults, load_teams
-from drondel_field.sites.site_list import ListOptions, parse_site_list
+from drondel_field.sites.gathering import open_site_layers
+from drondel_field.sites.lists import ListOptions
+from drondel_field.sites.site_list import parse_site_layers
 from drondel_field.zones.selection import ZoneFiles, load_zones
 from tests.field import test_zone_files as zones
 from tests.field.test_site_list import CLEAN, GEOJSON
@@ -49,7 +49,7 @@ SITES = {
 
 def read_sites(path, lenient):
     how = Reading(lenient=lenient)
-    ledger = parse_site_list(joined(open_layers(path, how)), ListOptions(), how)
+    ledger = parse_site_layers(open_site_layers([path], ListOptions(), how), ListOptions(), how)
     assert ledger.read == len(ledger.sites) + sum(loss.sites for loss in ledger.dropped.values())
     assert all(abs(lon) <= 180 and abs(lat) <= 90 for lon, lat in ledger.positions.T)
 

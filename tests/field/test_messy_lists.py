@@ -14,7 +14,8 @@ from drondel_field.formats.layers import Reading
 from drondel_field.importing import importer
 from drondel_field.importing.teams import Team, TeamDefaults, parse_teams
 from drondel_field.positions import parse_coordinate, parse_position
-from drondel_field.sites.site_list import ListOptions, parse_site_list
+from drondel_field.sites.lists import ListOptions
+from drondel_field.sites.site_list import parse_site_list
 from tests.field_files import imported, sites_of, written
 
 HERE = pytest.approx((8.0162, 46.2051), abs=2e-5)

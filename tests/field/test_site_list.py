@@ -15,7 +15,8 @@ from drondel_field.quantities import (
     parse_length,
     parse_speed,
 )
-from drondel_field.sites.site_list import ListOptions, parse_categories, parse_site_list
+from drondel_field.sites.lists import ListOptions, parse_categories
+from drondel_field.sites.site_list import parse_site_list
 
 CLEAN = "id,lat,lon,probability,count\ncafé 1,42.625,13.25,0.5,4\n7,-0.5,-13.125,0.125,1.5\n"
 SITES = [("café 1", (13.25, 42.625), ((4, 0.5),)), ("7", (-13.125, -0.5), ((1.5, 0.125),))]

@@ -5,6 +5,7 @@ import lzma
 import stat
 import zipfile
 import zlib
+from collections.abc import Mapping
 from xml.parsers import expat
 
 from drondel_dp.errors import InputError
@@ -48,7 +49,10 @@ class Archive:
 
     def read(self, name: str, most: int = MAX_UNPACKED) -> bytes:
         """A member, or its start. It can't be longer than the archive says."""
-        member = self.members[name]
+        return self._unpack(self.members[name], most)
+
+    def _unpack(self, member: zipfile.ZipInfo, most: int) -> bytes:
+        name = member.filename
         if member.flag_bits & _ENCRYPTED:
             raise InputError(f"{shown(name)} is encrypted; unpack the archive with its password")
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
@@ -58,6 +62,14 @@ class Archive:
                 return stream.read(min(most, member.file_size + 1))
         except (*_DAMAGE, NotImplementedError):
             raise InputError(f"{shown(name)} is damaged; is the archive cut short?") from None
+
+    def with_members(self, changed: Mapping[str, bytes]) -> bytes:
+        """The archive again, with other content in some members."""
+        stream = io.BytesIO()
+        with zipfile.ZipFile(stream, "w") as archive:
+            for name, member in {entry.filename: entry for entry in self._zip.infolist()}.items():
+                archive.writestr(name, changed.get(name) or self._unpack(member, MAX_UNPACKED))
+        return stream.getvalue()
 
 
 def check_xml(text: str) -> set[str]:

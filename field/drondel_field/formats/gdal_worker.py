@@ -9,11 +9,11 @@ import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from drondel_dp.errors import InputError
-from drondel_dp.text import listing
-from drondel_field.formats.layers import EVERY, Reading, choose
+from drondel_field.formats.layers import EVERY, Reading, choose, fitting, warn_of_unchosen
 from drondel_field.formats.table import MAX_ROWS, cell_text, check_size
 
 _MEMORY = 3 * 2**30
@@ -30,7 +30,10 @@ def sheets(path: str, reading: Reading) -> Iterator[tuple[str, list[list[str]]]]
     except PasswordError:
         raise InputError("the workbook is encrypted; save it without a password") from None
     names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    named = [name for name in names if name == reading.layer]
+    # The other sheets are not even read, if each that is wanted is named in full.
+    named = [name for name in names if name in reading.wanted]
+    if not set(reading.wanted) <= set(named):
+        named = []
     filled = [sheet for sheet in map(book.get_sheet_by_name, named or names) if sheet.end]
     if not filled:
         raise InputError("the sheet is empty" if named else "the workbook is empty")
@@ -38,7 +41,8 @@ def sheets(path: str, reading: Reading) -> Iterator[tuple[str, list[list[str]]]]
         sheet = filled[number]
         check_size(*(size + 1 for size in sheet.end or ()))
         rows = sheet.to_python(skip_empty_area=False)
-        yield sheet.name if len(names) > 1 else "", [list(map(_cell_text, row)) for row in rows]
+        title = sheet.name if len(names) > 1 or reading.shared else ""
+        yield title, [list(map(_cell_text, row)) for row in rows]
 
 
 def layers(path: str, reading: Reading) -> Iterator[tuple[str, Any, Any, Any]]:
@@ -48,8 +52,8 @@ def layers(path: str, reading: Reading) -> Iterator[tuple[str, Any, Any, Any]]:
 
     options = {"encoding": reading.encoding} if reading.encoding and path.endswith(".shp") else {}
     listed = pyogrio.list_layers(path).tolist()
-    if path.endswith(".gpx") and reading.layer not in _GPX_LAYERS:
-        listed = [layer for layer in listed if layer[0] not in _GPX_LAYERS]
+    if path.endswith(".gpx"):
+        listed = [layer for layer in listed if layer[0] not in _GPX_LAYERS - set(reading.wanted)]
     listed = [layer for layer in listed if layer[1]] or listed
     sizes = {
         name: pyogrio.read_info(path, layer=name, force_feature_count=True, **options)["features"]
@@ -57,12 +61,14 @@ def layers(path: str, reading: Reading) -> Iterator[tuple[str, Any, Any, Any]]:
     }
     if not (names := [name for name, size in sizes.items() if size]):
         raise InputError("it holds no features")
-    if reading.layer is None and path.endswith(".gpx") and names[0] == "waypoints" and names[1:]:
+    unchosen = not any(fitting(names, name) for name in reading.wanted)
+    unchosen = unchosen and (reading.shared or not reading.wanted)
+    if unchosen and path.endswith(".gpx") and names[0] == "waypoints" and names[1:]:
         reading = reading._replace(layer=names[0])
         warnings.warn(f"its {' and '.join(names[1:])} were not used; see `layer`", stacklevel=1)
     chosen = [names[number] for number in choose(names, reading)]
-    if path.endswith(".kml") and (others := [repr(name) for name in names if name not in chosen]):
-        warnings.warn(f"these folders were not used: {listing(others, 8)}", stacklevel=1)
+    if path.endswith(".kml"):
+        warn_of_unchosen(names, chosen, reading)
     check_size(sum(sizes[name] for name in chosen), 0)
     for name in chosen:
         meta, _, shapes, fields = pyogrio.raw.read(
@@ -77,7 +83,9 @@ def layers(path: str, reading: Reading) -> Iterator[tuple[str, Any, Any, Any]]:
             str(title): list(map(_cell_text, field.tolist()))
             for title, field in zip(meta["fields"], plain, strict=True)
         }
-        named = len(names) > 1 or reading.layer not in (None, EVERY)
+        named = len(names) > 1 or bool(set(reading.wanted) - {EVERY})
+        if reading.sites and path.endswith(".kml"):  # A nameless document gets the copy's name.
+            named = named or name != Path(path).stem
         if shapes is None:
             shapes = [None] * sizes[name]
         yield name if named else "", meta["crs"], columns, shapes

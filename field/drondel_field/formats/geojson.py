@@ -1,5 +1,6 @@
 """Reading GeoJSON, with the circles that ED-318 adds to it."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -16,9 +17,13 @@ from drondel_field.geography import Locate, locator
 _MAX_NESTING = 8
 
 
-def features_of(document: Any, crs: str | None = None, lenient: bool = False) -> Features:
-    """The features of a parsed collection, feature or geometry."""
+def features_of(
+    document: Any, crs: str | None = None, lenient: bool = False, rows: Sequence[int] | None = None
+) -> Features:
+    """The features of a parsed collection, feature or geometry; or only some `rows`."""
     items, places, locate = items_of(document, crs)
+    if rows is not None:
+        items, places = [items[row] for row in rows], [places[row] for row in rows]
     table, shapes = table_of([properties_of(item) for item in items], places, lenient), []
     for row, item in enumerate(items):
         try:

@@ -10,8 +10,10 @@ from drondel_dp.io.files import PathLike, decode_text, read_bytes
 from drondel_dp.text import listing, shown
 from drondel_field.formats import gdal
 from drondel_field.formats.aviation import is_openair
+from drondel_field.formats.caltopo import read_caltopo
 from drondel_field.formats.containers import MAX_UNPACKED, Archive, check_xml
-from drondel_field.formats.layers import EVERY, Layer, Reading, choose, is_utf8
+from drondel_field.formats.kml_folders import with_folder_paths
+from drondel_field.formats.layers import EVERY, Layer, Reading, choose, fitting, is_utf8
 from drondel_field.formats.table import MAX_CELLS, MAX_ROWS, check_size
 
 _SIDECARS = ".dbf", ".shx", ".prj", ".cpg"
@@ -27,13 +29,17 @@ _NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
 _TUPLES = re.compile(rf"\s*+(?:{_NUMBER}(?:\s*+,\s*+{_NUMBER}){{1,2}},?(?:\s++|$))++")
 _POSITION = re.compile(r"<(?P<tag>wpt|rtept|trkpt)\b[^<>]*|<coordinates>(?P<tuples>[^<]*)(?=</)")
 _PERCENT = re.compile(rb'<xf [^>]*numFmtId="(9|10)"|formatCode="[^"]*%')
+_ODD_RANGE = re.compile(
+    rb"""(<(?:\w+:)?(?:dimension|mergeCell)\s+ref\s*=\s*["'])"""
+    rb"""(?![A-Z]{1,3}[1-9]\d{0,6}(?::[A-Z]{1,3}[1-9]\d{0,6})?["'])[^"'<]*"""
+)
 
 Beside = Callable[[str], bytes | None]
 """The file of the same name with another suffix, if there is one."""
 
 
 def open_layers(path: PathLike, reading: Reading) -> list[Layer]:
-    """One layer, unless the reading asks for every one."""
+    """One layer, unless the reading asks for several."""
     if Path(path).is_dir():
         raise InputError("this is a folder; give a file in it, or pack it as a zip")
 
@@ -64,9 +70,12 @@ def _open(name: str, data: bytes, beside: Beside, reading: Reading, depth: int) 
             return gdal.read_workbook(data, reading)
         case known.Kind():
             raise InputError(kind.refusal("" if kind.cure else "it can only hold sites, unpacked"))
-    if reading.layer not in (None, EVERY):
+    text = decode_text(data, name, reading.encoding_of(data))
+    if reading.sites and (layers := read_caltopo(text, reading)) is not None:
+        return layers
+    if set(reading.wanted) - {EVERY} and not reading.shared:
         raise InputError("the file has no layers to choose from", reading.parameter)
-    return [Layer("", decode_text(data, name, reading.encoding_of(data)))]
+    return [Layer("", text)]
 
 
 def _open_shapefile(name: str, data: bytes, beside: Beside, reading: Reading) -> list[Layer]:
@@ -85,12 +94,10 @@ def _open_shapefile(name: str, data: bytes, beside: Beside, reading: Reading) ->
         else:
             message = f"{name} states no encoding, so it was read as Latin-1; see `encoding`"
             warn_of_input(message)
-    layers = gdal.read_features(
-        files | {"data.shp": data}, "data.shp", reading._replace(layer=None)
-    )
-    if reading.layer:
-        choose([Path(name).stem], reading)
-    return layers
+    if not choose([Path(name).stem], reading):
+        return []
+    whole = reading._replace(layer=None)
+    return gdal.read_features(files | {"data.shp": data}, "data.shp", whole)
 
 
 def _states_encoding(files: Mapping[str, bytes]) -> bool:
@@ -107,6 +114,8 @@ def _checked_xml(name: str, data: bytes, reading: Reading) -> bytes:
     text = re.sub(r"\A\s*(<\?xml[^>]*>)?", "", decode_text(data, name, encoding))
     elements = check_xml(text)
     text = _with_sound_positions(text, reading.lenient and not reading.zones)
+    if reading.sites and "kml" in elements:
+        text = with_folder_paths(text)
     if "NetworkLink" in elements:
         cause = "its links to other files are not followed; download those and give them instead"
         if "Placemark" not in elements:
@@ -145,23 +154,35 @@ def _open_archive(data: bytes, reading: Reading, depth: int) -> list[Layer]:
         raise InputError("this is a Word or PowerPoint file; copy its table into a spreadsheet")
     if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & archive.members.keys():
         _check_workbook(archive)
+        data = _without_odd_ranges(archive) or data
         return gdal.read_workbook(data, reading, _may_hold_percentages(archive))
     members = _candidates(archive, reading.zones)
-    titles, inner = list(members), reading
-    if len(members) > 1 and reading.layer != EVERY:
-        outer, _, rest = (reading.layer or "").partition(":")
-        [number] = choose(titles, reading._replace(layer=outer or None))
-        titles, inner = [titles[number]], reading._replace(layer=rest or None)
-        inner = inner._replace(parameter=f"{reading.parameter} {titles[0]}:NAME")
-    elif len(members) == 1 and reading.layer == titles[0]:
-        inner = reading._replace(layer=None)
     layers = []
-    for title in titles:
+    for title, inner in _chosen_members(list(members), reading).items():
         with at(shown(PurePosixPath(members[title]).name)):
             for layer in _open_member(archive, members[title], inner, depth + 1):
-                parts = [title, layer.name] if len(members) > 1 else [layer.name]
+                parts = [title, layer.name] if len(members) > 1 or reading.shared else [layer.name]
                 layers.append(layer._replace(name=":".join(filter(None, parts))))
     return layers
+
+
+def _chosen_members(titles: list[str], reading: Reading) -> dict[str, Reading]:
+    """How to read each. ``FILE:NAME`` chooses a layer inside one."""
+    if len(titles) == 1:
+        rest = tuple(name for name in reading.wanted if name != titles[0])
+        return {titles[0]: reading._replace(layer=rest)}
+    if EVERY in reading.wanted:
+        return {titles[number]: reading for number in choose(titles, reading)}
+    wanted = [name.partition(":") for name in reading.wanted]
+    outers = tuple(outer for outer, _, _ in wanted if outer)
+    chosen = {}
+    for number in choose(titles, reading._replace(layer=outers)):
+        inners = [inner for outer, _, inner in wanted if inner and number in fitting(titles, outer)]
+        parameter = f"{reading.parameter} {titles[number]}:NAME"
+        chosen[titles[number]] = reading._replace(
+            layer=tuple(inners), parameter=parameter, shared=False
+        )
+    return chosen
 
 
 def _open_member(archive: Archive, name: str, reading: Reading, depth: int) -> list[Layer]:
@@ -182,7 +203,7 @@ def _open_member(archive: Archive, name: str, reading: Reading, depth: int) -> l
     try:
         return _open(PurePosixPath(name).name, archive.read(name), beside, reading, depth)
     except InputError as error:
-        raise InputError(error.cause, error.place) from None
+        raise type(error)(error.cause, error.place) from None
 
 
 def _candidates(archive: Archive, zones: bool) -> Mapping[str, str]:
@@ -223,6 +244,17 @@ def _check_workbook(archive: Archive) -> None:
                 check_size(data.count(b"</row>"), 0)
             if cells > MAX_CELLS:
                 check_size(MAX_CELLS, MAX_CELLS)
+
+
+def _without_odd_ranges(archive: Archive) -> bytes | None:
+    """The workbook anew, if a size or a merged range is one that calamine refuses, as ``1:3``."""
+    changed = {}
+    for name in archive.members:
+        if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+            sheet, odd = _ODD_RANGE.subn(rb"\1A1", archive.read(name))
+            if odd:
+                changed[name] = sheet
+    return archive.with_members(changed) if changed else None
 
 
 def _may_hold_percentages(archive: Archive) -> bool:

@@ -12,7 +12,8 @@ from drondel_dp.errors import InputError, at
 from drondel_dp.io.json_text import bulk_allocation, parse_json
 from drondel_dp.text import shown
 from drondel_dp.travel.surface import Point
-from drondel_field.formats.geojson import features_of
+from drondel_field.formats import exiftool
+from drondel_field.formats.geojson import as_list, features_of, properties_of
 from drondel_field.formats.layers import Content, Features, Layer
 from drondel_field.formats.rows import Heading, Sheet, parse_csv, parse_sheet
 from drondel_field.formats.shapes import (
@@ -46,7 +47,9 @@ _EASTING = ("x", "easting", "point x", "xcoord", "x coord", "utm easting", "utm 
 _BOTH = ("base", "position", "coordinates", "latlon", "lat lon", "latlng", "gps")
 _GRIDS = ("mgrs", "usng", "utm", "grid ref", "grid reference", "grid", "lat/lon", "lat/long")
 _SHAPES = ("wkt", "geometry", "geom", "the geom")
-_NEGATIVE_WORDS = {"S": "south", "W": "west"}
+_HEMISPHERES = {"N": "north", "S": "south", "E": "east", "W": "west"}
+_MOST_DEGREES = 360
+_SIGNED = re.compile(r"^[-−+NSEW]|([NSEW]|north|south|east|west)$", re.IGNORECASE)
 _JSON = re.compile(r'\s*(\{|\[\s*[{\]]|/[/*](?s:.{0,500})\{\s*")|(?s:.{0,500})"FeatureCollection"')
 
 
@@ -118,6 +121,7 @@ def parse_places(
     chosen = [name for name in where[:3] if name]
     named = [fold(name) for name in chosen if not column_number(name)]
     words = {*_LATITUDE, *_LONGITUDE, *_NORTHING, *_EASTING, *_BOTH, *_GRIDS, *_SHAPES}
+    words |= exiftool.HEADER_WORDS
     heading = Heading({*words, *named, *header_words}, [*filter(None, map(column_number, chosen))])
     with bulk_allocation():
         if isinstance(content, Sheet):
@@ -125,7 +129,9 @@ def parse_places(
         if isinstance(content, str) and not is_json(content):
             return _places_from_columns(parse_csv(content, heading, lenient), where)
         if isinstance(content, str):
-            if isinstance(document := _inner_list(parse_json(content)), list):
+            if _is_xbd(document := _inner_list(parse_json(content))):
+                return _xbd_places(document, where, lenient)
+            if isinstance(document, list):
                 places = [f"item {number}" for number in range(1, len(document) + 1)]
                 return _places_from_columns(table_of(document, places, lenient), where)
             content = features_of(document, where.crs, lenient)
@@ -133,6 +139,7 @@ def parse_places(
             found = _places_from_columns(content.table, where)
             if found.position_columns:
                 return found
+        content.table.by_program = True
         return Places(content.table, content.shapes, [], content.serial)
 
 
@@ -143,7 +150,32 @@ def _inner_list(document: object) -> object:
     return document
 
 
+def _is_xbd(document: object) -> bool:
+    features = document.get("features") if isinstance(document, dict) else None
+    return isinstance(features, dict) and not features.keys().isdisjoint(("lng_lat", "xy"))
+
+
+def _xbd_places(document: Any, where: Locating, lenient: bool) -> Places:
+    """xBD lists its buildings twice: in degrees under ``lng_lat``, and in pixels under ``xy``."""
+    items = as_list(document["features"].get("lng_lat", []), "lng_lat")
+    if not items and document["features"].get("xy"):
+        raise InputError("these xBD labels are only in pixels: their 'lng_lat' is empty")
+    records = [
+        {**facts, "wkt": item.get("wkt")}
+        if isinstance(item, dict) and isinstance(facts := properties_of(item), dict)
+        else None
+        for item in items
+    ]
+    table = table_of(records, [f"lng_lat[{row}]" for row in range(len(items))], lenient)
+    table.cells.setdefault("wkt", [""] * len(table))
+    usual = {"uid": "id", "subtype": "damage"}
+    table.aliases = {column: name for column, name in usual.items() if column in table.cells}
+    table.by_program = True
+    return _places_from_columns(table, where)
+
+
 def _places_from_columns(table: Table, where: Locating) -> Places:
+    exiftool.adopt_tags(table)
     with at("`crs`"):
         locate = locator(where.crs)
     if where.position and (where.lat or where.lon):
@@ -182,8 +214,8 @@ def _parse_shape(locate: Locate, text: str) -> Any:
 
 
 def _read_pairs(table: Table, lat: str, lon: str, where: Locating, locate: Locate) -> list[Any]:
-    north = table.read(lat, _coordinate_reader(lat, "NS", bool(where.crs)))
-    east = table.read(lon, _coordinate_reader(lon, "EW", bool(where.crs)))
+    north = _read_coordinates(table, lat, "NS", bool(where.crs))
+    east = _read_coordinates(table, lon, "EW", bool(where.crs))
     points: list[Point | None] = []
     for x, y in zip(east, north, strict=True):
         try:
@@ -196,6 +228,48 @@ def _read_pairs(table: Table, lat: str, lon: str, where: Locating, locate: Locat
     return points
 
 
+def _read_coordinates(
+    table: Table, column: str, hemispheres: str, projected: bool
+) -> list[float | None]:
+    """Another column may name each row's hemisphere, as ``GPSLatitudeRef`` does."""
+    values = table.read(column, _coordinate_reader(column, hemispheres, projected))
+    beside, from_exif = _hemisphere_column(table, column, hemispheres), exiftool.is_gps(column)
+    if not beside and not from_exif:
+        return values
+    table.used.add(beside or column)
+    rows = zip(values, table.texts(column), table.texts(beside), strict=True)
+    for row, (value, text, side) in enumerate(rows):
+        try:
+            if value and side and abs(value) <= _MOST_DEGREES:
+                values[row] = _with_hemisphere(value, text, side, hemispheres)
+            elif from_exif and "deg" in text and not _SIGNED.search(text):
+                raise InputError(f"{shown(text)} names no hemisphere; add ExifTool's GPS Ref tags")
+        except InputError as error:
+            table.fail(row, error.cause, column)
+            values[row] = None
+    return values
+
+
+def _hemisphere_column(table: Table, coordinate: str, hemispheres: str) -> str | None:
+    """Such as ``Lat ref`` or ``N/S`` for ``Latitude``."""
+    owner = re.sub("(lat|lon|lng).*", "", exiftool.tag_of(coordinate))
+    axis = "lat(itude)?" if hemispheres == "NS" else "(lng|lon|long|longitude)"
+    letters = hemispheres.lower()
+    pattern = rf"{re.escape(owner)}{axis}(ref|dir|direction|hem|hemisphere|{letters})|{letters}"
+    return next(
+        (name for name in table.cells if re.fullmatch(pattern, exiftool.tag_of(name))), None
+    )
+
+
+def _with_hemisphere(value: float, text: str, side: str, hemispheres: str) -> float:
+    for letter, sign in zip(hemispheres, (1, -1), strict=True):
+        if fold(side).strip(".") in (letter.lower(), _HEMISPHERES[letter]):
+            if sign * value < 0 and _SIGNED.search(text):
+                raise InputError(f"{shown(text)} contradicts its hemisphere, {shown(side)}")
+            return sign * abs(value)
+    raise InputError(f"its hemisphere is {' or '.join(hemispheres)}, not {shown(side)}")
+
+
 def _coordinate_reader(column: str, hemispheres: str, projected: bool) -> Callable[[str], float]:
     """The header may name the hemisphere."""
     unit = unit_of(column)
@@ -205,7 +279,7 @@ def _coordinate_reader(column: str, hemispheres: str, projected: bool) -> Callab
         )
     negative = hemispheres[1]
     words = set(re.findall("[a-z]+", unit)) - {"deg", "degrees"}
-    if words not in ({negative.lower()}, {_NEGATIVE_WORDS[negative]}):
+    if words not in ({negative.lower()}, {_HEMISPHERES[negative]}):
         return partial(parse_coordinate, hemispheres=hemispheres, projected=projected)
 
     def parse_negative(text: str) -> float:

@@ -21,6 +21,10 @@ class RowError(InputError):
     """A fault of one row, which a lenient table would pass over."""
 
 
+class ColumnError(InputError):
+    """The table lacks a column that the user named."""
+
+
 @dataclass
 class Table:
     """`cells` holds each column's texts, with None where a short line does not reach it."""
@@ -33,9 +37,11 @@ class Table:
     numbered: Sequence[str] = ()
     """The columns as the file counts them, if it has nameless ones."""
     aliases: Mapping[str, str] = field(default_factory=dict)
-    """A usual name that the file gives a column, as with an HXL tag."""
+    """The usual name of a column that has an HXL tag, or that a known program wrote."""
     percent_formats: bool = False
     """Whether 50% may be stored as 0.5, as in a workbook."""
+    by_program: bool = False
+    """Whether a program chose the columns, as for features and photos, and not a person."""
     notes: list[str] = field(default_factory=list)
     faults: dict[int, InputError] = field(default_factory=dict)
     excused: Collection[int] = ()
@@ -52,8 +58,9 @@ class Table:
         if chosen is None:
             found = [column for column in self.cells if bare_name(column) in usual]
             found = found or [column for column, name in self.aliases.items() if name in usual]
-        else:
-            found = self._columns_named(chosen, parameter)
+        elif not (found := self.columns_named(chosen)):
+            hint = suggestion(chosen, self.cells) or f"; the columns are {self.listing()}"
+            raise ColumnError(f"no column is named {shown(chosen)}{hint}", parameter)
         if len(found) > 1:
             cure = f"choose one with {parameter}" if parameter else "remove one"
             raise InputError(f"both {shown(found[0])} and {shown(found[1])} fit; {cure}", "header")
@@ -63,16 +70,14 @@ class Table:
         """The column with the earliest of these names."""
         return next(filter(None, (self.find([name], None, parameter) for name in usual)), None)
 
-    def _columns_named(self, chosen: str, parameter: str) -> list[str]:
+    def columns_named(self, chosen: str) -> list[str]:
+        """Those that a user's name or number fits."""
         if chosen in self.cells:
             return [chosen]
         numbered = self.numbered or list(self.cells)
         if 1 <= column_number(chosen) <= len(numbered) and numbered[int(chosen) - 1] in self.cells:
             return [numbered[int(chosen) - 1]]
-        if found := [c for c in self.cells if fold(chosen) in (fold(c), bare_name(c))]:
-            return found
-        hint = suggestion(chosen, self.cells) or f"; the columns are {self.listing()}"
-        raise InputError(f"no column is named {shown(chosen)}{hint}", parameter)
+        return [name for name in self.cells if fold(chosen) in (fold(name), bare_name(name))]
 
     def listing(self) -> str:
         """The columns, for a message."""
@@ -99,6 +104,20 @@ class Table:
                 self.fail(len(values), error.cause, column)
                 values.append(None)
         return values
+
+    def read_whole(
+        self, column: str, parse: Callable[[str], Value], default: Value | None
+    ) -> list[Value | None]:
+        """As `read`. With no `default`, a line that ends before the column is bad."""
+        if default is None:
+            self.check_not_cut(column)
+        return self.read(column, parse, default)
+
+    def check_not_cut(self, column: str) -> None:
+        """Each line must reach the column."""
+        for row, cell in enumerate(self.cells[column]):
+            if cell is None:
+                self.fail(row, f"the line ends before {shown(column)}; is it cut short?")
 
     def fail(self, row: int, cause: str, column: str | None = None) -> None:
         """Refuse a row, or record its first fault."""

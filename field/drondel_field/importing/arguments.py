@@ -13,8 +13,8 @@ from drondel_field.importing.sortie import Sortie
 from drondel_field.importing.teams import Team, TeamDefaults, equal_teams, load_teams
 from drondel_field.sites.detection import Detection, parse_detection
 from drondel_field.sites.lattice import parse_scan_radius
+from drondel_field.sites.lists import ListOptions, parse_categories
 from drondel_field.sites.raster import RasterOptions
-from drondel_field.sites.site_list import ListOptions, parse_categories
 from drondel_field.zones.selection import ZoneFiles
 
 _COLUMNS = "id", "lat", "lon", "position", "probability", "count", "detection", "category"
@@ -23,7 +23,8 @@ _COLUMNS = "id", "lat", "lon", "position", "probability", "count", "detection", 
 def reading_of(given: Given) -> Reading:
     """How to read the file of sites."""
     encoding = given.optional("encoding", parse_encoding)
-    return Reading(given.text("layer"), encoding, given.text("crs"), given.switch("skip_bad_rows"))
+    layers = tuple(given.texts("layer"))
+    return Reading(layers, encoding, given.text("crs"), given.switch("skip_bad_rows"))
 
 
 def detection_of(given: Given) -> Detection:

@@ -1,4 +1,4 @@
-"""From a file of sites, and some teams, to an instance in metres and seconds."""
+"""From files of sites, and some teams, to an instance in metres and seconds."""
 
 import heapq
 import math
@@ -12,11 +12,9 @@ from drondel_dp.io.files import PathLike
 from drondel_dp.io.json_text import bulk_allocation
 from drondel_dp.io.signatures import TIFF, kind_of_file
 from drondel_dp.model.instance import LEAST_DETECTION, Instance, LeftOut, Outcome, Vertex
-from drondel_dp.text import counted, shown
+from drondel_dp.text import counted, listing, shown
 from drondel_dp.travel.settings import Travel
-from drondel_field.formats.layers import AS_IT_IS, Content, Reading
-from drondel_field.formats.opening import open_layers
-from drondel_field.formats.places import joined
+from drondel_field.formats.layers import AS_IT_IS, Reading
 from drondel_field.formats.sampling import sample_of
 from drondel_field.formats.table import RowError, writable
 from drondel_field.geography import Circle
@@ -25,10 +23,12 @@ from drondel_field.importing.flying import LEAST_HOLD
 from drondel_field.importing.sortie import Sortie
 from drondel_field.importing.spiral import Spiral, spiral_suits
 from drondel_field.sites.detection import Detection, set_detection
+from drondel_field.sites.gathering import open_site_layers
 from drondel_field.sites.lattice import TOO_MANY, Lattice
 from drondel_field.sites.ledger import MAX_PEOPLE, NO_DATA, NOBODY, SiteLedger, worth
+from drondel_field.sites.lists import ListOptions, SiteLayer
 from drondel_field.sites.raster import RasterOptions, load_raster
-from drondel_field.sites.site_list import ListOptions, parse_site_list
+from drondel_field.sites.site_list import parse_site_layers
 from drondel_field.sites.survivors import MAX_OUTCOMES
 from drondel_field.sites.sweeping import sweep_areas, warn_of_areas, warn_of_width
 from drondel_field.spelling import Names
@@ -41,7 +41,7 @@ _OUTCOMES_IN_ALL = 500_000
 
 
 def import_sites(
-    path: PathLike,
+    files: PathLike | Sequence[PathLike],
     sortie: Sortie,
     options: ListOptions | RasterOptions | None = None,
     *,
@@ -50,10 +50,11 @@ def import_sites(
     detection: Detection | None = None,
 ) -> tuple[Instance, SiteLedger]:
     """The instance, and a ledger of the sites that it holds and those that it leaves out."""
+    paths = list(files) if isinstance(files, Sequence) and not isinstance(files, str) else [files]
     ranges = sortie.ranges()
     try:
-        with collect_warnings() as told, reading(path), bulk_allocation():
-            ledger, sortie = _sites(path, sortie, options, how, detection or Detection())
+        with collect_warnings() as told, reading(listing(map(str, paths))), bulk_allocation():
+            ledger, sortie = _sites(paths, sortie, options, how, detection or Detection())
             zones = zoning.zones_in_reach(sortie)
             clearance = sortie.clearance if sortie.no_fly.paths else 0
             travel = Travel(
@@ -70,7 +71,7 @@ def import_sites(
                 zoning.drop_forbidden(ledger, sortie, travel, zones.areas)
             travel = _in_reach(ledger, sortie, travel, ranges)
             told += sortie.changes
-            title = writable(Path(path).stem if name is None else name)
+            title = writable(Path(paths[0]).stem if name is None else name)
             return _assemble(ledger, sortie, travel, title, told), ledger
     finally:
         for message in dict.fromkeys(told):
@@ -78,7 +79,7 @@ def import_sites(
 
 
 def _sites(
-    path: PathLike,
+    paths: Sequence[PathLike],
     sortie: Sortie,
     options: ListOptions | RasterOptions | None,
     how: Reading,
@@ -90,9 +91,9 @@ def _sites(
         if sortie.merge:
             raise InputError("give `merge` or `scan_radius`, not both")
         lattice = Lattice(sortie.scan_radius, not sortie.drop_time, ranges)
-    ledger = _read(path, sortie, options, how, lattice)
+    ledger = _read(paths, sortie, options, how, lattice)
     if lattice and ledger.swept and spiral_suits(ledger, sortie, lattice):
-        ledger = _read(path, sortie, options, how, Spiral(sortie))
+        ledger = _read(paths, sortie, options, how, Spiral(sortie))
         ledger.notes.append("the lanes wind out from the base, since the best ground is around it")
     if not detection.raster:
         set_detection(ledger, detection)
@@ -121,41 +122,42 @@ def _too_many(sortie: Sortie) -> str:
 
 
 def _read(
-    path: PathLike,
+    paths: Sequence[PathLike],
     sortie: Sortie,
     options: ListOptions | RasterOptions | None,
     how: Reading,
     lattice: Lattice | None,
 ) -> SiteLedger:
-    if kind_of_file(path) == TIFF:
+    if rasters := [path for path in paths if kind_of_file(path) == TIFF]:
+        if len(paths) > 1:
+            raise InputError("a raster can't be joined with other files", file=str(rasters[0]))
         if isinstance(options, ListOptions) or how.layer:
             raise InputError(
                 "a raster has no layers, columns or categories; see `band` and `scale`"
             )
-        return load_raster(path, sortie.ranges(), options or RasterOptions(), how.crs, lattice)
+        return load_raster(paths[0], sortie.ranges(), options or RasterOptions(), how.crs, lattice)
+    for_lists = options if isinstance(options, ListOptions) else ListOptions()
     try:
-        layers = open_layers(path, how)
+        layers = open_site_layers(paths, for_lists, how)
         if isinstance(options, RasterOptions):
             raise InputError("`scale`, `as_probability`, `cell` and `band` are for a GeoTIFF")
-        content, options = joined(layers), options or ListOptions()
-        if not (sortie.merge or lattice) and _surely_too_many(content, options, how, sortie):
+        if not (sortie.merge or lattice) and _surely_too_many(layers, for_lists, how, sortie):
             raise InputError(_too_many(sortie))
-        ledger = parse_site_list(content, options, how)
+        return parse_site_layers(layers, for_lists, how)
     except RowError as error:
-        raise InputError(
-            f"{error.cause}; or pass over such rows with `skip_bad_rows`", error.place
-        ) from None
-    if named := [shown(layer.name) for layer in layers if layer.name]:
-        ledger.notes.insert(0, f"from {', '.join(named[:10])}")
-    return ledger
+        cure = "or pass over such rows with `skip_bad_rows`"
+        raise InputError(f"{error.cause}; {cure}", error.place, error.file) from None
 
 
-def _surely_too_many(content: Content, options: ListOptions, how: Reading, sortie: Sortie) -> bool:
-    """By a sample, with six standard deviations to spare. Zones may rule out half."""
+def _surely_too_many(
+    layers: Sequence[SiteLayer], options: ListOptions, how: Reading, sortie: Sortie
+) -> bool:
+    """By a lone layer's sample, with six deviations to spare. Zones may rule out half."""
     limit = MAX_SITES * (2 if sortie.no_fly.paths else 1)
-    if sample := sample_of(content, limit):
+    if len(layers) == 1 and (sample := sample_of(layers[0].content, limit)):
         with collect_warnings(), suppress(InputError):
-            ledger = parse_site_list(sample[0], options, how._replace(lenient=True))
+            part = layers[0]._replace(content=sample[0])
+            ledger = parse_site_layers([part], options, how._replace(lenient=True))
             reach.drop_distant(ledger, sortie.ranges())
             return (len(ledger.sites) - 6 * math.sqrt(len(ledger.sites))) * sample[1] > limit
     return False
