@@ -5,6 +5,7 @@ import shlex
 
 import pytest
 
+from drondel_dp.space.reduction import Arrays
 from tests.helpers import EXAMPLES, ROOT, run
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("benchmarks/*.md")])
@@ -31,3 +32,15 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+
+
+def test_the_way_from_a_planner_to_a_table(tmp_path):
+    page = (ROOT / "docs" / "own-planner.md").read_text()
+    (tmp_path / "mine.py").write_text(re.search(r"```python\n(.*?)```", page, re.S)[1])
+    for command in re.findall(r"^drondel (.*)", page, re.M):
+        result = run(*shlex.split(command), cwd=tmp_path)
+        assert result.returncode == 0 and ": illegal" not in result.stderr, result.stderr
+    assert all((tmp_path / path).exists() for path in re.findall(r"`(paper/.*?)`", page))
+    table = (tmp_path / "paper" / "table.tex").read_text()
+    assert re.findall(r"^(\w+) & 3 &", table, re.M) == ["Ours", "LNS"]
+    assert all(f"`{name}`" in page for name in Arrays._fields)

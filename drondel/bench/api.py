@@ -1,16 +1,25 @@
 """Making instances and comparing planners. These print nothing, and may run in any thread."""
 
+import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Unpack
 
-from drondel.bench.options import BenchmarkOptions, File, GenerateOptions, ReportOptions
+from drondel.bench.options import (
+    BenchmarkOptions,
+    File,
+    GenerateOptions,
+    ReportOptions,
+    SuiteOptions,
+)
 from drondel.bench.results import BenchmarkProgress, BenchmarkResults, Suite
 from drondel_dp.base.options import Given, as_text, documented
-from drondel_dp.errors import InputError, at, collect_warnings
+from drondel_dp.errors import at, collect_warnings
 from drondel_dp.io.files import make_folder
 from drondel_dp.io.instance_json import save_instance
 from drondel_dp.model.instance import Instance
+
+_NOT_IN_FILE_NAMES = re.compile(r"^\.|[/\\\0]")
 
 
 @documented(GenerateOptions)
@@ -24,23 +33,26 @@ def generate(family: str, **options: Unpack[GenerateOptions]) -> Instance:
     return one_instance(known_name(family), Given(GenerateOptions, options))
 
 
-@documented(GenerateOptions)
+@documented(SuiteOptions)
 def generate_suite(
-    family: str, *, folder: File | None = None, **options: Unpack[GenerateOptions]
+    family: str, *, folder: File | None = None, **options: Unpack[SuiteOptions]
 ) -> Suite:
-    """Make the suite smoke, anytime or optimal. With a `folder`, also write its files there."""
-    from drondel.bench.generating import built_in_suite, known_name
+    """Make a family's instance for each of the `seeds`, or the suite smoke, anytime or optimal.
+
+    With a `folder`, also write their files there.
+    """
+    from drondel.bench.generating import built_in_suite, known_name, seeded_suite
     from drondel_domains.suites import SUITES
 
-    name, given = known_name(family), Given(GenerateOptions, options)
-    if name not in SUITES:
-        raise InputError(f"{name} is no suite")
+    name, given = known_name(family), Given(SuiteOptions, options)
     with collect_warnings() as warnings:
-        instances = built_in_suite(name, given)
+        instances = built_in_suite(name, given) if name in SUITES else seeded_suite(name, given)
         if folder is not None:
             place = make_folder(_path(folder))
             for instance in instances:
-                save_instance(instance, place / f"{instance.name}.json")
+                save_instance(
+                    instance, place / f"{_NOT_IN_FILE_NAMES.sub('_', instance.name)}.json"
+                )
     return Suite(instances, warnings)
 
 

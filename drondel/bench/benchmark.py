@@ -5,23 +5,24 @@ import secrets
 import shlex
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
-from itertools import product
 from pathlib import Path
 
 from drondel.bench.cluster import connect, module_source, run_on_cluster
+from drondel.bench.fairness import interleaved
 from drondel.bench.instances import Entry, by_name, gather, sources_of
 from drondel.bench.jobs import Job, Result, Setup
 from drondel.bench.launcher import Launchers
-from drondel.bench.lineup import FAILED, planners_in
+from drondel.bench.lineup import FAILED, Lineup, lineup_of
 from drondel.bench.local import run_locally, usable_cores
 from drondel.bench.options import parse_seeds
-from drondel.bench.records import MAX_SECONDS, Run, RunKey, Settings
+from drondel.bench.records import MAX_SECONDS, Run, Settings
 from drondel.bench.reference import load_references
 from drondel.bench.reporting import Report
 from drondel.bench.results import BenchmarkInterrupted, BenchmarkProgress, BenchmarkResults
 from drondel.bench.store import Store, exclusive
+from drondel.bench.watching import Watcher
 from drondel_dp.base.numbers import as_real, as_whole
 from drondel_dp.base.options import Given
 from drondel_dp.errors import InputError, warn_of_input
@@ -49,8 +50,11 @@ class Benchmark:
         """`warnings` is the list that collects those of this call."""
         self._sources, self._folder, self._given = sources_of(instances), folder, given
         self._warnings, self._on_progress = warnings, on_progress
-        self._planners = built_in() if given["planners"] is None else planners_in(given, "planners")
-        self._seeds, self._redo = parse_seeds(given["seeds"]), planners_in(given, "redo")
+        self._lineup = lineup_of(given, "planners")
+        if given["planners"] is None:
+            self._lineup = dict.fromkeys(built_in(), "")
+        self._seeds, self._watcher = parse_seeds(given["seeds"]), Watcher()
+        self._redo: Lineup = {}
         self._settings = _settings(given, self._sources == ["smoke"])
         self._at_once = None if given["jobs"] is None else as_whole(given["jobs"], "`jobs`")
         self._scheduler = given.text("scheduler")
@@ -60,34 +64,32 @@ class Benchmark:
     def run(self) -> BenchmarkResults:
         """Make the runs that the folder lacks, and write the report."""
         found = gather(self._sources, self._folder)
-        token = secrets.token_hex(8)
-        setups = {planner: self._setup(planner, token) for planner in self._planners}
+        setups = self._setups()
         with ExitStack() as stack:
             stack.enter_context(exclusive(self._folder))
             store = Store(self._folder, self._settings)
             entries = by_name(found, store.manifest.instances)
-            report = Report(self._folder, self._given, [*self._planners, *store.manifest.planners])
             names = {*entries, *(facts.name for facts in store.manifest.instances)}
             reference = load_references(self._given.texts("reference"), names)
-            for setup in setups.values():
-                self._check_code(store, setup, entries)
-            run_all = self._runner(stack, setups.values())
             facts = [entry.facts for entry in entries.values()]
-            store.extend(facts, self._planners, self._seeds, reference)
+            store.extend(facts, self._lineup, self._seeds, reference)
+            self._read_redo(store)
+            report = Report(store, self._given, with_whole=True)
+            for planner, setup in setups.items():
+                self._check_unchanged(planner, setup.code, self._kept_runs(store, planner, entries))
+            run_all = self._runner(stack, setups.values())
+            store.save_manifest()
             try:
                 self._carry_on(store, entries, setups, run_all)
             except KeyboardInterrupt:
-                raise BenchmarkInterrupted(report.write(store, self._warnings)) from None
-            return report.write(store, self._warnings)
+                raise BenchmarkInterrupted(report.write(self._warnings)) from None
+            return report.write(self._warnings)
 
     def _check(self) -> None:
         if os.name != "posix":
             raise InputError("a benchmark isolates runs by forking: use Linux, macOS or WSL")
-        if not self._planners:
+        if not self._lineup:
             raise InputError("name at least one planner", "`planners`")
-        for name in self._redo:
-            if name not in (FAILED, *self._planners):
-                raise InputError(f"{shown(name)} is neither in `planners` nor {FAILED!r}", "`redo`")
         if self._at_once is not None and self._at_once < 1:
             raise InputError("must be 1 or more", "`jobs`")
         if self._scheduler:
@@ -98,32 +100,53 @@ class Benchmark:
         if self._at_once and self._at_once > cores:
             warn_of_input(f"`jobs` {self._at_once} is more than the {cores} cores here")
 
-    def _setup(self, planner: str, token: str) -> Setup:
-        if entry := entry_of(planner):
-            return Setup(planner, self._settings.threads if entry.parallel else 1, token)
-        module = planner.partition(":")[0]
-        source = module_source(module) if self._scheduler else None
-        return Setup(planner, self._settings.threads, token, source, code_digest(module))
+    def _read_redo(self, store: Store) -> None:
+        self._redo = lineup_of(self._given, "redo", store.manifest)
+        for name in self._redo:
+            if name not in (FAILED, *self._lineup):
+                raise InputError(f"{shown(name)} is neither in `planners` nor {FAILED!r}", "`redo`")
 
-    def _check_code(self, store: Store, setup: Setup, entries: dict[str, Entry]) -> None:
+    def _setups(self) -> dict[str, Setup]:
+        """By planner. Those that differ only in their options have the same one."""
+        names = {planner: planner.partition("(")[0] for planner in self._lineup}
+        token, setups = secrets.token_hex(8), {}
+        for name in set(names.values()):
+            variants = tuple(planner for planner in names if names[planner] == name)
+            entry, module = entry_of(name), name.partition(":")[0]
+            threads = 1 if entry and not entry.parallel else self._settings.threads
+            source = module_source(module) if self._scheduler and not entry else None
+            code = "" if entry else code_digest(module)
+            setups[name] = Setup(name, variants, threads, token, source, code)
+        return {planner: setups[name] for planner, name in names.items()}
+
+    def _kept_runs(self, store: Store, planner: str, entries: dict[str, Entry]) -> list[Run]:
+        """Those of a planner's stored runs that this call won't make again."""
+        return [
+            run
+            for run in store.runs.values()
+            if run.planner == planner
+            and not (run.instance in entries and run.seed in self._seeds and self._is_stale(run))
+        ]
+
+    def _check_unchanged(self, planner: str, code: str, runs: list[Run]) -> None:
         """Runs of one name must be of one planner."""
-        if not setup.code:
-            return
-        made_with = {
-            run.code
-            for key, run in store.runs.items()
-            if key.planner == setup.planner
-            and not (key.instance in entries and key.seed in self._seeds and self._is_stale(run))
-        }
-        if made_with - {setup.code, ""}:
+        changed = [
+            f"the file {shown(path)}"
+            for run in runs
+            for path, digest in run.files.items()
+            if digest != self._watcher.digest(path)
+        ]
+        if code and any(run.code not in (code, "") for run in runs):
+            changed.insert(0, "the code")
+        if changed:
             raise InputError(
-                f"the code of {setup.planner} has changed since its runs; make them again with "
-                f"`redo` {shlex.quote(setup.planner)} on all its instances and seeds, "
+                f"{changed[0]} of {planner} has changed since its runs; make them again with "
+                f"`redo` {shlex.quote(planner)} on all its instances and seeds, "
                 "or choose another `folder`",
                 file=str(self._folder),
             )
-        if "" in made_with:
-            warn_of_input(f"whether {setup.planner} has changed since its runs is not on record")
+        if code and not all(run.code for run in runs):
+            warn_of_input(f"whether {planner} has changed since its runs is not on record")
 
     def _runner(self, stack: ExitStack, setups: Iterable[Setup]) -> Runner:
         if self._scheduler:
@@ -138,7 +161,8 @@ class Benchmark:
     def _carry_on(
         self, store: Store, entries: dict[str, Entry], setups: dict[str, Setup], run_all: Runner
     ) -> None:
-        keys = [RunKey(i, p, s) for p, s, i in product(self._planners, self._seeds, entries)]
+        threads = {planner: setup.threads for planner, setup in setups.items()}
+        keys = interleaved(list(entries), threads, self._seeds)
         store.forget([key for key in keys if key in store.runs and self._is_stale(store.runs[key])])
         jobs = [
             Job(key, entries[key.instance].text, self._settings, setups[key.planner])
@@ -151,9 +175,10 @@ class Benchmark:
             run_all(jobs, self._at_once, partial(self._keep, store))
 
     def _keep(self, store: Store, result: Result) -> None:
-        store.keep(result)
+        run = replace(result.run, files=self._watcher.record(result.run.files))
+        store.keep(result._replace(run=run))
         self._done += 1
-        self._tell_progress(result.run)
+        self._tell_progress(run)
 
     def _warn_at_once(self, message: str) -> None:
         warn_of_input(message)

@@ -8,7 +8,6 @@ import gc
 import hashlib
 import os
 import platform
-import re
 import shutil
 import signal
 import sys
@@ -27,7 +26,6 @@ from drondel.bench.jobs import Channel, Setup
 from drondel.bench.monitor import serve_job
 from drondel_dp.errors import DrondelError, InputWarning
 from drondel_dp.processes import forked
-from drondel_planners.running.options import label_of
 from drondel_planners.running.solving import available_cores, prepare
 
 _REAP_SECONDS = 0.1
@@ -51,17 +49,16 @@ def serve(control: Channel, scratch: Path) -> None:
         module.write_bytes(setup.source[1])
         sys.path.insert(0, str(scratch / "planner"))
     try:
-        loaded = prepare(setup.planner)
+        variants = {variant: prepare(variant) for variant in setup.variants}
     except Exception as error:
         cause = str(error) if isinstance(error, DrondelError) else repr(error)
         control.send(f"{cause}\n{getattr(error, 'trace', '')}".rstrip())
         return
     origin = {"machine": _machine(), "versions": _versions(setup.planner)}
     origin["source"] = _source_digest()
-    origin["options"] = label_of("", loaded.options)[1:-1]
     gc.freeze()  # A collection in a child would otherwise copy most pages.
     control.send(None)
-    _fork_monitors(control, lambda channel: serve_job(channel, scratch, origin, loaded))
+    _fork_monitors(control, lambda channel: serve_job(channel, scratch, origin, variants))
 
 
 def _fork_monitors(control: Channel, serve_channel: Callable[[Channel], None]) -> None:
@@ -104,7 +101,7 @@ def _machine() -> str:
 
 def _versions(planner: str) -> str:
     versions = [f"drondel {__version__}", f"Python {platform.python_version()}"]
-    for library in (*_LIBRARIES, *_EXTERNAL_LIBRARIES.get(re.split("[:(]", planner)[0], ())):
+    for library in (*_LIBRARIES, *_EXTERNAL_LIBRARIES.get(planner.partition(":")[0], ())):
         with suppress(metadata.PackageNotFoundError):
             versions.append(f"{library} {metadata.version(library)}")
     return ", ".join(versions)

@@ -3,11 +3,12 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from drondel.bench.options import GenerateOptions
+from drondel.bench.options import GenerateOptions, parse_seeds
 from drondel_domains.families import FAMILIES, MOUNTAIN_COVER, Recipe, Span, generate
 from drondel_domains.grid import MAX_CELLS, Grid, grid_of, open_grid, two_arms
 from drondel_domains.suites import SUITES
@@ -48,10 +49,32 @@ def one_instance(family: str, given: Given) -> Instance:
     return _readable(generate(family, grid, _recipe(given, grid)))
 
 
+def seeded_suite(family: str, given: Given) -> list[Instance]:
+    """An instance of a family for each of the `seeds`."""
+    if given["seeds"] is None:
+        raise InputError(f"give `seeds` to make a suite of {family}")
+    _refuse_idle_options(family, given)
+    grid = _grid(family, given)
+    recipe, instances = _recipe(given, grid), []
+    if recipe.seed:
+        raise InputError("give either `seed` or `seeds`, not both")
+    for seed in parse_seeds(given["seeds"]):
+        name = f"{recipe.name}-seed{seed}" if recipe.name else ""
+        instances.append(_readable(generate(family, grid, replace(recipe, seed=seed, name=name))))
+    distinct = len({(instance.vertices, instance.agents) for instance in instances})
+    if repeats := len(instances) - distinct:
+        cause = f"{repeats} of the {len(instances)} instances only repeat another"
+        warn_of_input(f"{cause}, which would make a comparison look surer than it is")
+    return instances
+
+
 def built_in_suite(name: str, given: Given) -> list[Instance]:
     """On open grids, or on the given maps."""
     _refuse_idle_options(name, given)
-    maps = given.optional("map", lambda path: load_maps(Path(path))) or {}
+    if given["seeds"] is not None:
+        raise InputError(f"does not apply to {name}", "`seeds`")
+    place = given.text("map")
+    maps = load_maps(Path(place)) if place else {}
     instances = SUITES[name](maps)
     if idle := [stem for stem in maps if not any(f"-{stem}-" in i.name for i in instances)]:
         warn_of_input(f"the suite has no room for the maps {listing(idle)}")

@@ -41,8 +41,8 @@ def half_width(by_seed: Floats) -> Floats | None:
 def compare(scores: Mapping[str, Mapping[str, tuple[float, float]]]) -> list[Paired]:
     """Every pair of planners, given each one's score and its error by instance."""
     rows = []
-    for (one, own), (other, theirs) in combinations(scores.items(), 2):
-        shared = [(*own[name], *theirs[name]) for name in own if name in theirs]
+    for (one, ours), (other, theirs) in combinations(scores.items(), 2):
+        shared = [(*ours[name], *theirs[name]) for name in ours if name in theirs]
         if not shared:
             continue
         first, first_error, second, second_error = np.array(shared).T
@@ -65,7 +65,7 @@ def holm(ps: Sequence[float]) -> list[float]:
 def _signed_rank(differences: Floats) -> float:
     """Exact over all choices of signs, with mean ranks for equal sizes; normal for large sets.
 
-    SciPy's own test turns to the normal approximation at the first two equal sizes.
+    SciPy's ours test turns to the normal approximation at the first two equal sizes.
     """
     if not len(differences):
         return 1.0

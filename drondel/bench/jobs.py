@@ -15,6 +15,9 @@ class Setup(NamedTuple):
     """Runs with the same setup are forked from the same kind of prepared process."""
 
     planner: str
+    """Without options."""
+    variants: tuple[str, ...]
+    """It with each of its sets of options. They share the process, as a grid may have many."""
     threads: int
     token: str
     """Differs between benchmarks, so that none meets a planner as an earlier one imported it."""

@@ -27,6 +27,8 @@ def run_locally(
     running: dict[Future[Result], list[int]] = {}
     with ThreadPoolExecutor(most) as pool:
         try:
+            # Compiling one planner must not take the processor from another's run.
+            list(pool.map(launchers.load_error, dict.fromkeys(job.setup for job in jobs)))
             while waiting or running:
                 while waiting and len(running) < most and waiting[0].setup.threads <= len(free):
                     job = waiting.popleft()

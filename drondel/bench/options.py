@@ -1,7 +1,7 @@
 """The options of `generate` and `benchmark`, for the functions and their flags."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from itertools import islice
 from os import PathLike
@@ -17,7 +17,11 @@ MAX_SEEDS = 1000
 File = str | PathLike[str]
 Time = float | Fraction | str
 Seeds = int | str | Iterable[int]
+Planner = str | Callable[..., object]
+Planners = Planner | Sequence[Planner] | Mapping[str, Planner]
+"""A mapping goes from label to planner."""
 
+_REPORT = "The report"
 _SEEDS_METAVAR = "N|A,B|A-B"
 _SEED_SPAN = re.compile(r"\s*([0-9]{1,9})(?:-([0-9]{1,9}))?\s*")
 
@@ -56,14 +60,24 @@ class GenerateOptions(TypedDict, total=False):
     name: Annotated[str | None, Option("TEXT", "The instance's name.")]
 
 
+class SuiteOptions(GenerateOptions, total=False):
+    """A family makes a suite with several seeds."""
+
+    seeds: Annotated[
+        Seeds | None,
+        Option(_SEEDS_METAVAR, "Make a suite, with an instance a seed: how many from 0, or which."),
+    ]
+
+
 class RunOptions(TypedDict, total=False):
     """What to run, and under which limits."""
 
     planners: Annotated[
-        str | Sequence[str] | None,
+        Planners | None,
         Option(
             "A,B",
             "Names, up:<engine> or module:function, each with any options in brackets. "
+            "'uct(exploration in [0, 1])' is a grid, and 'Ours=mine:plan' gives a label. "
             "By default, all built in.",
         ),
     ]
@@ -87,7 +101,7 @@ class RunOptions(TypedDict, total=False):
     ]
     scheduler: Annotated[str | None, Option("ADDRESS", "Run on this Dask scheduler's workers.")]
     redo: Annotated[
-        str | Sequence[str] | None,
+        Planners | None,
         Option("A,B", "Run these planners again, or the runs that 'failed'."),
     ]
 
@@ -97,11 +111,28 @@ class ReportOptions(TypedDict, total=False):
 
     reference: Annotated[
         File | Sequence[File] | None,
-        Option("FILE", "A CSV table of best-known values.", section="The report"),
+        Option("FILE", "A CSV table of best-known values.", section=_REPORT),
     ]
     pair: Annotated[
+        Planners | None,
+        Option("A,B", "For the scatter plot. By default, the first two.", section=_REPORT),
+    ]
+    only: Annotated[
+        Planners | None,
+        Option("A,B", "Report on these planners alone, in this order.", section=_REPORT),
+    ]
+    only_instances: Annotated[
         str | Sequence[str] | None,
-        Option("A,B", "For the scatter plot. By default, the first two.", section="The report"),
+        Option("A,B", "On these instances or families; * stands for any text.", section=_REPORT),
+    ]
+    only_seeds: Annotated[Seeds | None, Option(_SEEDS_METAVAR, "On these seeds.", section=_REPORT)]
+    report_folder: Annotated[
+        File | None,
+        Option(
+            "FOLDER",
+            "By default `folder` itself, or for a part of the runs, subset/ in it.",
+            section=_REPORT,
+        ),
     ]
 
 
@@ -109,20 +140,20 @@ class BenchmarkOptions(RunOptions, ReportOptions, total=False):
     """Both."""
 
 
-def parse_seeds(seeds: Seeds) -> list[int]:
+def parse_seeds(seeds: Seeds, place: str = "`seeds`") -> list[int]:
     """``3`` means 0, 1 and 2. ``"4,7"``, ``"1-5"`` and ``[4, 7]`` name the seeds."""
     if isinstance(seeds, str):
         text = seeds
     elif isinstance(seeds, Iterable):
-        numbers = (as_whole(seed, "`seeds`") for seed in islice(seeds, MAX_SEEDS + 1))
+        numbers = (as_whole(seed, place) for seed in islice(seeds, MAX_SEEDS + 1))
         text = ",".join(f"{number}-{number}" for number in numbers)
     else:
-        text = str(as_whole(seeds, "`seeds`"))
+        text = str(as_whole(seeds, place))
     spans = [_SEED_SPAN.fullmatch(part) for part in text.split(",")]
     ranges = [range(int(span[1]), int(span[2] or span[1]) + 1) for span in spans if span]
     if len(ranges) == 1 and text.strip().isdecimal():
         ranges = [range(int(text))]
     if len(ranges) < len(spans) or not all(ranges) or sum(map(len, ranges)) > MAX_SEEDS:
         forms = f"a count from 1 to {MAX_SEEDS}, a list such as 4,7 or a range such as 1-5"
-        raise InputError(f"expected {forms}, not {shown(seeds)}", "`seeds`")
+        raise InputError(f"expected {forms}, not {shown(seeds)}", place)
     return sorted({seed for span in ranges for seed in span})

@@ -26,7 +26,7 @@ def format_page(scores: Scores, plots: Mapping[str, bytes]) -> str:
         scores=scores,
         settings=scores.settings,
         overall=standings_table(scores, scores.instances),
-        families={name: standings_table(scores, own) for name, own in scores.families.items()},
+        families={name: standings_table(scores, group) for name, group in scores.families.items()},
         comparisons=comparisons_table(scores),
         by_instance=by_instance,
         failures=[run for run in scores.runs if run.outcome != "ok"],

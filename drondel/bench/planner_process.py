@@ -108,7 +108,8 @@ def score(job: Job, instance: Instance, folder: Path, measures: dict[str, Any]) 
         value_error=evaluation.value_error,
         upper_bound=bound,
         status=answer.status,
-        stopped=answer.stopped,
+        # One that had to be abandoned worked past its iterations.
+        stopped="planner failed" if details.get("failure") == "timeout" else answer.stopped,
         seconds=round(answer.seconds, 6),
         states=int(answer.states),
         threads=job.setup.threads,

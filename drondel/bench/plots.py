@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from string import ascii_lowercase
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,6 +14,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
 
+from drondel.bench.anytime import (
+    SAMPLES,
+    Panel,
+    lowest_opening,
+    opening_time,
+    panels_of,
+    sample_times,
+)
 from drondel.bench.scores import ALTERED, Scores
 from drondel.plotting import drawing
 from drondel_dp.jit.arrays import Floats
@@ -49,12 +57,12 @@ _UNDATED: dict[str, dict[str, None]] = {
 }
 _PAGE_INCHES, _COLUMN_INCHES, _ROW_INCHES = 7.0, 3.4, 1.6
 _MOST_FAMILIES = 9
-_SAMPLES = 240
+_MARGIN, _LEAST_SPAN = 0.06, 0.01
+_NEAR_ONE, _LEAST_LEAD = 0.95, 1e-4
+_VISIBLE_SHARE = 0.05
+"""Two curves that are this share of the axis apart can be told apart."""
 
-
-class Panel(NamedTuple):
-    title: str
-    instances: Sequence[str]
+PLOT_FILES = [f"{name}.{suffix}" for name in ("anytime", "gaps", "scatter") for suffix in _UNDATED]
 
 
 def draw_plots(scores: Scores, pair: Sequence[str] = ()) -> dict[str, bytes]:
@@ -74,12 +82,10 @@ def draw_plots(scores: Scores, pair: Sequence[str] = ()) -> dict[str, bytes]:
 def _figures(scores: Scores, pair: Sequence[str]) -> Iterator[tuple[str, Figure]]:
     if not scores.by_planner:
         return
-    panels = [Panel(family, names) for family, names in scores.families.items()]
-    if len(panels) > 1:
-        panels = panels if len(panels) <= _MOST_FAMILIES else []
-        panels.append(Panel("all", scores.instances))
-    times = _times(scores)
-    kinds = [partial(_draw_scores, scores, times)]
+    panels, times = panels_of(scores), sample_times(scores)
+    if len(panels) > _MOST_FAMILIES + 1:
+        panels = panels[-1:]
+    kinds = [partial(_draw_scores, scores, times, _close_finish(scores))]
     bounded = any(run.upper_bound for run in scores.runs)
     if bounded:
         kinds.append(partial(_draw_proofs, scores, times))
@@ -91,16 +97,7 @@ def _figures(scores: Scores, pair: Sequence[str]) -> Iterator[tuple[str, Figure]
         yield "scatter", _scatter(scores, *pair[:2])
 
 
-def _times(scores: Scores) -> Floats:
-    """A logarithmic axis of up to about six decades, from about when the first plans came."""
-    limit = scores.horizon
-    firsts = [run.curve[0][0] for run in scores.runs if run.curve]
-    early = float(np.quantile(firsts, 0.25)) if firsts else limit
-    start = min(max(early, 1e-3, limit / 1e6), limit / 10)
-    return np.geomspace(10.0 ** math.floor(math.log10(start)), limit, _SAMPLES)
-
-
-def _look(scores: Scores, planner: str) -> dict[str, Any]:
+def _style(scores: Scores, planner: str) -> dict[str, Any]:
     number = list(scores.by_planner).index(planner)
     return {
         "color": _COLOURS[number % len(_COLOURS)],
@@ -113,26 +110,69 @@ def _look(scores: Scores, planner: str) -> dict[str, Any]:
     }
 
 
-def _line(axes: Axes, scores: Scores, planner: str, x: Floats, y: Floats) -> None:
+def _line(
+    axes: Axes, scores: Scores, planner: str, x: Floats, y: Floats, clipped: bool = False
+) -> None:
     """Markers are staggered, so that planners with the same curve can all be seen."""
-    number, step = list(scores.by_planner).index(planner), _SAMPLES // 3
+    number, step = list(scores.by_planner).index(planner), SAMPLES // 3
     marks = (int(step * (number + 0.5) / len(scores.by_planner)), step)
-    look = _look(scores, planner)
-    look["zorder"] = 3 + 1 / (number + 1)
-    axes.plot(x, y, drawstyle="steps-post", markevery=marks, clip_on=False, **look)
+    style = _style(scores, planner)
+    style["zorder"] = 3 + 1 / (number + 1)
+    axes.plot(x, y, drawstyle="steps-post", markevery=marks, clip_on=clipped, **style)
 
 
-def _draw_scores(scores: Scores, times: Floats, axes: Axes, panel: Panel) -> str:
+def _draw_scores(
+    scores: Scores, times: Floats, finish: float | None, axes: Axes, panel: Panel
+) -> str:
+    lowest = highest = lowest_opening(scores, panel.instances)
     for planner in scores.by_planner:
-        if (curve := scores.score_curve(planner, panel.instances, times)) is not None:
-            _line(axes, scores, planner, times, curve)
-            if (band := scores.score_band(planner, panel.instances, times)) is not None:
-                colour, edges = _look(scores, planner)["color"], (curve - band, curve + band)
-                axes.fill_between(times, *edges, step="post", color=colour, alpha=0.15, lw=0)
-    axes.set_ylim(0, 1.03)
-    axes.set_yticks([0, 0.25, 0.5, 0.75, 1], ["0", "", "0.5", "", "1"])
+        if (curve := scores.score_curve(planner, panel.instances, times)) is None:
+            continue
+        _line(axes, scores, planner, times, curve, clipped=True)
+        highest = max(highest, curve[-1])
+        if (band := scores.score_band(planner, panel.instances, times)) is not None:
+            colour = _style(scores, planner)["color"]
+            edges = curve - band, np.minimum(curve + band, 1)
+            opened = times >= opening_time(scores, planner, panel.instances)
+            axes.fill_between(
+                times, *edges, opened.tolist(), step="post", color=colour, alpha=0.15, lw=0
+            )
     _time_axis(axes, times)
+    if finish:
+        _stretch_near_one(axes, min(lowest, 1 - 10 * finish), finish)
+        return "normalised value (log. near 1)"
+    span = max(highest - lowest, _LEAST_SPAN)
+    axes.set_ylim(max(0, highest - (1 + _MARGIN) * span), highest + _MARGIN * span)
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter("{x:g}")
     return "normalised value"
+
+
+def _close_finish(scores: Scores) -> float | None:
+    """If the leaders end too close together for a linear axis, the power of 10 that parts them."""
+    rows = scores.standings(scores.instances)[: len(scores.by_planner)]
+    best = max(row.mean_score for row in rows)
+    leads = [lead for row in rows if (lead := best - row.mean_score) >= _LEAST_LEAD]
+    lowest = lowest_opening(scores, scores.instances)
+    if not leads or best < _NEAR_ONE or min(leads) > _VISIBLE_SHARE * (best - lowest):
+        return None
+    return float(10.0 ** math.floor(math.log10(min(leads))))
+
+
+def _stretch_near_one(axes: Axes, lowest: float, unit: float) -> None:
+    """Each further 9 of 0.9, 0.99, ... takes the same room, down to a shortfall of `unit`."""
+
+    def height(score: Any) -> Any:
+        return -np.arcsinh((1 - np.asarray(score)) / unit * 2)
+
+    def score_at(level: Any) -> Any:
+        return 1 + np.sinh(level) * unit / 2
+
+    axes.set_yscale("function", functions=(height, score_at))
+    ticks = [*(1 - 10.0**-nines for nines in range(1 - round(math.log10(unit)))), 1]
+    axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+    bottom = float(height(lowest))
+    axes.set_ylim(max(0, score_at((1 + _MARGIN) * bottom)), score_at(-_MARGIN * bottom))
 
 
 def _draw_proofs(scores: Scores, times: Floats, axes: Axes, panel: Panel) -> str:
@@ -151,6 +191,8 @@ def _time_axis(axes: Axes, times: Floats) -> None:
     ticks = [10.0**power for power in range(first, last + 1)]
     stride = 1 if len(ticks) <= 4 else 2
     labels = [f"{t:g}" if (len(ticks) - 1 - n) % stride == 0 else "" for n, t in enumerate(ticks)]
+    if times[-1] >= 3 * ticks[-1] and stride == 1:
+        ticks, labels = [*ticks, times[-1]], [*labels, f"{times[-1]:.3g}"]
     axes.set_xticks(ticks, labels)
     axes.xaxis.set_minor_locator(NullLocator())
     axes.set_xlim(times[0], times[-1])
@@ -172,7 +214,7 @@ def _grid(
         for place, panel in enumerate(panels):
             axes = figure.add_subplot(rows, columns, number * stride + place + 1)
             measure = draw(axes, panel)
-            title = f"({next(letters)}) {_label(panel.title)}, n = {len(panel.instances)}"
+            title = f"({next(letters)}) {_shortened(panel.title)}, n = {len(panel.instances)}"
             axes.set_title(title, pad=4)
             if place % columns == 0:
                 axes.set_ylabel(measure)
@@ -183,15 +225,15 @@ def _grid(
 def _gaps(scores: Scores) -> Figure:
     """For each planner with bounds, the share of its runs that certify each gap or less."""
     gaps = {
-        planner: np.array([run.gap for runs in own.values() for run in runs], float)
-        for planner, own in scores.by_planner.items()
-        if any(run.upper_bound for runs in own.values() for run in runs)
+        planner: np.array([run.gap for runs in groups.values() for run in runs], float)
+        for planner, groups in scores.by_planner.items()
+        if any(run.upper_bound for runs in groups.values() for run in runs)
     }
     figure = _figure(scores, list(gaps), _COLUMN_INCHES, 2.1)
     axes = figure.add_subplot()
-    edges = np.concatenate([np.linspace(1e-9, 1e-3, 60), np.geomspace(1e-3, 1, _SAMPLES - 60)])
-    for planner, own in gaps.items():
-        _line(axes, scores, planner, edges, (own[:, None] <= edges).mean(axis=0))
+    edges = np.concatenate([np.linspace(1e-9, 1e-3, 60), np.geomspace(1e-3, 1, SAMPLES - 60)])
+    for planner, certified in gaps.items():
+        _line(axes, scores, planner, edges, (certified[:, None] <= edges).mean(axis=0))
     axes.set_xscale("symlog", linthresh=1e-3, linscale=0.5)
     axes.set_xticks([0, 1e-3, 1e-2, 1e-1, 1], ["0", "0.1%", "1%", "10%", "100%"])
     axes.xaxis.set_minor_locator(NullLocator())
@@ -210,7 +252,9 @@ def _scatter(scores: Scores, one: str, other: str) -> Figure:
         if points := [(across[n][0], up[n][0]) for n in names if n in up and n in across]:
             least = min(least, *map(min, points))
             x, y = np.transpose(points)
-            axes.scatter(x, y, 14, "none", marker=marker, ec=colour, lw=0.7, label=_label(family))
+            axes.scatter(
+                x, y, 14, "none", marker=marker, ec=colour, lw=0.7, label=_shortened(family)
+            )
     margin = 0.04 * (1 - least)
     span = least - margin, 1 + margin
     axes.plot(span, span, color="#8C8C8C", linewidth=0.5)
@@ -222,7 +266,8 @@ def _scatter(scores: Scores, one: str, other: str) -> Figure:
 
 
 def _legend(scores: Scores, planner: str) -> str:
-    return _label(planner) + f" {ALTERED}" * scores.is_altered(planner, scores.instances)
+    label = _shortened(scores.label(planner))
+    return f"{label} {ALTERED}" if scores.is_altered(planner, scores.instances) else label
 
 
 def _figure(scores: Scores, planners: Sequence[str], width: float, height: float) -> Figure:
@@ -231,7 +276,7 @@ def _figure(scores: Scores, planners: Sequence[str], width: float, height: float
     most = max(1, int(width / (0.4 + 0.047 * max(map(len, labels)))))
     rows = math.ceil(len(labels) / most)
     figure = Figure(figsize=(width, height + 0.1 + 0.15 * rows), layout="constrained")
-    handles = [Line2D([], [], **_look(scores, planner)) for planner in planners]
+    handles = [Line2D([], [], **_style(scores, planner)) for planner in planners]
     figure.legend(
         handles,
         labels,
@@ -244,6 +289,6 @@ def _figure(scores: Scores, planners: Sequence[str], width: float, height: float
     return figure
 
 
-def _label(name: str) -> str:
+def _shortened(name: str) -> str:
     printable = re.sub(r"[\x00-\x1f]", " ", name)
     return printable if len(printable) <= 44 else f"{printable[:15]}…{printable[-28:]}"

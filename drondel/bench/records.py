@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from dataclasses import field
 from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import ConfigDict, Field
@@ -109,6 +110,8 @@ class Manifest:
     seeds: tuple[int, ...] = ()
     instances: tuple[InstanceFacts, ...] = ()
     reference: tuple[Figure, ...] = ()
+    labels: dict[str, str] = field(default_factory=dict)
+    """By planner: what reports call it."""
 
 
 @dataclass(frozen=True, config=_STORED)
@@ -146,6 +149,10 @@ class Run:
     """How the instance that the planner got differed from the true one."""
     source: str = ""
     """A digest of drondel's own source, which may change while its version does not."""
+    files: dict[str, str] = field(default_factory=dict)
+    """A digest of each file or folder that the planner's options name."""
+    setup_seconds: Amount = 0.0
+    """The time that the planner's processes spent off its clock, as on imports."""
 
     @property
     def key(self) -> RunKey:

@@ -1,18 +1,20 @@
 """From stored runs to the paper's measures: normalised value and proofs, against time."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
+from drondel.bench.fairness import unequal_shares
 from drondel.bench.inference import Paired, compare, half_width
 from drondel.bench.instances import FAMILY_MARKS
 from drondel.bench.records import Manifest, Run
 from drondel.bench.reference import PUBLISHED_PROVED, REFERENCE
 from drondel_dp.jit.arrays import Floats
+from drondel_dp.text import listing
 
 ALTERED = "†"
 """Marks a planner that did not get the true instance."""
@@ -25,6 +27,7 @@ class Standing(NamedTuple):
     """One planner over a set of instances. Seeds are averaged within an instance first."""
 
     planner: str
+    """Its label."""
     instances: int
     mean_score: float
     least_score: float
@@ -46,9 +49,19 @@ class Scores:
     A failed run scores 0. A run whose planner was not installed has no score, and counts nowhere.
     """
 
-    def __init__(self, manifest: Manifest, runs: Iterable[Run]) -> None:
+    def __init__(
+        self, manifest: Manifest, runs: Iterable[Run], subset: Manifest | None = None
+    ) -> None:
+        """With a `subset`, the other runs still count for the best known values."""
+        self._all_runs, manifest = list(runs), subset or manifest
         self.manifest, self.settings = manifest, manifest.settings
         self.facts = {facts.name: facts for facts in manifest.instances}
+        runs = (
+            run
+            for run in self._all_runs
+            if run.instance in self.facts and run.planner in manifest.planners
+            if not subset or run.seed in subset.seeds
+        )
         rank = {name: n for n, name in enumerate(self.facts)}
         planners = manifest.planners
         self.runs = sorted(
@@ -67,8 +80,13 @@ class Scores:
         self.reference = self.published.pop(REFERENCE, {})
         self.published_proved = self.published.pop(PUBLISHED_PROVED, {})
         self.best |= self.reference
-        for run in self.runs:
-            self.best[run.instance] = max(self.best[run.instance], run.value or 0)
+        for run in self._all_runs:
+            if run.instance in self.best:
+                self.best[run.instance] = max(self.best[run.instance], run.value or 0)
+
+    def label(self, planner: str) -> str:
+        """What the report calls a planner."""
+        return self.manifest.labels.get(planner, planner)
 
     @property
     def families(self) -> dict[str, list[str]]:
@@ -116,12 +134,12 @@ class Scores:
     @cached_property
     def comparisons(self) -> list[Paired]:
         """Every pair of planners."""
-        return compare({planner: self.instance_scores(planner) for planner in self.by_planner})
+        return compare({self.label(name): self.instance_scores(name) for name in self.by_planner})
 
     def is_altered(self, planner: str, instances: Sequence[str]) -> bool:
         """Whether the planner got any of them in another form than the true one."""
-        own = self.by_planner[planner]
-        return any(run.altered for name in instances for run in own.get(name, ()))
+        runs_on = self.by_planner[planner]
+        return any(run.altered for name in instances for run in runs_on.get(name, ()))
 
     def of_reference(self, run: Run) -> float | None:
         """The value over the reference value; above 1 if it beats that."""
@@ -145,8 +163,8 @@ class Scores:
 
     def proof_curve(self, planner: str, instances: Sequence[str], times: Floats) -> Floats | None:
         """The number of instances proved by each time; None if the planner gives no bounds."""
-        own = self.by_planner[planner].values()
-        if not any(run.upper_bound for runs in own for run in runs):
+        groups = self.by_planner[planner].values()
+        if not any(run.upper_bound for runs in groups for run in runs):
             return None
         curves = self._per_instance(
             planner,
@@ -155,45 +173,66 @@ class Scores:
         )
         return np.sum(curves, axis=0) if curves else None
 
+    def remarks(self) -> list[str]:
+        """What the labels stand for, and whether the report leaves out runs."""
+        labelled = (planner for planner in self.by_planner if self.label(planner) != planner)
+        notes = [f"{self.label(planner)} is {planner}." for planner in labelled]
+        if len(self.runs) < len(self._all_runs):
+            notes.append(
+                f"This shows {len(self.runs)} of the {len(self._all_runs)} runs. "
+                "The others count only for the best known values."
+            )
+        return notes
+
     def cautions(self) -> list[str]:
         """What a reader must know before trusting the figures."""
         notes = []
         if self.absent:
             count = f"{self.absent} of {self.absent + len(self.runs)}"
             notes.append(f"{count} runs are not made yet, so the means may cover unequal sets.")
-        missing = {run.planner: run.cause for run in self.runs if run.outcome == "missing"}
+        missing = {self.label(r.planner): r.cause for r in self.runs if r.outcome == "missing"}
         notes += [f"{name} could not run, and is left out: {why}" for name, why in missing.items()]
         if len({run.source for run in self.runs} - {""}) > 1:
             notes.append(
                 "drondel's own source changed between the runs, though all call it "
                 f"{self.settings.version}; the column source of results.csv tells them apart."
             )
-        limit = self.settings.time_limit
-        for planner, own in self.by_planner.items():
-            runs = [run for group in own.values() for run in group]
-            if altered := [run.altered for run in runs if run.altered]:
-                notes.append(
-                    f"{planner} {ALTERED}: {len(altered)} of its runs got an altered instance, "
-                    f"which may lack the best plan ({altered[0]})."
-                )
-            if len({run.code for run in runs} - {""}) > 1:
-                notes.append(f"{planner}: its runs were made with different versions of its code.")
-            cut = sum(run.stopped == "time limit" for run in runs)
-            if cut and self.settings.iterations:
-                notes.append(f"{planner}: {cut} of its runs met the time limit, so may not repeat.")
-            ends = list(map(_last_gain, runs))
-            if late := sum(end > 1.1 * limit + 0.1 for end in ends):
-                notes.append(
-                    f"{planner}: {late} of its results came late, after up to {max(ends):.2f} s."
-                )
-            if broken := sum(r.stopped == "planner failed" for r in runs):
-                notes.append(f"{planner}: {broken} of its runs failed after a plan, which counts.")
+        if not self.settings.iterations and (shares := unequal_shares(self.runs)):
+            ranked = sorted(shares, key=shares.__getitem__)
+            listed = listing((f"{self.label(name)} {shares[name]:.2f}" for name in ranked), 12)
+            notes.append(
+                "the planners got unequal shares of the processor, in seconds for each second of "
+                f"a thread: {listed}. The machine was busy, or a planner left its threads idle."
+            )
+        for planner, groups in self.by_planner.items():
+            runs = [run for group in groups.values() for run in group]
+            notes += self._planner_cautions(self.label(planner), runs)
+        return notes + self._false_bounds()
+
+    def _planner_cautions(self, label: str, runs: Sequence[Run]) -> Iterator[str]:
+        if altered := [run.altered for run in runs if run.altered]:
+            yield (
+                f"{label} {ALTERED}: {len(altered)} of its runs got an altered instance, "
+                f"which may lack the best plan ({altered[0]})."
+            )
+        if len({run.code for run in runs} - {""}) > 1:
+            yield f"{label}: its runs were made with different versions of its code."
+        cut = sum(run.stopped == "time limit" for run in runs)
+        if cut and self.settings.iterations:
+            yield f"{label}: {cut} of its runs met the time limit, so may not repeat."
+        ends = list(map(_last_gain, runs))
+        if late := sum(end > 1.1 * self.settings.time_limit + 0.1 for end in ends):
+            yield f"{label}: {late} of its results came late, after up to {max(ends):.2f} s."
+        if broken := sum(run.stopped == "planner failed" for run in runs):
+            yield f"{label}: {broken} of its runs failed after a plan, which counts."
+
+    def _false_bounds(self) -> list[str]:
         known = dict(self.reference)
-        for run in self.runs:
+        for run in self._all_runs:
             certain = (run.value or 0) - 2 * run.value_error
             known[run.instance] = max(known.get(run.instance, 0), certain)
-        return notes + [
-            f"{run.planner} on {run.instance} claims a bound of {run.upper_bound:.8g}, "
+        return [
+            f"{self.label(run.planner)} on {run.instance} claims a bound of {run.upper_bound:.8g}, "
             f"but {known[run.instance]:.8g} is known."
             for run in self.runs
             if run.upper_bound is not None
@@ -216,23 +255,25 @@ class Scores:
     def _per_instance(
         self, planner: str, instances: Sequence[str], measure: Callable[[Run], Floats]
     ) -> list[Floats]:
-        own = self.by_planner[planner]
-        return [np.mean([measure(r) for r in own[name]], 0) for name in instances if name in own]
+        runs_on = self.by_planner[planner]
+        return [
+            np.mean([measure(r) for r in runs_on[name]], 0) for name in instances if name in runs_on
+        ]
 
     def _interval(
         self, planner: str, instances: Sequence[str], measure: Callable[[Run], Floats | float]
     ) -> Floats | None:
         """Of the mean over the instances. It takes the seeds that have a run on each of them."""
-        own = self.by_planner[planner]
-        groups = [{run.seed: run for run in own[name]} for name in instances if name in own]
+        runs_on = self.by_planner[planner]
+        groups = [{run.seed: run for run in runs_on[name]} for name in instances if name in runs_on]
         seeds = [s for s in self.manifest.seeds if groups and all(s in group for group in groups)]
         if len(seeds) < 2:
             return None
         return half_width(np.array([[measure(g[s]) for g in groups] for s in seeds]).mean(axis=1))
 
     def _standing(self, planner: str, instances: Sequence[str]) -> Standing | None:
-        own = self.by_planner[planner]
-        groups = [own[name] for name in instances if name in own]
+        runs_on = self.by_planner[planner]
+        groups = [runs_on[name] for name in instances if name in runs_on]
         runs = [run for group in groups for run in group]
         if not runs:
             return None
@@ -242,7 +283,7 @@ class Scores:
 
         interval = self._interval(planner, instances, self.score)
         return Standing(
-            planner,
+            self.label(planner),
             instances=len(groups),
             mean_score=mean(self.score) or 0.0,
             least_score=min(map(self.score, runs)),

@@ -10,6 +10,7 @@ from filelock import FileLock, Timeout
 from pydantic import TypeAdapter
 
 from drondel.bench.jobs import Result
+from drondel.bench.lineup import Lineup, relabelled
 from drondel.bench.records import (
     BENCH_FORMAT,
     Figure,
@@ -73,11 +74,11 @@ class Store:
     def extend(
         self,
         instances: Sequence[InstanceFacts] = (),
-        planners: Sequence[str] = (),
+        lineup: Lineup | None = None,
         seeds: Sequence[int] = (),
         reference: Sequence[Figure] = (),
     ) -> None:
-        """Add to the manifest. An instance that has runs must be as it was then."""
+        """Add to the manifest, in memory. An instance that has runs must be as it was then."""
         old, measured = self.manifest, {key.instance for key in self.runs}
         known = {facts.name: facts for facts in old.instances}
         for facts in instances:
@@ -86,11 +87,15 @@ class Store:
             known[facts.name] = facts
         self.manifest = Manifest(
             old.settings,
-            tuple(dict.fromkeys([*old.planners, *planners])),
+            tuple(dict.fromkeys([*old.planners, *(lineup or ())])),
             tuple(sorted({*old.seeds, *seeds})),
             tuple(known.values()),
             tuple(reference) or old.reference,
+            relabelled(old, lineup or {}),
         )
+
+    def save_manifest(self) -> None:
+        """Write what `extend` has added."""
         _write(self.folder / MANIFEST_FILE, _MANIFEST, self.manifest)
 
     def path(self, part: str, key: RunKey) -> Path:

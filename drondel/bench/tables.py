@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 from drondel.bench.results import Row
 from drondel.bench.scores import ALTERED, Scores, Standing
@@ -14,7 +15,7 @@ COLUMNS = (
     *("upper_bound", "gap", "score", "best_known", "reference", "seconds", "wall_seconds"),
     *("cpu_seconds", "states", "peak_memory", "threads", "time_limit", "memory_limit"),
     *("stopped", "cause", "plan", "machine", "versions"),
-    *("options", "iterations", "primal_integral", "altered", "code", "source"),
+    *("options", "iterations", "primal_integral", "altered", "code", "source", "label"),
 )
 
 _PAIRS_SHOWN = 10
@@ -37,20 +38,21 @@ _LATEX = {
 }
 
 
-def result_rows(scores: Scores) -> list[Row]:
-    """One row a run."""
+def result_rows(scores: Scores, plans: Path = Path("plans")) -> list[Row]:
+    """One row a run. `plans` is the way from the table to the plan files."""
     rows = []
     for run in scores.runs:
         row, counts = vars(scores.settings) | vars(run), run.outcome != "missing"
         row |= {
             "family": scores.facts[run.instance].family,
             "gap": run.gap,
+            "label": scores.label(run.planner),
             "score": scores.score(run) if counts else None,
             "primal_integral": scores.primal_integral(run) if counts else None,
             "time_limit": scores.settings.time_limit if scores.settings.timed else None,
             "best_known": scores.best[run.instance],
             "reference": scores.reference.get(run.instance),
-            "plan": f"plans/{run.key.file_stem}.json" if run.outcome == "ok" else "",
+            "plan": f"{plans}/{run.key.file_stem}.json" if run.outcome == "ok" else "",
         }
         rows.append({column: row[column] for column in COLUMNS})
     return rows
@@ -81,7 +83,9 @@ def format_latex(scores: Scores) -> str:
         if mean == max(means, key=float):
             row[column] = rf"\textbf{{{row[column]}}}"
     head, *body = (" & ".join(row) + r" \\" for row in cells)
-    notes = (f"% {' '.join(note.split())}" for note in scores.cautions())
+    # After the end of a row, LaTeX would take these signs for its own.
+    body = [f"{{}}{row}" if row.startswith(("[", "*")) else row for row in body]
+    notes = (f"% {' '.join(note.split())}" for note in [*scores.remarks(), *scores.cautions()])
     begin = rf"\begin{{tabular}}{{l{'r' * (len(table[0]) - 1)}}}"
     lines = [r"% Needs \usepackage{booktabs}.", *notes, begin, r"\toprule", head, r"\midrule"]
     return "\n".join([*lines, *body, r"\bottomrule", r"\end{tabular}", ""])
@@ -131,7 +135,7 @@ def _cells(standing: Standing) -> dict[str, str]:
         gap += f" ({standing.bounded} of {standing.runs})"
     interval = "" if standing.interval is None else f" ± {standing.interval:.4f}"
     return {
-        "planner": standing.planner + f" {ALTERED}" * standing.altered,
+        "planner": f"{standing.planner} {ALTERED}" if standing.altered else standing.planner,
         "instances": str(standing.instances),
         "mean score": f"{standing.mean_score:.4f}{interval}",
         "least score": f"{standing.least_score:.4f}",

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from drondel.bench.options import GenerateOptions
+from drondel.bench.options import SuiteOptions
 from drondel.cli.options import with_options
 from drondel.cli.output import show_warning
 from drondel_dp.errors import InputError
@@ -17,11 +17,14 @@ _FAMILY_HELP = (
 )
 
 
-@with_options(GenerateOptions)
+@with_options(SuiteOptions)
 def command(
     family: Annotated[str, typer.Argument(help=_FAMILY_HELP)],
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="By default, standard output.")
+        Path | None,
+        typer.Option(
+            "--output", "-o", help="A file, by default standard output; or a suite's folder."
+        ),
     ] = None,
     **options: Any,
 ) -> None:
@@ -29,7 +32,7 @@ def command(
     from drondel.bench.generating import known_name
     from drondel_domains.suites import SUITES
 
-    if known_name(family) in SUITES:
+    if known_name(family) in SUITES or "seeds" in options:
         _write_suite(family, output, options)
     else:
         _write_instance(family, output, options)

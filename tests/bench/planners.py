@@ -54,6 +54,16 @@ def unruly(problem, search):
     return None
 
 
+def nth(problem, search, site):
+    search.offer([(0, site)])
+    search.count(site)
+
+
+def from_files(problem, search, trace, weights="weights.txt"):
+    Path(trace).write_text(str(time.time()))
+    search.count(int(Path(weights).read_text()))
+
+
 def parricide(problem, search):
     """Seed 0 kills the process that watches it, and lives on."""
     if search.budget.seed == 0:

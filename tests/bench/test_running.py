@@ -28,7 +28,7 @@ def bench(folder, monkeypatch):
 
     def call(planners, time_limit=200, **options):
         rows = drondel.benchmark(
-            "maps", planners=planners.split(), time_limit=time_limit, folder="out", **options
+            "maps", planners=planners, time_limit=time_limit, folder="out", **options
         )
         return [SimpleNamespace(**row) for row in rows]
 
@@ -83,6 +83,25 @@ def test_runs_of_mended_code_never_stand_beside_older_ones(bench, folder):
     assert not list(folder.glob("out/logs/*"))
 
 
+def test_a_file_that_an_option_names_is_watched_unless_runs_write_it(bench, folder):
+    planner = "own:from_files(trace=trace.txt)"
+    for name in "weights.txt", "trace.txt":
+        (folder / name).write_text("1")
+    assert bench(planner) == bench(planner)
+    (folder / "weights.txt").write_text("2")
+    with pytest.raises(drondel.InputError, match=r"the file 'weights\.txt' of .* has changed"):
+        bench(planner)
+    assert [run.states for run in bench(planner, redo=planner)] == [2]
+
+
+def test_planners_take_turns(bench):
+    order = []
+    grid = "own:nth(site in [0, 1, 2])"
+    runs = bench(grid, seeds=2, jobs=1, on_progress=lambda news: order.append(news.run))
+    assert [int(run["planner"][-2]) for run in order[1:]] == [0, 1, 2, 1, 2, 0]
+    assert [run.states for run in runs] == [0, 0, 1, 1, 2, 2]
+
+
 def test_a_dead_monitor_costs_one_run_and_leaves_no_planner(bench, folder):
     assert [run.outcome for run in bench("own:parricide", seeds=3)] == ["crash", "ok", "ok"]
     with suppress(psutil.NoSuchProcess):
@@ -105,7 +124,7 @@ def test_the_memory_limit_covers_all_descendants(bench, folder):
 
 @pytest.mark.skipif(sys.platform != "linux" or len(usable_cores()) < 2, reason="needs two cores")
 def test_only_parallel_planners_get_the_threads(bench, folder):
-    assert [run.threads for run in bench("greedy own:first_site", threads=2)] == [1, 2]
+    assert [run.threads for run in bench("greedy,own:first_site", threads=2)] == [1, 2]
     details = json.loads(next(folder.glob("out/plans/*first_site*")).read_text())["details"]
     assert (details["threads"], details["cores"]) == (2, 2)
 

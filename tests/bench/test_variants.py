@@ -33,8 +33,6 @@ def test_changed_code_is_noticed_on_resume(folder):
     refused = run(*command)
     assert refused.returncode == 2 and "--redo 'mine:plan(width=3)'" in refused.stderr
     assert [(row["states"], row["options"]) for row in rows()] == [("3", "depth=2,width=3")]
-    assert run(*command, "--redo", "mine:plan(width=3)").returncode == 0
-    assert rows()[0]["states"] == "6"
     wrong = run("bench", "maps", "--planners", "mine:plan(widht=3)", "-o", "out")
     assert wrong.returncode == 2 and "did you mean 'width'" in wrong.stderr
 

@@ -67,6 +67,18 @@ def test_bad_arguments_name_the_cause(options, message):
         drondel.generate("full-random", **options)
 
 
+def test_several_seeds_make_a_suite(tmp_path):
+    generate("full-random", "--size", 4, "--seeds", "3-5", "--name", "../a", "-o", tmp_path)
+    written = [drondel.load(path) for path in sorted(tmp_path.iterdir())]
+    singles = [
+        drondel.generate("full-random", size=4, seed=n, name=f"../a-seed{n}") for n in (3, 4, 5)
+    ]
+    suite = drondel.generate_suite("full-random", size=4, seeds=[3, 4, 5], name="../a")
+    assert written == singles == suite and not suite.warnings
+    (warning,) = drondel.generate_suite("anti-greedy", seeds=3).warnings
+    assert "2 of the 3 instances only repeat another" in warning
+
+
 def test_a_suite_is_written_to_a_folder(tmp_path):
     generate("smoke", "-o", tmp_path)
     assert (
@@ -98,6 +110,8 @@ def test_a_suite_is_written_to_a_folder(tmp_path):
         ("anti-greedy --size 1", "at least 3 cells"),
         ("anti-greedy --chance nan", "the chance must be"),
         ("smoke --seed 3 -o folder", "--seed: does not apply to smoke"),
+        ("smoke --seeds 3 -o folder", "--seeds: does not apply to smoke"),
+        ("full-random --seeds 3 --seed 1 -o folder", "either --seed or --seeds"),
         ("smoke", "a suite needs a folder"),
     ],
 )

@@ -1,8 +1,10 @@
 """A planner's options, and how they are written with its name: ``uct(exploration=0.5)``."""
 
 import ast
+import math
 import re
 from collections.abc import Mapping
+from itertools import product
 from typing import Any, NamedTuple
 
 from drondel_dp.base.numbers import as_real, as_whole
@@ -11,7 +13,8 @@ from drondel_dp.text import shown, suggestion
 
 Options = Mapping[str, Any]
 
-_MAX_LENGTH = 10_000
+_MAX_LENGTH, _MAX_VARIANTS = 10_000, 1000
+_AXIS = re.compile(r"([\w-]+)\s+in\s*[\[(](.*)[\])]", re.DOTALL)
 _PIECE = re.compile(r"""(?<![^=,(\[{:\s])(?:"[^"]*"|'[^']*')|.""", re.DOTALL)
 """A quoted text where a value may begin, or one character."""
 _QUOTED = re.compile(r"""[bBrRuU]{0,2}(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')""", re.DOTALL)
@@ -44,8 +47,8 @@ class Option(NamedTuple):
         return number
 
 
-def split_list(text: str) -> list[str]:
-    """The items between commas that are in no brackets or quotes."""
+def split_list(text: str, separator: str = ",") -> list[str]:
+    """The items between separators that are in no brackets or quotes."""
     if len(text) > _MAX_LENGTH:
         raise InputError(f"more than {_MAX_LENGTH:,} characters")
     items, depth = [""], 0
@@ -53,7 +56,7 @@ def split_list(text: str) -> list[str]:
         depth += (piece in ("(", "[", "{")) - (piece in (")", "]", "}"))
         if depth < 0:
             break
-        if piece == "," and not depth:
+        if piece == separator and not depth:
             items.append("")
         else:
             items[-1] += piece
@@ -72,11 +75,29 @@ def parse_planner(text: str) -> tuple[str, dict[str, Any]]:
         key, equals, value = map(str.strip, item.partition("="))
         key = key.replace("-", "_")
         if not (equals and value and key.isidentifier()):
-            raise InputError(f"write an option as name=value, not {shown(item)}", name)
+            grid = "; only a benchmark takes a grid" if _AXIS.fullmatch(item) else ""
+            raise InputError(f"write an option as name=value, not {shown(item)}{grid}", name)
         if key in options:
             raise InputError(f"the option {key} is given twice", name)
         options[key] = _value(value)
     return name.strip(), options
+
+
+def expand_grid(text: str) -> list[tuple[str, dict[str, Any]]]:
+    """The planners of ``mine:plan(width in [1, 2], depth=3)``, each with its chosen values."""
+    name, _, rest = text.partition("(")
+    items = split_list(rest[:-1]) if rest.endswith(")") else []
+    axes = [(axis[1], split_list(axis[2])) for axis in map(_AXIS.fullmatch, items) if axis]
+    if not axes:
+        return [(text, {})]
+    if not 1 <= math.prod(len(values) for _, values in axes) <= _MAX_VARIANTS:
+        raise InputError(f"a grid must have from 1 to {_MAX_VARIANTS:,} combinations", name)
+    fixed = [item for item in items if not _AXIS.fullmatch(item)]
+    variants = []
+    for choice in product(*([(key, value) for value in values] for key, values in axes)):
+        listed = ",".join([*fixed, *map("=".join, choice)])
+        variants.append((f"{name}({listed})", {key: _value(value) for key, value in choice}))
+    return variants
 
 
 def label_of(name: str, options: Options) -> str:
