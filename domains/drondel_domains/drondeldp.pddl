@@ -8,11 +8,13 @@
   (:constants $stocks - stock)
 
   (:predicates
+    (edge ?u ?v - vertex)
+    (never ?u ?v - vertex)
     (located ?a - team ?v - vertex)
     (dropped ?a - team ?v - vertex))
 
   (:functions
-    (flight ?u ?v - vertex)            ; undefined where there is no edge
+    (flight ?u ?v - vertex)            ; read only where there is an edge
     (ticks ?s - span)
     (drop-time)
     (earliest-drop)
@@ -31,11 +33,19 @@ $detection    (clock ?a - team)
     :parameters (?a - team ?u ?v - vertex)
     :precondition (and
       (located ?a ?u)
+      (edge ?u ?v)
       (<= (+ (clock ?a) (flight ?u ?v)) (fuel ?a)))
     :effect (and
       (not (located ?a ?u))
       (located ?a ?v)
       (increase (clock ?a) (flight ?u ?v))))
+
+  ; This never applies. It makes (flight) look changeable: ENHSP's grounder would otherwise pair
+  ; every (edge) with every (flight), and run out of memory on a few hundred vertices.
+  (:action unused
+    :parameters (?u ?v - vertex)
+    :precondition (never ?u ?v)
+    :effect (increase (flight ?u ?v) 1))
 
   ; Spans are powers of two, so a wait of a million ticks takes a few actions.
   (:action wait

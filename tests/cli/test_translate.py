@@ -61,6 +61,7 @@ def test_each_call_gets_only_its_warnings_and_issues_none(capsys, recwarn):
         ("rddl", {"time_step": 0}, "`time_step`: must be more than 0"),
         ("rddl", {"time_step": -1}, "`time_step`: cannot be negative"),
         ("rddl", {"turns": "no"}, "`turns`: expected true or false"),
+        ("rddl", {"determinized": True, "no_communication": True}, "nothing to hide"),
         ("rddl", {"turn": True}, "did you mean 'turns'"),
     ],
 )

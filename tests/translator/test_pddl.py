@@ -4,8 +4,10 @@ import subprocess
 import sys
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 
 import pytest
+from unified_planning.engines import UPSequentialSimulator
 from unified_planning.environment import Environment
 from unified_planning.io import PDDLReader, PDDLWriter
 from unified_planning.shortcuts import OneshotPlanner, PlanValidator, SequentialSimulator
@@ -152,6 +154,30 @@ def test_the_validator_judges_plans_for_the_files():
     assert metric(problem, from_plan(EXAMPLE, parse_pddl_plan(TEXT, EXAMPLE), problem)) == 1.375
     leap = Plan((Route("a", (Move("v3"),)),))
     assert metric(problem, from_plan(EXAMPLE, leap, problem)) is None
+
+
+def test_the_simulator_needs_no_undefined_flight():
+    problem = PDDLReader().parse_problem_string(*pddl_files(EXAMPLE).values())
+    simulator = UPSequentialSimulator(problem, error_on_failed_checks=False)
+    actions = simulator.get_applicable_actions(simulator.get_initial_state())
+    assert [str(objects) for action, objects in actions if action.name == "move"] == [
+        "(a_a, v_v0, v_v1)"
+    ]
+
+
+@pytest.mark.parametrize(("fuel", "solved"), [(1, False), (2, True)])
+def test_lpg_flies_only_along_edges(fuel, solved, tmp_path):
+    program = Path(pytest.importorskip("up_lpg").__file__).with_name("lpg")
+    vertices = Vertex("base"), Vertex("mid"), Vertex("far", (Outcome(1, 1),))
+    edges = Edge("base", "mid", 1), Edge("mid", "far", 1)
+    instance = Instance(vertices, (Agent("red", "base", 1, fuel),), edges)
+    for name, text in pddl_files(instance, Fraction(1, 2)).items():
+        (tmp_path / name).write_text(text)
+    flags = "-o domain.pddl -f problem.pddl -n 1 -seed 1 -out plan -restarts 1 -repeats 1"
+    subprocess.run([program, *flags.split(), "-nobestfirst"], cwd=tmp_path, capture_output=True)
+    plans = [path for path in tmp_path.glob("plan*") if "(MOVE" in path.read_text()]
+    values = {drondel.evaluate(instance, drondel.load_plan(p, instance)).value for p in plans}
+    assert values == ({1} if solved else set())
 
 
 def test_enhsp_solves_the_problem_object():

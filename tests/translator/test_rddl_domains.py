@@ -7,12 +7,14 @@ import itertools
 import math
 import os
 import random
+import re
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
 import drondel
+from drondel_translator.rddl.domains import DOMAINS, POMDP, domain_text
 from drondel_translator.rddl.encoding import Encoding
 from drondel_translator.rddl.episode import Episode
 from drondel_translator.rddl.gym import (
@@ -21,6 +23,7 @@ from drondel_translator.rddl.gym import (
     make_environment,
     plan_from_actions,
 )
+from drondel_translator.rddl.reader import parse_rddl
 from drondel_translator.rddl.writer import Fact, objects_of, rddl_files
 from tests import reference
 from tests.helpers import EXAMPLES, plan_from
@@ -235,6 +238,41 @@ def test_straight_lines_translate_with_a_time_step():
     plan = drondel.Plan((drondel.Route("a", route),))
     reward = exact_reward(make_environment(encoding), instance, actions_from_plan(encoding, plan))
     assert reward == pytest.approx(drondel.evaluate(instance, plan).value) == 1.5 * (2 + 0.75 + 0.5)
+
+
+@pytest.mark.parametrize("seed", SEEDS[: max(6, len(SEEDS) // 3)])
+def test_without_communication_any_policy_earns_the_value_of_one_fixed_plan(seed):
+    instance = drondel.instance_from_dict(document_for(200 + seed))
+    encoding = Encoding(instance, turns=seed % 6 == 1, no_communication=True)
+    environment = make_environment(encoding)
+
+    def play(draws):
+        """A policy that reacts to every bit that it has observed."""
+        seen, actions = [environment.reset(seed=draws)[0]], []
+        for number in range(encoding.horizon):
+            actions.append(as_actions(random_steps(encoding, repr(seen)))[number])
+            seen.append(environment.step(actions[-1])[0])
+        return seen, actions
+
+    seen, actions = play(0)
+    assert all(play(draws) == (seen, actions) for draws in range(1, 4))
+    assert seen[1]["seen-reached___t0"] and not {*seen[1]} & {*environment.state}
+    value = drondel.evaluate(instance, plan_from_actions(encoding, actions)).value
+    assert exact_reward(environment, instance, actions) == pytest.approx(value, abs=1e-9)
+    text = "".join(drondel.translate(instance, "rddl", no_communication=True).values())
+    assert "observ-fluent" in text and parse_rddl(text).agents == instance.agents
+
+
+@pytest.mark.parametrize("name", [name for name in DOMAINS if name.endswith(POMDP)])
+def test_no_observation_depends_on_a_draw(name):
+    """Follow each observation back through every statement that it reads."""
+    text = re.sub("//.*", "", domain_text(name)).partition("cpfs {")[2]
+    reads = dict(re.findall(r"([\w-]+)'?(?:\([^()]*\))? = ([^;]*);", text))
+    reached = [fluent for fluent in reads if fluent.startswith("seen-")]
+    for fluent in reached:
+        assert "Bernoulli" not in reads[fluent]
+        reached += {*re.findall(r"[\w-]+", reads[fluent])} & reads.keys() - {*reached}
+    assert "at" in reached and "armed" in reads.keys() - reached
 
 
 @pytest.mark.parametrize("options", [{}, {"turns": True}, {"determinized": True}])

@@ -26,7 +26,7 @@ class UnknownFormatError(InputError):
 def load(path: PathLike) -> Instance:
     """Read an instance: our JSON, the paper authors' text, team orienteering, or our RDDL."""
     if (kind := kind_of_file(path)) and kind != OURS:
-        cause = kind.refusal("drondel import makes an instance from it" * (not kind.cure))
+        cause = kind.refusal("" if kind.cure else "drondel import makes an instance from it")
         raise UnknownFormatError(cause, file=str(path))
     text = read_text(path)
     with reading(path):

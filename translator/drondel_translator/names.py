@@ -15,6 +15,8 @@ from drondel_dp.text import shown
 
 VERTEX, AGENT, INSTANCE = "v", "a", "i"
 """The prefixes, which keep a vertex and an agent with the same id apart."""
+START, END = "s", "e"
+"""Those of a vertex as a team's start or end, in classical PDDL."""
 
 _PLAIN = re.compile(r"[a-z0-9]+(_[a-z0-9]+)*")
 _WORD = re.compile(r"[a-z0-9]+")

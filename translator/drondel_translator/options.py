@@ -25,7 +25,13 @@ class TranslateOptions(TypedDict, total=False):
     determinized: Annotated[
         bool | None, Option("", "Write DRONDELDP, with real fluents.", section=RDDL)
     ]
+    no_communication: Annotated[
+        bool | None, Option("", "Let a policy observe nothing of survivors or kits.", section=RDDL)
+    ]
 
+    classical: Annotated[
+        bool | None, Option("", "Write STRIPS with action costs, and no numbers.", section=PDDL)
+    ]
     threshold: Annotated[
         Exact | None, Option("VALUE", "Make this value the goal, with no metric.", section=PDDL)
     ]

@@ -78,8 +78,13 @@ def _files(
     if language == "rddl":
         from drondel_translator.rddl.writer import rddl_files
 
-        turns, determinized = given.switch("turns"), given.switch("determinized")
-        return rddl_files(instance, turns=turns, determinized=determinized, time_step=step)
+        form = {name: given.switch(name) for name in ("turns", "determinized", "no_communication")}
+        return rddl_files(instance, time_step=step, **form)
+    if given.switch("classical"):
+        from drondel_translator.pddl.classical import to_classical_with_warnings
+        from drondel_translator.pddl.writer import classical_files
+
+        return classical_files(instance, to_classical_with_warnings(instance, threshold, step))
     rounded = instance if step is None else coarsen(instance, step)
     if language == "pddl":
         from drondel_translator.pddl.writer import pddl_files

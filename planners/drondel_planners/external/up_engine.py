@@ -1,4 +1,4 @@
-"""``up:<engine>``: any installed Unified Planning engine, on ever higher thresholds."""
+"""``up:<engine>``: any installed Unified Planning engine, on numeric or classical PDDL."""
 
 import os
 import sys
@@ -13,11 +13,15 @@ from drondel_planners.running.search import Search
 SETTINGS = "DRONDEL_UP_INI"
 """Tells the worker, which runs in a scratch folder, of the user's files."""
 
+EXTRAS = {"enhsp": "enhsp", "fast-downward": "classical", "lpg": "classical", "symk": "classical"}
+"""Our extra for the engines whose names begin so."""
+
 
 def plan(problem: Problem, search: Search, engine: str, params: Options) -> None:
     """Offer each plan that the engine finds. Its statuses prove nothing, so there is no bound."""
     name = f"up:{engine}"
-    require(name, package="unified_planning", extra="enhsp" if "enhsp" in engine else "up")
+    extra = next((extra for family, extra in EXTRAS.items() if engine.startswith(family)), "up")
+    require(name, package="unified_planning", extra=extra)
     reach, budget = problem.reach, search.budget
     if engine == "enhsp":
         params = {"params": f"-h {params['heuristic']} -s {params['strategy']}"}
@@ -33,10 +37,14 @@ def plan(problem: Problem, search: Search, engine: str, params: Options) -> None
         ),
         "seconds": search.remaining,
         "rounds": budget.iterations,
+        "seed": budget.seed,
     }
     with ExternalRun(name, search) as run:
         environment = _java_heap(search) | {SETTINGS: os.pathsep.join(_settings_files())}
         for answer in run.work("drondel_planners.external.up_worker", task, environment):
+            if isinstance(answer, dict):
+                search.details.update(answer)
+                continue
             search.count(1)
             if isinstance(answer, str):
                 run.reject(answer)

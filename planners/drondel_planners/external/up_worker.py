@@ -1,6 +1,7 @@
-"""The worker of ``up:<engine>``: ask for a value, and on success ask for more.
+"""The worker of ``up:<engine>``, which picks the form that the engine supports.
 
-Numeric planners answer the metric form wrongly or not at all, but can reach a threshold.
+Numeric planners answer the metric form wrongly or not at all, but can reach a threshold. So they
+are asked for a value, and on success for more.
 """
 
 import inspect
@@ -24,10 +25,16 @@ from drondel_dp.model.plan import Plan
 from drondel_dp.text import shown, suggestion
 from drondel_dp.value.evaluation import evaluate
 from drondel_planners.errors import PlannerCrashError, PlannerMemoryError, PlannerMissingError
-from drondel_planners.external.up_engine import SETTINGS
+from drondel_planners.external.up_classical import classical_plans, default_params
+from drondel_planners.external.up_engine import EXTRAS, SETTINGS
 from drondel_planners.running.options import Options, refuse_unknown
 from drondel_translator.names import AGENT, VERTEX, to_identifier
-from drondel_translator.pddl.up_problem import to_plan, to_problem
+from drondel_translator.pddl.classical import to_classical
+from drondel_translator.pddl.task import to_task
+from drondel_translator.pddl.up_problem import numeric_problem, to_plan
+
+_NUMERIC_NEEDS = {"GENERAL_NUMERIC_PLANNING", "NEGATIVE_CONDITIONS"}
+_CLASSICAL_NEEDS = {"FLAT_TYPING", "STATIC_FLUENTS_IN_ACTIONS_COST"}
 
 _SMALLEST = Fraction(1, 10_000)
 """Unified Planning writes smaller numbers with an exponent, which is not PDDL."""
@@ -54,11 +61,32 @@ def _configured() -> Any:
 _ENVIRONMENT = _configured()  # Imports every engine, while the clock is held.
 
 
-def work(task: dict[str, Any]) -> Iterator[Plan | str]:
-    """Yield each plan, or the reason why an answer is no legal plan."""
-    warnings.filterwarnings("ignore", "The PDDL printer cannot exactly represent")
+def work(task: dict[str, Any]) -> Iterator[Plan | str | dict[str, str]]:
+    """Yield each plan, the reason why an answer is no legal plan, and details for the solution."""
     deadline = time.monotonic() + task["seconds"]
-    instance = instance_from_dict(task["document"])
+    instance, name, params = instance_from_dict(task["document"]), task["engine"], task["params"]
+    engine_class = _engine_class(name)
+    taken = inspect.signature(engine_class).parameters
+    if not any(parameter.kind == parameter.VAR_KEYWORD for parameter in taken.values()):
+        refuse_unknown(f"up:{name}", params, taken)
+    supported = engine_class.supported_kind().features
+    if supported >= _NUMERIC_NEEDS or not supported >= _CLASSICAL_NEEDS:
+        yield {"form": "numeric"}
+        yield from _climb(instance, task, deadline)
+        return
+    classical = to_classical(instance)
+    yield {"form": "classical"}
+    if classical.simplifications:
+        yield {"simplified": "; ".join(classical.simplifications)}
+    anytime = any("anytime" in word for word in (name, *params))
+    params = default_params(name, params, task)
+    with _ENVIRONMENT.factory.OneshotPlanner(name=name, params=params) as engine:
+        yield from classical_plans(engine, instance, classical, name, anytime)
+
+
+def _climb(instance: Instance, task: dict[str, Any], deadline: float) -> Iterator[Plan | str]:
+    """Ask for ever higher thresholds."""
+    warnings.filterwarnings("ignore", "The PDDL printer cannot exactly represent")
     # The engine gets values in a unit that makes the richest site worth from 1 to 10.
     scale = Fraction(10) ** -math.floor(math.log10(task["values"][1]))
     least, _, ceiling = (float(Fraction(value) * scale) for value in task["values"])
@@ -98,15 +126,16 @@ class _Asker:
         self.slowest = 0.0
         """The longest that the engine has taken to find a plan."""
         self._instance, self._name, self._params = instance, name, dict(params)
-        kind = _engine_class(name)
-        taken = inspect.signature(kind).parameters
-        if not any(parameter.kind == parameter.VAR_KEYWORD for parameter in taken.values()):
-            refuse_unknown(f"up:{name}", params, taken)
-        self._problem = _tidied(to_problem(instance, 0), instance, scale)
+        supported = _engine_class(name).supported_kind()
+        # An engine that knows undefined numbers needs no edges, which Unified Planning is slow
+        # to write: it goes through all pairs of vertices.
+        edges = not supported.has_undefined_initial_numeric()
+        problem = numeric_problem(instance, to_task(instance, Fraction(0)), edges=edges)
+        self._problem = _tidied(problem, instance, scale)
         self._ends = self._problem.goals[:-1]
-        if kind.supported_kind().has_undefined_initial_numeric():
+        if not edges:
             del self._problem.fluents_defaults[self._problem.fluent("flight")]
-        if lacking := self._problem.kind.features - kind.supported_kind().features:
+        if lacking := self._problem.kind.features - supported.features:
             raise PlannerCrashError(f"up:{name} does not support {', '.join(sorted(lacking))}")
 
     def ask(self, threshold: Fraction, seconds: float) -> Plan | None:
@@ -140,8 +169,10 @@ def _engine_class(name: str) -> Any:
     factory = _ENVIRONMENT.factory
     known = [n for n in factory.engines if factory.engine(n).is_oneshot_planner() and "[" not in n]
     if name not in factory.engines or not factory.engine(name).is_oneshot_planner():
-        if name.startswith("enhsp"):
-            require_extra("up_enhsp", "enhsp", f"up:{name}", PlannerMissingError)
+        for family, extra in EXTRAS.items():
+            if name.startswith(family):
+                package = f"up_{family.replace('-', '_')}"
+                require_extra(package, extra, f"up:{name}", PlannerMissingError)
         hint = suggestion(name, known) or f"; installed: {', '.join(known) or 'none'}"
         raise PlannerMissingError(f"Unified Planning has no planner {shown(name)}{hint}")
     if "enhsp" in name and not shutil.which("java"):

@@ -26,7 +26,7 @@ from drondel.up import from_plan, to_plan, to_problem
 from drondel_dp.jit.compiling import cache_folder
 from drondel_planners.registry import PLANNERS, built_in
 from drondel_translator.pddl.writer import pddl_files
-from tests.helpers import EXAMPLES, ROOT, SMALL_CASES
+from tests.helpers import DATA, EXAMPLES, ROOT, SMALL_CASES
 
 WAITING, SINGLE, CONVOY, VALLEY = (
     drondel.load(EXAMPLES / f"{name}.json")
@@ -123,11 +123,28 @@ def test_edits_are_followed_or_refused():
         lambda p: p.add_goal(p.fluent("dropped")(team, p.object("v_v1"))),
         lambda p: p.add_goal(p.fluent("served")() <= 1),
         lambda p: p.action("move").add_precondition(p.fluent("served")() >= 1),
+        lambda p: p.fluents_defaults.update({p.fluent("dropped"): true}),
+        lambda p: p.fluents_defaults.update({p.fluent("edge"): true}),
+        lambda p: p.set_initial_value(p.fluent("edge")(p.object("v_v0"), p.object("v_v3")), True),
     ]
+    true = problem.environment.expression_manager.TRUE()
     for edit in edits:
         edit(edited := problem.clone())
         assert solve(edited).status == Status.UNSUPPORTED_PROBLEM
     assert solve(to_problem(SINGLE)).metrics["value"] == "1.375"
+
+
+def test_a_closed_edge_is_not_flown():
+    problem = to_problem(SINGLE)
+    edge = problem.fluent("edge")(problem.object("v_v1"), problem.object("v_v2"))
+    problem.set_initial_value(edge, False)
+    result = solve(problem)
+    assert result.metrics["value"] == "0.5" and is_valid(problem, result.plan)
+
+
+def test_the_files_of_a_release_without_edges():
+    files = (str(DATA / "format-1" / "pddl" / name) for name in ("domain.pddl", "problem.pddl"))
+    assert solve(PDDLReader().parse_problem(*files)).metrics["value"] == "1.375"
 
 
 def test_waits_use_the_spans_that_the_problem_has():

@@ -1,5 +1,6 @@
 """An instance as the objects, facts and goals of the DRONDELDP domain, and back."""
 
+import re
 from collections.abc import Sequence
 from fractions import Fraction
 from importlib.resources import files
@@ -15,6 +16,9 @@ from drondel_translator.names import AGENT, VERTEX, from_identifier, to_identifi
 Atom = tuple[str, ...]
 """A predicate, a function or an action, followed by its objects."""
 
+NUMERIC, CLASSICAL = "drondeldp", "drondel-classical"
+"""The names of the domains."""
+
 MAX_MOVES = 1_000_000
 """Each directed edge is a fact, and straight-line travel has an edge for every pair."""
 
@@ -23,11 +27,12 @@ _SPENDING = """\
       (decrease (at-least ?a {0})
         (* (* (/ (chance-ppm ?v) 1000000) {2}) (- (at-least ?a {0}) (at-least ?a {1}))))
 """
+_ABOUT_EDGES = re.compile(r"^ +\((edge|never) .*\n|^  ; This never applies(.+\n)+\n", re.MULTILINE)
 _DETECTION = "    (detection-ppm ?v - vertex)        ; P(a scan sees who is there), in millionths\n"
 
 
 class Task(NamedTuple):
-    """A problem of the domain, in neither PDDL's syntax nor Unified Planning's classes."""
+    """A problem of either domain, in neither PDDL's syntax nor Unified Planning's classes."""
 
     objects: dict[str, list[str]]
     """By type, without the domain's constants."""
@@ -40,20 +45,26 @@ class Task(NamedTuple):
     """The least ``served`` that the goal asks for. If None, the metric maximises it."""
 
 
-def domain_text(stock_names: Sequence[str], misses: bool = False) -> str:
+def domain_file(name: str) -> str:
+    """The text of a domain as it is stored."""
+    return files("drondel_domains").joinpath(f"{name}.pddl").read_text(encoding="utf-8")
+
+
+def domain_text(stock_names: Sequence[str], misses: bool = False, edges: bool = True) -> str:
     """The PDDL domain, with one effect for each number of kits.
 
     A ``forall`` would make it the same for all instances, but ENHSP grounds that very slowly and
-    Tamer not at all. It has a detection only if scans may miss.
+    Tamer not at all. It has a detection only if scans may miss. Without `edges` it is the domain
+    of release 0.1.0, in which only an undefined or endless flight forbids a move.
     """
-    template = files("drondel_domains").joinpath("drondeldp.pddl").read_text(encoding="utf-8")
+    template = domain_file(NUMERIC) if edges else _ABOUT_EDGES.sub("", domain_file(NUMERIC))
     findable = "(* (unchecked ?v) (/ (detection-ppm ?v) 1000000))" if misses else "(unchecked ?v)"
     spending = "".join(_SPENDING.format(*pair, findable) for pair in pairwise(stock_names))
     return Template(template).substitute(
         stocks=" ".join(stock_names),
         spending=spending,
         findable=findable,
-        detection=_DETECTION * misses,
+        detection=_DETECTION if misses else "",
     )
 
 
@@ -120,6 +131,7 @@ def _add_edges(task: Task, instance: Instance) -> None:
         raise InputError(f"the map has {moves:,} directed edges; PDDL is limited to {MAX_MOVES:,}")
     for source, name in enumerate(names):
         for target, cost in instance.network.moves(source):
+            task.truths.append(("edge", name, names[target]))
             task.numbers["flight", name, names[target]] = cost // instance.tick
 
 

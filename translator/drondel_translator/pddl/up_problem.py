@@ -10,8 +10,10 @@ from typing import Any
 from unified_planning.environment import Environment, get_environment
 from unified_planning.io import PDDLReader
 from unified_planning.model import (
+    Fluent,
     InstantaneousAction,
     MaximizeExpressionOnFinalState,
+    MinimizeActionCosts,
     Object,
     OperatorKind,
     Problem,
@@ -24,28 +26,97 @@ from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Plan
 from drondel_translator.names import INSTANCE, to_identifier
 from drondel_translator.pddl.actions import PlanBuilder, ground_actions
-from drondel_translator.pddl.task import Atom, Task, domain_text, spans, stocks, to_task
+from drondel_translator.pddl.classical import Classical, to_classical_with_warnings
+from drondel_translator.pddl.task import (
+    CLASSICAL,
+    Atom,
+    Task,
+    domain_file,
+    domain_text,
+    spans,
+    stocks,
+    to_task,
+)
+
+_NO_CLASSICAL_PROBLEM = f"""(define (problem empty) (:domain {CLASSICAL})
+    (:init (= (total-cost) 0)) (:goal (and)) (:metric minimize (total-cost)))"""
+"""The reader takes (total-cost) for action costs only if it sees this metric."""
 
 
 @lru_cache(maxsize=32)
-def _domain(environment: Environment, misses: bool, *stock_names: str) -> Problem:
+def _domain(environment: Environment, misses: bool, edges: bool, *stock_names: str) -> Problem:
     """The PDDL domain as a problem. It is shared, so clone it before a change."""
-    return PDDLReader(environment).parse_problem_string(domain_text(stock_names, misses))
+    return PDDLReader(environment).parse_problem_string(domain_text(stock_names, misses, edges))
 
 
 def to_problem(
     instance: Instance,
     threshold: Fraction | float | None = None,
     environment: Environment | None = None,
+    *,
+    classical: bool = False,
 ) -> Problem:
     """DRONDELDP as a numeric problem that maximises the survivors served.
 
-    With a `threshold` it has no metric, and its goal asks for that many.
+    With a `threshold` it has no metric, and its goal asks for that many. A `classical` problem is
+    STRIPS with action costs, and an InputWarning tells of each thing that it leaves out.
     """
+    if classical:
+        encoded = to_classical_with_warnings(instance, threshold)
+        return classical_problem(instance, encoded, environment)
     if threshold is not None and threshold >= 0:
         threshold = to_time(threshold)
     task = to_task(instance, None if threshold is None else Fraction(threshold))
-    problem = _domain(get_environment(environment), instance.misses, *task.stocks).clone()
+    return numeric_problem(instance, task, environment)
+
+
+def numeric_problem(
+    instance: Instance, task: Task, environment: Environment | None = None, edges: bool = True
+) -> Problem:
+    """The instance's task as a problem. `edges` is as in `domain_text`."""
+    problem = _domain(get_environment(environment), instance.misses, edges, *task.stocks).clone()
+    if not edges:
+        task = task._replace(truths=[atom for atom in task.truths if atom[0] != "edge"])
+    # Unified Planning's validator refuses undefined numbers, so a missing edge outlasts any fuel.
+    endless = 10**9 * max(spans(instance).values())
+    make, served = problem.environment.expression_manager, problem.fluent("served")()
+    problem.fluents_defaults[problem.fluent("flight")] = make.Int(endless)
+    _fill(problem, instance, task)
+    if task.threshold is None:
+        problem.add_quality_metric(MaximizeExpressionOnFinalState(served, problem.environment))
+    else:
+        problem.add_goal(make.GE(served, task.threshold))
+    return problem
+
+
+def classical_problem(
+    instance: Instance, classical: Classical, environment: Environment | None = None
+) -> Problem:
+    """The classical form as a problem.
+
+    The reader makes every function real, which Fast Downward refuses, so these are made anew.
+    """
+    environment = get_environment(environment)
+    reader = PDDLReader(environment)
+    domain = reader.parse_problem_string(domain_file(CLASSICAL), _NO_CLASSICAL_PROBLEM)
+    problem, whole = Problem(environment=environment), environment.type_manager.IntType()
+    for fluent in domain.fluents:
+        if fluent.type.is_bool_type():
+            problem.add_fluent(fluent, default_initial_value=False)
+        else:
+            problem.add_fluent(Fluent(fluent.name, whole, fluent.signature, environment))
+    problem.add_actions(domain.actions)
+    costs = {
+        action: problem.fluent(cost.fluent().name)(*cost.args)
+        for action, cost in domain.quality_metrics[0].costs.items()
+    }
+    problem.add_quality_metric(MinimizeActionCosts(costs, 0, environment))
+    numbers = {atom: cost for atom, cost in classical.task.numbers.items() if atom[1:]}
+    _fill(problem, instance, classical.task._replace(numbers=numbers))
+    return problem
+
+
+def _fill(problem: Problem, instance: Instance, task: Task) -> None:
     problem.name = to_identifier(INSTANCE, instance.name or "unnamed")
     environment, make = problem.environment, problem.environment.expression_manager
     for kind, names in task.objects.items():
@@ -56,35 +127,32 @@ def to_problem(
     def ground(atom: Atom) -> Any:
         return make.FluentExp(fluents[atom[0]], [objects[name] for name in atom[1:]])
 
-    # Unified Planning's validator refuses undefined numbers, so a missing edge outlasts any fuel.
-    never = 10**9 * max(spans(instance).values())
-    problem.fluents_defaults[fluents["flight"]] = make.Int(never)
     for atom in task.truths:
         problem.set_initial_value(ground(atom), True)
     for atom, value in task.numbers.items():
         problem.set_initial_value(ground(atom), value)
     for atom in task.goals:
         problem.add_goal(ground(atom))
-    if threshold is None:
-        problem.add_quality_metric(MaximizeExpressionOnFinalState(ground(("served",)), environment))
-    else:
-        problem.add_goal(make.GE(ground(("served",)), task.threshold))
-    return problem
 
 
 def read_task(problem: Any) -> Task:
-    """Read a problem of our domain from its fluents. Raises InputError for any other problem."""
+    """Read a problem of DRONDELDP from its fluents. Raises InputError for any other problem."""
     if type(problem) is not Problem or not problem.has_type("stock"):
         raise InputError("not a problem of the DRONDELDP domain")
     count = len(list(problem.objects(problem.user_type("stock"))))
     stock_names = [f"k_{kits}" for kits in range(1, max(1, count) + 1)]
-    ours = _domain(problem.environment, problem.has_fluent("detection-ppm"), *stock_names)
-    actions, known = (set(map(_meaning, own.actions)) for own in (problem, ours))
+    misses, edges = problem.has_fluent("detection-ppm"), problem.has_fluent("edge")
+    ours = _domain(problem.environment, misses, edges, *stock_names)
+    actions, known = (set(map(_meaning, side.actions)) for side in (problem, ours))
     if set(problem.fluents) != set(ours.fluents) or actions != known:
         raise InputError("not a problem of the DRONDELDP domain: its fluents or actions differ")
     timed = problem.timed_effects or problem.timed_goals or problem.processes or problem.events
     if timed or problem.trajectory_constraints:
         raise InputError("DRONDELDP has no timed effects, timed goals, events or constraints")
+    for fluent in ours.fluents:
+        default = problem.fluents_defaults.get(fluent)
+        if fluent.name != "flight" and default != ours.fluents_defaults.get(fluent):
+            raise InputError(f"DRONDELDP does not have {default} as the default of {fluent.name}")
     objects = {
         kind.name: [thing.name for thing in problem.objects(kind)] for kind in ours.user_types
     }
@@ -94,8 +162,9 @@ def read_task(problem: Any) -> Task:
             task.truths.append(_atom(fluent))
         elif value.is_int_constant() or value.is_real_constant():
             task.numbers[_atom(fluent)] = value.constant_value()
-    if (never := problem.fluents_defaults.get(problem.fluent("flight"))) is not None:
-        _remove_missing_edges(task, never.constant_value())
+    if (endless := problem.fluents_defaults.get(problem.fluent("flight"))) is not None:
+        _remove_endless_flights(task, endless.constant_value())
+    _match_edges_and_flights(task, edges)
     return _with_objective(task, problem)
 
 
@@ -131,13 +200,22 @@ def _meaning(action: Any) -> Hashable:
     return action.name, kinds, form(conditions), unordered(effects)
 
 
-def _remove_missing_edges(task: Task, never: Fraction | int) -> None:
+def _remove_endless_flights(task: Task, endless: Fraction | int) -> None:
     """Asking a problem for its `initial_values` makes all defaults explicit."""
     for atom, value in list(task.numbers.items()):
-        if atom[0] == "flight" and value == never:
+        if atom[0] == "flight" and value == endless:
             del task.numbers[atom]
-        elif atom[0] == "fuel" and value >= never:
-            raise InputError(f"{atom[1]} has the fuel to fly where there is no edge")
+        elif atom[0] == "fuel" and value >= endless:
+            raise InputError(f"{atom[1]} has the fuel for the default flight")
+
+
+def _match_edges_and_flights(task: Task, has_edges: bool) -> None:
+    """A flight counts only on an edge. In a domain without edges, each flight is one."""
+    edges = {("edge", *atom[1:]) for atom in task.numbers if atom[0] == "flight"}
+    if not has_edges:
+        task.truths.extend(edges)
+    for _, source, target in edges.difference(task.truths):
+        del task.numbers["flight", source, target]
 
 
 def _with_objective(task: Task, problem: Problem) -> Task:
@@ -160,7 +238,7 @@ def _atom(fluent: Any) -> Atom:
 
 
 def to_plan(instance: Instance, plan: SequentialPlan) -> Plan:
-    """A plan for ``to_problem(instance)`` as a drondel plan. `evaluate` checks and scores it."""
+    """A plan for either form of `to_problem` as a drondel plan, for `evaluate` to check."""
     if not isinstance(plan, SequentialPlan):
         raise InputError(f"expected a SequentialPlan, not {type(plan).__name__}")
     builder = PlanBuilder(instance)
@@ -176,9 +254,11 @@ def from_plan(instance: Instance, plan: Plan, problem: Problem | None = None) ->
     """
     if problem is None:
         problem, waits = (
-            _domain(get_environment(), instance.misses, *stocks(instance)),
+            _domain(get_environment(), instance.misses, True, *stocks(instance)),
             spans(instance),
         )
+    elif not problem.has_fluent("ticks"):
+        raise InputError("only a numeric problem can express every plan", "problem")
     else:
         ticks = problem.fluent("ticks")
         waits = {

@@ -53,7 +53,7 @@ def check_domain(text: str, name: str, *, needed: bool = True) -> None:
 def _difference(
     given: list[_Statement], ours: list[_Statement], line: int
 ) -> tuple[str, int] | None:
-    known, present = ({statement[:2] for statement in own} for own in (ours, given))
+    known, present = ({statement[:2] for statement in side} for side in (ours, given))
     lacking = {one.subject: one for one in ours if one[:2] not in present}
     for statement in (one for one in given if one[:2] not in known):
         if not (original := lacking.get(statement.subject)):

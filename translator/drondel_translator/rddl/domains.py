@@ -1,12 +1,26 @@
-"""Our RDDL domains by name. One in which scans miss is another with some statements exchanged."""
+"""Our RDDL domains by name.
+
+One in which scans miss is another with some statements exchanged. One without communication is
+another with observations added.
+"""
 
 import re
 from importlib import resources
 from string import Template
 
 SIMULTANEOUS, TURNS, DETERMINIZED = "drondel", "drondel_turns", "drondeldp"
-MISSES = "_misses"
-DOMAINS = SIMULTANEOUS, TURNS, DETERMINIZED, TURNS + MISSES, DETERMINIZED + MISSES
+MISSES, POMDP = "_misses", "_pomdp"
+_STOCHASTIC = SIMULTANEOUS, TURNS, TURNS + MISSES
+DOMAINS = *_STOCHASTIC, DETERMINIZED, DETERMINIZED + MISSES, *(n + POMDP for n in _STOCHASTIC)
+
+_OBSERVABLE = {
+    "reached": {"?t": "tick"},
+    "at": {"?a": "agent", "?v": "vertex"},
+    "ready": {"?a": "agent"},
+    "busy": {"?a": "agent", "?k": "span"},
+    "turn": {"?a": "agent"},
+}
+"""The state fluents that follow from the actions alone, so that every team could work them out."""
 
 _DROPS = """(turn(?a) ^ ready(?a) ^ drop(?a) ^ at(?a, ?v)
       ^ (exists_{?t : tick} [(TIME(?t) == EARLIEST-DROP) ^ reached(?t)]))"""
@@ -21,6 +35,8 @@ _LIVE = f"""((PROB(?v) > 0) ^ (~checked(?v)) ^ (~dropped(?a, ?v))
 
 def domain_text(name: str) -> str:
     """One of the DOMAINS."""
+    if name.endswith(POMDP):
+        return _partially_observed(name.removesuffix(POMDP))
     plain = name.removesuffix(MISSES)
     text = _read(plain, ".rddl")
     if name == plain:
@@ -36,6 +52,21 @@ def domain_text(name: str) -> str:
         before, new = (old[0], statement) if old else ("  cpfs {", f"  cpfs {{\n{statement}\n")
         text = text.replace(before, new)
     return text
+
+
+def _partially_observed(name: str) -> str:
+    text = domain_text(name)
+    fluents = "    // All that a policy sees. None of it depends on survivors or kits.\n"
+    statements = ""
+    for fluent, parameters in _OBSERVABLE.items():
+        kinds, variables = ", ".join(parameters.values()), ", ".join(parameters)
+        if f" {fluent}({kinds}) :" in text:
+            fluents += f"    seen-{fluent}({kinds}) : {{ observ-fluent, bool }};\n"
+            statements += f"    seen-{fluent}({variables}) = {fluent}'({variables});\n"
+    text = text.replace(f"domain {name} {{", f"domain {name}{POMDP} {{")
+    text = text.replace("{ concurrent,", "{ concurrent, partially-observed,")
+    text = text.replace("    // Both at once", f"{fluents}\n    // Both at once")
+    return text.replace("  };\n\n  reward =", f"\n{statements}  }};\n\n  reward =")
 
 
 def _read(name: str, suffix: str) -> str:

@@ -30,6 +30,7 @@ class Encoding:
     With `turns`, one agent acts in each step. Edges of cost 0 always need that, because an agent
     then acts several times at one instant, all before the next agent does. So do scans that
     miss, unless it is `determinized`: the draws of two drops at one site depend on each other.
+    With `no_communication`, a policy observes nothing of survivors or kits.
     """
 
     def __init__(
@@ -39,7 +40,11 @@ class Encoding:
         turns: bool = False,
         determinized: bool = False,
         time_step: Fraction | None = None,
+        no_communication: bool = False,
     ) -> None:
+        if determinized and no_communication:
+            cause = "with `determinized` nothing is drawn, so there is nothing to hide; give one"
+            raise InputError(cause, "`no_communication`")
         if not instance.agents:
             raise InputError("RDDL needs at least one agent", "agents")
         self.original = instance
@@ -63,6 +68,7 @@ class Encoding:
             for arc in arcs
         )
         self.misses, self.determinized = instance.misses, determinized
+        self.no_communication = no_communication
         self.turns = turns or self._hops > 0 or (self.misses and not determinized)
         self._sites = sum(vertex.chance > 0 for vertex in instance.vertices)
         most_drops = self._sites if self._hops else min(self._sites, self.ticks + 1)

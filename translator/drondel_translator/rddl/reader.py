@@ -18,7 +18,7 @@ from drondel_dp.text import shown, suggestion
 from drondel_translator.names import AGENT, INSTANCE, VERTEX, from_identifier
 from drondel_translator.rddl import writer
 from drondel_translator.rddl.domain_check import check_domain
-from drondel_translator.rddl.domains import DETERMINIZED, DOMAINS, MISSES, TURNS
+from drondel_translator.rddl.domains import DETERMINIZED, DOMAINS, MISSES, POMDP, TURNS
 from drondel_translator.rddl.encoding import Encoding
 from drondel_translator.rddl.syntax import Document, Key, Stated, line_of, parse_document
 from drondel_translator.rddl.writer import Fact
@@ -72,7 +72,8 @@ def parse_rddl(text: str, domain_file: Path | None = None) -> Instance:
         elif domain_file:
             with reading(domain_file):
                 check_domain(read_text(domain_file), document.domain, needed=False)
-        described, plain = _Reader(document).instance(), document.domain.removesuffix(MISSES)
+        described = _Reader(document).instance()
+        plain = document.domain.removesuffix(POMDP).removesuffix(MISSES)
         with _at(line_of(document.domain)):
             instance = instance_from_dict(described)
             encoding = Encoding(
@@ -93,7 +94,7 @@ class _Reader:
         slots = set(map(str, document.objects.get("slot", ())))
         declared = {"vertex": self._vertices, "agent": self._agents, "slot": slots}
         for (name, objects), stated in self._facts.items():
-            if name == "DETECTION" and not document.domain.endswith(MISSES):
+            if name == "DETECTION" and MISSES not in document.domain:
                 raise InputError(f"scans never miss in the domain {document.domain}", stated.place)
             if name in _SOURCES:
                 _check_fact(name, objects, stated, declared)
@@ -111,13 +112,13 @@ class _Reader:
                 raise InputError(f"{shown(str(agent))} has no START", line_of(agent))
         agents = [
             {
-                "id": own,
+                "id": agent_id,
                 "start": starts[agent],
                 "end": ends.get(agent),
                 "kits": self._whole("KITS", agent),
                 "fuel": self._whole("FUEL", agent) * self._tick,
             }
-            for agent, own in self._agents.items()
+            for agent, agent_id in self._agents.items()
         ]
         return {
             "name": name,

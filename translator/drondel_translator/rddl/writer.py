@@ -7,7 +7,14 @@ from typing import NamedTuple
 
 from drondel_dp.model.instance import Instance
 from drondel_translator.names import AGENT, INSTANCE, VERTEX, to_identifier
-from drondel_translator.rddl.domains import DETERMINIZED, MISSES, SIMULTANEOUS, TURNS, domain_text
+from drondel_translator.rddl.domains import (
+    DETERMINIZED,
+    MISSES,
+    POMDP,
+    SIMULTANEOUS,
+    TURNS,
+    domain_text,
+)
 from drondel_translator.rddl.encoding import Encoding
 
 
@@ -40,9 +47,18 @@ def rddl_files(
     turns: bool = False,
     determinized: bool = False,
     time_step: Fraction | None = None,
+    no_communication: bool = False,
 ) -> dict[str, str]:
     """The texts of ``domain.rddl`` and ``instance.rddl``, by file name."""
-    return files_of(Encoding(instance, turns=turns, determinized=determinized, time_step=time_step))
+    return files_of(
+        Encoding(
+            instance,
+            turns=turns,
+            determinized=determinized,
+            time_step=time_step,
+            no_communication=no_communication,
+        )
+    )
 
 
 def files_of(encoding: Encoding) -> dict[str, str]:
@@ -53,8 +69,14 @@ def files_of(encoding: Encoding) -> dict[str, str]:
 
 def domain_of(encoding: Encoding) -> str:
     """The name of the domain."""
-    plain = DETERMINIZED if encoding.determinized else TURNS if encoding.turns else SIMULTANEOUS
-    return plain + MISSES * encoding.misses
+    name = TURNS if encoding.turns else SIMULTANEOUS
+    if encoding.determinized:
+        name = DETERMINIZED
+    if encoding.misses:
+        name += MISSES
+    if encoding.no_communication:
+        name += POMDP
+    return name
 
 
 def objects_of(encoding: Encoding) -> Objects:
@@ -140,7 +162,7 @@ def _instance_text(encoding: Encoding) -> str:
     """PROST needs the fields in just this order, and ``1.0`` as the discount."""
     names, domain = objects_of(encoding), domain_of(encoding)
     name = to_identifier(INSTANCE, encoding.instance.name)
-    objects = (f"{kind} : {{{', '.join(own)}}}" for kind, own in names._asdict().items())
+    objects = (f"{kind} : {{{', '.join(members)}}}" for kind, members in names._asdict().items())
     return (
         f"non-fluents nf_{name} {{\n"
         f"  domain = {domain};\n"
