@@ -183,5 +183,9 @@ class UpdateOptions(TypedDict, total=False):
             "FILE", "All zones again, if they reach farther.", section=ZONES, goes_with="team_file"
         ),
     ]
+    elevation: Annotated[
+        Quantity | None,
+        Option("METRES", "The height of a new base.", section=ZONES, goes_with="no_fly"),
+    ]
     ignore_zone: IgnoreZone
     encoding: Encoding

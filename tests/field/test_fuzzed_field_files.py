@@ -12,7 +12,10 @@ from drondel_field.importing.teams import TeamDefaults, load_teams
 from drondel_field.sites.gathering import open_site_layers
 from drondel_field.sites.lists import ListOptions
 from drondel_field.sites.site_list import parse_site_layers
-from drondel_field.zones.selection import ZoneFiles, load_zones
+from drondel_field.zones.ground import FlatGround
+from drondel_field.zones.heights import Heights
+from drondel_field.zones.loading import load_zones
+from drondel_field.zones.selection import ZoneFiles
 from tests.field import test_zone_files as zones
 from tests.field.test_site_list import CLEAN, GEOJSON
 from tests.field_files import zipped
@@ -34,6 +37,11 @@ ZONES = {
     **{kind: own for kind, (_, own) in zones.TEXTS.items() if kind not in ("kmz", "gpx")},
     "arcs": zones.openair("a", ARCS, "100ft AGL"),
     "fence": {"geoFence": FENCE},
+    "legacy": "46.2 8\n46.19 7.99\n46.21 7.99\n46.21 8.02\n46.19 7.99",
+    "waypoints": "QGC WPL 110\n0 0 0 5003 900 0 0 0 46.2 8 0 1\n"
+    + "".join(f"1 0 0 5002 3 0 0 0 {at} 0 1\n" for at in ("46.2 8.01", "46.2 8.02", "46.21 8.02")),
+    "airway": zones.openair("a", "V W=0.1\nDY 46:12:00 N 008:00:36 E\nDY 46:13 N 008:01 E", "FL5"),
+    "limits": zones.feature(zones.ROUND_318, floor_ft=400, upperLimit={"value": 9, "unit": 6}),
     "layers": zones.feature({"type": "GeometryCollection", "geometries": [LAYERED]}, name="a"),
     "wkt": 'name,wkt\na,"POLYGON ((8 46.2, 8.01 46.2, 8.01 46.21, 8 46.2))"',
 }
@@ -56,8 +64,8 @@ def read_sites(path, lenient):
 
 def read_zones(path, lenient):
     files = ZoneFiles([path], Reading(lenient=lenient))
-    found = load_zones(files, [Circle((8, 46.2), 5000)], lambda floor: floor.metres > 100)
-    assert all(abs(lat - 46.2) < 0.1 for zone in found.outlines for _, lat in zone)
+    found = load_zones(files, [Circle((8, 46.2), 5000)], Heights(40, FlatGround()))
+    assert all(abs(lat - 46.2) < 0.1 for piece in found.closed for _, lat in piece.outline)
 
 
 def read_teams(path, _):

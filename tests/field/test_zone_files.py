@@ -9,7 +9,8 @@ import shapely
 
 from drondel import InputError
 from tests.field_files import gpx, imported, kml, write_layer, write_workbook, written, zipped
-from tests.sorties import EARTH, write_hills
+from tests.sorties import EARTH
+from tests.zone_files import collection, feature, openair, sexagesimal
 
 CENTRE = 8.01, 46.2
 LOCAL = pyproj.Proj(proj="aeqd", lon_0=CENTRE[0], lat_0=CENTRE[1], ellps="WGS84")
@@ -20,14 +21,6 @@ CIRCLE, BOX = shapely.Point(0, 0).buffer(150, 64), shapely.box(-150, -150, 150, 
 FAR = [[20, 50], [21, 50], [21, 51], [20, 50]]
 
 
-def sexagesimal(lon, lat):
-    return f"{int(lat)}:{lat % 1 * 60:.5f} N {int(lon):03}:{lon % 1 * 60:.5f} E"
-
-
-def openair(name, body, floor="GND"):
-    return f"AC R\nAN {name}\nAL {floor}\nAH FL95\n{body}\n\n"
-
-
 def ed269(name, outline, **more):
     volume = {"uomDimensions": "M", "lowerLimit": 0, "lowerVerticalReference": "AGL"} | more
     return {
@@ -35,14 +28,6 @@ def ed269(name, outline, **more):
         "restriction": "PROHIBITED",
         "geometry": [volume | {"horizontalProjection": outline}],
     }
-
-
-def feature(geometry, **properties):
-    return {"type": "Feature", "properties": properties, "geometry": geometry}
-
-
-def collection(*features):
-    return {"type": "FeatureCollection", "features": list(features)}
 
 
 ROUND = f"V X={sexagesimal(*CENTRE)}\nDC {150 / 1852}"
@@ -172,33 +157,6 @@ def test_openair_arcs_turn_the_stated_way(zoned, direction, side):
     for arc in f"DB {north}, {south}", f"DA {500 / 1852},0,180":
         instance, _ = zoned(openair("Pit", f"V D={direction}\nV X={sexagesimal(*CENTRE)}\n{arc}"))
         assert in_metres(instance).hausdorff_distance(half) < 1.1
-
-
-@pytest.mark.parametrize(
-    ("floor", "flags", "binds"),
-    [
-        ("FL100", [], False),
-        ("FL100", ["--elevation", 3000], True),
-        ("4500ft AMSL", [], True),
-        ("4500 MSL", ["--elevation", 900], False),
-        ("1000 ft AGL", [], False),
-        ("50m AGL", [], True),
-        ("by NOTAM", [], True),
-    ],
-)
-def test_a_zone_above_the_flights_is_named_and_flown_under(zoned, floor, flags, binds):
-    instance, told = zoned(openair("Pit", ROUND, floor), *flags)
-    assert (bool(instance.travel.no_fly), "routes pass under 'Pit'" in told) == (binds, not binds)
-
-
-def test_a_dem_tells_which_floors_are_above(zoned, tmp_path):
-    dem = write_hills(tmp_path / "dem.tif", CENTRE, 3000)
-    high = [
-        ed269(str(own), ROUND_269, lowerLimit=own, lowerVerticalReference="AMSL")
-        for own in (900, 1100)
-    ]
-    instance, told = zoned(high, "--dem", dem)
-    assert instance.travel.zone_names == ("900",) and "under '1100'" in told
 
 
 def test_zones_that_are_waived_or_free_are_named(zoned):

@@ -12,7 +12,6 @@ from drondel_dp.text import counted, shown
 from drondel_dp.travel.settings import Travel
 from drondel_dp.travel.surface import metres_from
 from drondel_field import launch
-from drondel_field.formats.aviation import Area
 from drondel_field.formats.elevation import DemFiles
 from drondel_field.formats.layers import Reading
 from drondel_field.geography import as_array, in_range
@@ -23,6 +22,7 @@ from drondel_field.missions.mission import position_of
 from drondel_field.sites.ledger import OUT_OF_RANGE, Site, SiteLedger
 from drondel_field.sites.survivors import Survivors
 from drondel_field.spelling import Names
+from drondel_field.zones.loading import Zones
 from drondel_field.zones.selection import ZoneFiles
 
 _SAME_BASE = 1.0
@@ -36,6 +36,7 @@ def with_teams(
     reserve: Reserve | None,
     zones: ZoneFiles,
     dem: DemFiles | None,
+    elevation: float | None = None,
 ) -> Instance:
     """The teams of a file. What it leaves out is as the team had it, or as all teams had it."""
     travel = instance.travel
@@ -48,21 +49,24 @@ def with_teams(
     names = Names(own.id for own in (*instance.vertices, *instance.left_out))
     sortie = replace(before, teams=teams, reserve=reserve or before.reserve, no_fly=zones, dem=dem)
     sortie = replace(sortie, bases=sortie.base_names(names))
-    if zones.paths:
-        found = zoning.zones_in_reach(sortie := replace(sortie, clearance=travel.clearance or 15))
+    found, stored = Zones(), travel
+    if travel.flight:
         travel = replace(
-            travel, no_fly=found.outlines, zone_names=found.names, clearance=sortie.clearance
+            travel, flight=replace(travel.flight, elevation=_elevation(sortie, before))
         )
-    elif (travel.clearance or travel.no_fly) and _reaches_farther(sortie, before):
-        raise InputError(
-            "these teams reach farther than the old ones, and the instance holds only the "
-            "no-fly zones that those could reach; give the zones again with `no_fly`"
-        )
+    if zones.paths:
+        clearance = travel.clearance or Sortie.clearance
+        elevation = _elevation(sortie, before) if elevation is None else elevation
+        sortie = replace(sortie, clearance=clearance, elevation=elevation)
+        found = zoning.zones_in_reach(sortie)
+        travel = zoning.zoned(replace(travel, clearance=clearance), sortie, found)
+    else:
+        _check_zones(stored, sortie, before)
     if dem and not travel.flight:
         raise InputError("the instance was imported with no flight times; import it again", "`dem`")
     if not dem:
         _check_ground(sortie)
-    return _measured(instance, sortie, travel, found.areas if zones.paths else ())
+    return _measured(instance, sortie, travel, found)
 
 
 def _sortie_of(instance: Instance, travel: Travel) -> Sortie:
@@ -96,6 +100,31 @@ def _snapped(team: Team, before: Sortie) -> Team:
     return team._replace(base=next(near, team.base))
 
 
+def _elevation(sortie: Sortie, before: Sortie) -> float | None:
+    """That which the instance holds, unless a team has moved or a DEM replaces it."""
+    has_moved = any(team.base not in before.bases for team in sortie.teams)
+    return None if has_moved or sortie.dem or not sortie.flight else sortie.flight.elevation
+
+
+def _check_zones(travel: Travel, sortie: Sortie, before: Sortie) -> None:
+    """The instance holds the zones as the old teams' range, heights and bases made them."""
+    cure = "give the zones again with `no_fly`"
+    if (travel.clearance or travel.no_fly) and _reaches_farther(sortie, before):
+        raise InputError(
+            "these teams reach farther than the old ones, and the instance holds only the "
+            f"no-fly zones that those could reach; {cure}"
+        )
+    elevation = travel.flight.elevation if travel.flight else None
+    if travel.clearance and elevation is not None and _elevation(sortie, before) is None:
+        raise InputError(f"the zones were judged from the old base's `elevation`; {cure}")
+    heights = zoning.heights_of(replace(sortie, elevation=elevation))
+    if heights.team > zoning.heights_of(before).team:
+        for zone in travel.overhead:
+            if heights.is_too_low(zone.floor):
+                name = shown(zone.name) if zone.name else "a zone"
+                raise InputError(f"with more teams, the highest has no room under {name}; {cure}")
+
+
 def _reaches_farther(sortie: Sortie, before: Sortie) -> bool:
     return any(
         all(
@@ -117,9 +146,7 @@ def _check_ground(sortie: Sortie) -> None:
             raise InputError("a new base, or more drones, needs the terrain again; give `dem`")
 
 
-def _measured(
-    instance: Instance, sortie: Sortie, travel: Travel, areas: Sequence[Area]
-) -> Instance:
+def _measured(instance: Instance, sortie: Sortie, travel: Travel, zones: Zones) -> Instance:
     """Sites that have come within range become vertices. Those in a new zone are left out."""
     ids = sortie.bases.values()
     sites = [own for own in instance.vertices if own.id not in ids]
@@ -145,8 +172,7 @@ def _measured(
             for own in (*sites, *returning)
         ]
     )
-    if travel.no_fly:
-        zoning.drop_forbidden(ledger, sortie, travel, areas)
+    zoning.drop_forbidden(ledger, sortie, travel, zones)
     barred = {site.id: why for why, loss in ledger.dropped.items() for site in loss.listed}
     if sortie.dem:
         travel = reach.over_terrain(ledger, sortie, travel)

@@ -47,8 +47,10 @@ def _regrouped(instance: Instance, team_file: str, how: "Reading", given: Given)
     from drondel_field.follow_up.regrouping import with_teams
     from drondel_field.formats.elevation import dem_files
     from drondel_field.importing.teams import parse_reserve
+    from drondel_field.zones.ground import parse_elevation
     from drondel_field.zones.selection import ZoneFiles
 
     reserve = given.optional("reserve", parse_reserve)
     zones = ZoneFiles(given.texts("no_fly"), how, given.texts("ignore_zone"))
-    return with_teams(instance, team_file, how, reserve, zones, dem_files(given))
+    elevation = given.optional("elevation", parse_elevation)
+    return with_teams(instance, team_file, how, reserve, zones, dem_files(given), elevation)

@@ -9,7 +9,7 @@ from drondel_dp.io import signatures as known
 from drondel_dp.io.files import PathLike, decode_text, read_bytes
 from drondel_dp.text import listing, shown
 from drondel_field.formats import gdal
-from drondel_field.formats.aviation import is_openair
+from drondel_field.formats.aviation import holds_zones, is_waypoint_file
 from drondel_field.formats.caltopo import read_caltopo
 from drondel_field.formats.containers import MAX_UNPACKED, Archive, check_xml
 from drondel_field.formats.kml_folders import with_folder_paths
@@ -24,6 +24,8 @@ _SUFFIXES = [
     *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".csv", ".tsv", ".openair", ".zip"),
 ]
 """Of the members that may be layers. Where several share a name, the earliest counts."""
+_ZONE_TEXTS = [".txt", ".air", ".fen", ".waypoints"]
+_START_BYTES = 2**20
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,60}encoding\s*=\s*["']([\w.-]{1,40})""")
 _NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
 _TUPLES = re.compile(rf"\s*+(?:{_NUMBER}(?:\s*+,\s*+{_NUMBER}){{1,2}},?(?:\s++|$))++")
@@ -68,7 +70,7 @@ def _open(name: str, data: bytes, beside: Beside, reading: Reading, depth: int) 
             raise InputError("this is a Word document; copy its table into a spreadsheet")
         case known.OLD_WORKBOOK:
             return gdal.read_workbook(data, reading)
-        case known.Kind():
+        case known.Kind() if not (reading.zones and is_waypoint_file(_start_of(data))):
             raise InputError(kind.refusal("" if kind.cure else "it can only hold sites, unpacked"))
     text = decode_text(data, name, reading.encoding_of(data))
     if reading.sites and (layers := read_caltopo(text, reading)) is not None:
@@ -76,6 +78,11 @@ def _open(name: str, data: bytes, beside: Beside, reading: Reading, depth: int) 
     if set(reading.wanted) - {EVERY} and not reading.shared:
         raise InputError("the file has no layers to choose from", reading.parameter)
     return [Layer("", text)]
+
+
+def _start_of(data: bytes) -> str:
+    """Enough to tell a text's format, in UTF-16 too."""
+    return data[:_START_BYTES].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe").decode("latin-1")
 
 
 def _open_shapefile(name: str, data: bytes, beside: Beside, reading: Reading) -> list[Layer]:
@@ -214,10 +221,11 @@ def _candidates(archive: Archive, zones: bool) -> Mapping[str, str]:
     names = [re.sub(r"(?i)(\.gdb)/[^/]*$", r"\1", name) for name in archive.members]
     paths = [PurePosixPath(name) for name in dict.fromkeys(names)]
     usable = [path for path in paths if path.suffix.lower() in _SUFFIXES]
-    texts = [path for path in paths if path.suffix.lower() == ".txt"]
+    plain = _ZONE_TEXTS if zones else [".txt"]
+    texts = [path for path in paths if path.suffix.lower() in plain]
     spelled = {PurePosixPath(name): name for name in names}
     if zones:
-        usable += [txt for txt in texts if is_openair(archive.read(spelled[txt]).decode("latin-1"))]
+        usable += [txt for txt in texts if holds_zones(_start_of(archive.read(spelled[txt])))]
     usable = usable or texts
     if not usable:
         suffixes = listing(sorted({path.suffix[:10] for path in paths if path.suffix}), 10)
@@ -226,7 +234,7 @@ def _candidates(archive: Archive, zones: bool) -> Mapping[str, str]:
             "unpack a raster before you give it"
         )
     by_stem: dict[str, PurePosixPath] = {}
-    for path in sorted(usable, key=lambda path: [*_SUFFIXES, ".txt"].index(path.suffix.lower())):
+    for path in sorted(usable, key=lambda path: [*_SUFFIXES, *plain].index(path.suffix.lower())):
         by_stem.setdefault(str(path if zones else path.with_suffix("")), path)
     short = len({path.stem for path in by_stem.values()}) == len(by_stem)
     return {path.stem if short else stem: spelled[path] for stem, path in sorted(by_stem.items())}

@@ -15,6 +15,7 @@ from drondel_field.sites.detection import Detection, parse_detection
 from drondel_field.sites.lattice import parse_scan_radius
 from drondel_field.sites.lists import ListOptions, parse_categories
 from drondel_field.sites.raster import RasterOptions
+from drondel_field.zones.ground import parse_elevation
 from drondel_field.zones.selection import ZoneFiles
 
 _COLUMNS = "id", "lat", "lon", "position", "probability", "count", "detection", "category"
@@ -74,7 +75,7 @@ def sortie_of(fleet: Fleet, given: Given) -> Sortie:
         clearance=given.parsed("clearance", quantities.parse_length),
         merge=given.optional("merge", quantities.parse_length) or 0.0,
         dem=dem_files(given),
-        elevation=given.optional("elevation", quantities.parse_length),
+        elevation=given.optional("elevation", parse_elevation),
         scan_radius=given.optional("scan_radius", parse_scan_radius) or 0,
     )
     return with_flight(sortie, values | {"wind": given.optional("wind", quantities.parse_wind)})

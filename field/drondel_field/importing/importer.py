@@ -57,18 +57,10 @@ def import_sites(
             ledger, sortie = _sites(paths, sortie, options, how, detection or Detection())
             zones = zoning.zones_in_reach(sortie)
             clearance = sortie.clearance if sortie.no_fly.paths else 0
-            travel = Travel(
-                "geodesic",
-                sortie.speed,
-                zones.outlines,
-                clearance,
-                sortie.flight,
-                zones.names,
-                sortie.scan_radius,
-            )
+            travel = Travel("geodesic", sortie.speed, (), clearance, sortie.flight)
+            travel = zoning.zoned(replace(travel, scan_radius=sortie.scan_radius), sortie, zones)
             ledger.zones = zones.notes
-            if zones.outlines:
-                zoning.drop_forbidden(ledger, sortie, travel, zones.areas)
+            zoning.drop_forbidden(ledger, sortie, travel, zones)
             travel = _in_reach(ledger, sortie, travel, ranges)
             told += sortie.changes
             title = writable(Path(paths[0]).stem if name is None else name)

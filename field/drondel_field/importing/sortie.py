@@ -30,7 +30,7 @@ class Sortie:
     """Without one, the speed is constant and the ground flat."""
     dem: DemFiles | None = None
     elevation: float | None = None
-    """Of the highest ground in range, if there is no DEM."""
+    """Of the base, if there is no DEM."""
     changes: Sequence[str] = ()
     """What was changed or ignored of what was asked for. A successful import warns of each."""
     scan_radius: float = 0.0

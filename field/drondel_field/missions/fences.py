@@ -1,128 +1,66 @@
-"""No-fly zones as an autopilot's exclusion fences: few enough, never smaller, and off the route."""
+"""An instance's zones as an autopilot's fences: few enough, never smaller, and off the route."""
 
-import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
+from typing import NamedTuple
 
-import numpy as np
-
-from drondel_dp.extras import import_extra
-from drondel_dp.travel.no_fly.outlines import coarsened, grown
-from drondel_dp.travel.surface import metres_around, metres_from, shifted
-from drondel_field.geography import Circle, Zone, as_array
+from drondel_dp.text import counted, listing, shown
+from drondel_dp.travel.settings import Travel
+from drondel_field.geography import Circle, Zone
 from drondel_field.missions.mission import Mission
-
-MAX_POINTS = {"ardupilot": 70}
-USUAL_POINTS = 64
-"""Corners and circles in all. ArduCopter holds 70 on small boards, and older PX4 releases 64."""
-
-_ROUND_CORNERS, _ROUND_SHARE = 12, 0.94
-_MARGIN = 2.0
-"""Metres; ArduCopter keeps this far from a fence."""
 
 
 class Fences(NamedTuple):
-    """`left_out` counts the zones for which there was no room."""
+    """An aircraft stays inside all `inclusions`, and out of each of the `exclusions`."""
 
-    polygons: Sequence[Zone] = ()
-    circles: Sequence[Circle] = ()
-    left_out: int = 0
-
-
-class _Fence(NamedTuple):
-    shape: Any
-    written: Zone | Circle
-
-    @property
-    def points(self) -> int:
-        return 1 if isinstance(self.written, Circle) else len(self.written)
+    inclusions: Sequence[Zone | Circle] = ()
+    exclusions: Sequence[Zone | Circle] = ()
+    left_out: Sequence[str] = ()
+    """What there was no room for, in words."""
 
 
-def fit_fences(zones: Sequence[Zone], team: Sequence[Mission]) -> Fences:
-    """The fences for a team and its drones. It costs the least area to make room where it can."""
-    if not zones:
-        return Fences()
-    fitter = _Fitter(team)
-    limit = MAX_POINTS.get(team[0].flight.vehicle.autopilot, USUAL_POINTS)
-    ladders = [fitter.ladder(fitter.first(zone)) for zone in zones]
-    left_out = 0
-    while sum(ladder[0].points for ladder in ladders) > limit:
-        steps = [
-            ((fence.shape.area - ladder[0].shape.area) / (ladder[0].points - fence.points), n, rung)
-            for n, ladder in enumerate(ladders)
-            for rung, fence in enumerate(ladder[1:], start=1)
-        ]
-        if steps:
-            _, number, rung = min(steps)
-            ladders[number] = ladders[number][rung:]
-        elif not fitter.join(ladders):
-            ladders.remove(max(ladders, key=lambda own: own[0].shape.distance(fitter.ways)))
-            left_out += 1
-    written = [ladder[0].written for ladder in ladders]
-    polygons = [fence for fence in written if not isinstance(fence, Circle)]
-    return Fences(polygons, [fence for fence in written if isinstance(fence, Circle)], left_out)
+def fit_fences(travel: Travel | None, teams: Sequence[Sequence[Mission]]) -> dict[str, Fences]:
+    """By the id of each team that flies. A fence has no floor, so an overhead zone gets none."""
+    flying = [team for team in teams if team[0].waypoints]
+    if not travel or not (travel.no_fly or travel.keep_in):
+        return {team[0].team.id: Fences() for team in flying}
+    from drondel_dp.travel.no_fly.keep_in import OpenGround
+    from drondel_field.missions.fence_fitting import Fitter
+    from drondel_field.missions.fence_shapes import Ways
+
+    zones, names = [*travel.no_fly], [*travel.zone_names] or [""] * len(travel.no_fly)
+    names = [shown(name) if name else f"zone {n}" for n, name in enumerate(names, start=1)]
+    if travel.keep_in:
+        reaches_in = OpenGround(travel).meets(zones)
+        zones, names = [*compress(zones, reaches_in)], [*compress(names, reaches_in)]
+    fitters, found = dict[str, Fitter](), {}
+    for team in flying:
+        lead = team[0]
+        if (base := lead.team.start) not in fitters:
+            fitters[base] = Fitter(lead.home, zones, travel.keep_in, lead.flight.vehicle.autopilot)
+        plane = fitters[base].plane
+        ways = Ways(plane, [mission.line for mission in team])
+        inclusions, exclusions = fitters[base].fit(ways)
+        fenced = {number for fitted in exclusions for number in fitted.zones}
+        left_out = [name for number, name in enumerate(names) if number not in fenced]
+        if len(inclusions) < len(travel.keep_in):
+            left_out.insert(0, "the keep-in fence")
+        found[lead.team.id] = Fences(
+            [plane.written(fitted.fence) for fitted in inclusions],
+            [plane.written(fitted.fence) for fitted in exclusions],
+            left_out,
+        )
+    return found
 
 
-class _Fitter:
-    """Works in metres around the base."""
-
-    def __init__(self, team: Sequence[Mission]) -> None:
-        self._shapely, self._origin = import_extra("shapely", "geo", "a no-fly zone"), team[0].home
-        lines = [metres_around(team[0].home, own.line).T for own in team]
-        self.ways = self._shapely.MultiLineString(lines)
-
-    def first(self, zone: Zone) -> _Fence:
-        """A round zone is a circle."""
-        fence = _Fence(self._shapely.Polygon(metres_around(self._origin, as_array(zone)).T), zone)
-        if len(zone) >= _ROUND_CORNERS:
-            circle = self._circle(fence.shape)
-            if fence.shape.area > _ROUND_SHARE * circle.shape.area and self._is_clear(circle):
-                return circle
-        return fence
-
-    def ladder(self, fence: _Fence) -> list[_Fence]:
-        """The fence, and then ever simpler ones around it."""
-        shape, rungs = fence.shape, [fence]
-        if fence.points == 1:
-            return rungs
-        size = math.sqrt(shape.area)
-        outlines = [coarsened(shape, metres) for metres in np.geomspace(1, max(2, size / 2), 8)]
-        boxes = shape.convex_hull, shape.minimum_rotated_rectangle
-        outlines += [grown(box, 0.1) for box in boxes]
-        options = [self._polygon(outline) for outline in outlines]
-        for option in sorted(
-            [*options, self._circle(shape)], key=lambda o: (-o.points, o.shape.area)
-        ):
-            if option.points < rungs[-1].points and self._is_clear(option):
-                rungs.append(option)
-        return rungs
-
-    def join(self, ladders: list[list[_Fence]]) -> bool:
-        """Put one circle around two fences that are near each other, if any will do."""
-        shapes = [ladder[0].shape for ladder in ladders]
-        pairs = self._shapely.STRtree(shapes).query_nearest(shapes, exclusive=True).T.tolist()
-        circles = [
-            (self._circle(shapes[one].union(shapes[other])), one, other) for one, other in pairs
-        ]
-        for circle, one, other in sorted(circles, key=lambda own: own[0].shape.area):
-            if self._is_clear(circle):
-                ladders[one] = [circle]
-                del ladders[other]
-                return True
-        return False
-
-    def _is_clear(self, fence: _Fence) -> bool:
-        return bool(fence.shape.distance(self.ways) > _MARGIN)
-
-    def _polygon(self, shape: Any) -> _Fence:
-        corners = shape.exterior.coords[:-1]
-        zone = tuple(shifted(self._origin, complex(*corner)) for corner in corners)
-        return _Fence(self._shapely.Polygon(corners), zone)
-
-    def _circle(self, shape: Any) -> _Fence:
-        middle = self._shapely.minimum_bounding_circle(shape).centroid
-        centre = shifted(self._origin, complex(middle.x, middle.y))
-        corners = self._shapely.get_coordinates(shape.convex_hull)
-        degrees = as_array([shifted(self._origin, complex(*corner)) for corner in corners])
-        radius = math.ceil(10 * float(metres_from(centre, degrees).max()) + 0.2) / 10
-        return _Fence(middle.buffer(1.002 * radius), Circle(centre, radius))
+def unfenced(travel: Travel | None, fences: Mapping[str, Fences]) -> Iterator[str]:
+    """What no fence in these teams' files guards."""
+    if short := {team: found.left_out for team, found in fences.items() if found.left_out}:
+        names = dict.fromkeys(name for left_out in short.values() for name in left_out)
+        most = counted(max(map(len, short.values())), "fence")
+        yield (
+            f"the autopilot has no room for up to {most} of {listing(map(shown, short))}; the "
+            f"routes respect them all, but nothing holds a stray drone to {listing(names)}"
+        )
+    if fences and travel and travel.overhead:
+        yield "the zones that routes pass under have no fences, since a fence has no floor"

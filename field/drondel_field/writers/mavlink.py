@@ -5,6 +5,7 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 from drondel_dp.travel.surface import Point
+from drondel_field.geography import Circle
 from drondel_field.missions.fences import Fences
 from drondel_field.missions.mission import DECIMALS, Mission, Waypoint, rounded
 
@@ -98,7 +99,7 @@ def format_waypoints(mission: Mission) -> str:
 
 
 def format_qgc_plan(mission: Mission, fences: Fences) -> str:
-    """A QGroundControl plan, with the no-fly zones as its exclusion fences."""
+    """A QGroundControl plan, with its fences."""
     quadrotor, relative = 2, 1
     items = []
     for number, item in enumerate(mission_items(mission), start=1):
@@ -117,15 +118,6 @@ def format_qgc_plan(mission: Mission, fences: Fences) -> str:
                 "AMSLAltAboveTerrain": None,
             }
         items.append(entry)
-    excluding: dict[str, Any] = {"version": 1, "inclusion": False}
-    polygons = [
-        excluding | {"polygon": [rounded(corner)[::-1] for corner in zone]}
-        for zone in fences.polygons
-    ]
-    circles = [
-        excluding | {"circle": {"center": rounded(centre)[::-1], "radius": radius}}
-        for centre, radius in fences.circles
-    ]
     document = {
         "fileType": "Plan",
         "version": 1,
@@ -140,7 +132,21 @@ def format_qgc_plan(mission: Mission, fences: Fences) -> str:
             "plannedHomePosition": [*rounded(mission.home)[::-1], mission.ground],
             "items": items,
         },
-        "geoFence": {"version": 2, "circles": circles, "polygons": polygons},
+        "geoFence": _geofence(fences),
         "rallyPoints": {"version": 2, "points": []},
     }
     return json.dumps(document, indent=1) + "\n"
+
+
+def _geofence(fences: Fences) -> dict[str, Any]:
+    """Positions are [lat, lon]."""
+    circles, polygons = [], []
+    for inclusion, shapes in (True, fences.inclusions), (False, fences.exclusions):
+        for shape in shapes:
+            entry: dict[str, Any] = {"version": 1, "inclusion": inclusion}
+            if isinstance(shape, Circle):
+                circle = {"center": rounded(shape.centre)[::-1], "radius": shape.radius}
+                circles.append(entry | {"circle": circle})
+            else:
+                polygons.append(entry | {"polygon": [rounded(corner)[::-1] for corner in shape]})
+    return {"version": 2, "circles": circles, "polygons": polygons}

@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from drondel_dp.text import counted, listing
+from drondel_dp.text import listing
 from drondel_field.checking.check import Verdict, check_missions
 from drondel_field.missions.failsafe import Returns
-from drondel_field.missions.fences import Fences, fit_fences
+from drondel_field.missions.fences import Fences, fit_fences, unfenced
 from drondel_field.missions.hazards import hazards
 from drondel_field.missions.mission import Mission
 from drondel_field.missions.operation import Operation
@@ -45,20 +45,15 @@ def make_mission_files(
     operation, cautions = _for_files(operation), list(hazards(operation))
     travel = operation.instance.travel
     assert travel
-    contents, missions, fenced = {}, {}, set()
-    for team in (team for team in operation.teams if team[0].waypoints):
-        fences = fit_fences(travel.no_fly if "qgc" in formats else (), team)
-        if fences.left_out:
-            zones = counted(fences.left_out, "zone")
-            cautions.append(
-                f"{team[0].name}.plan has no room for the fences of {zones}, the farthest ones"
-            )
-        if fences.polygons or fences.circles:
-            fenced.add(team[0].team.id)
-        for mission in team:
-            for kind in formats:
-                name = mission.name + SUFFIXES[kind]
-                contents[name], missions[name] = _formatted(mission, kind, fences, model), mission
+    fences = fit_fences(travel, operation.teams if "qgc" in formats else ())
+    fenced = {team for team, own in fences.items() if own.inclusions or own.exclusions}
+    cautions += unfenced(travel, fences)
+    contents, missions = {}, {}
+    for mission in (mission for mission in operation.missions if mission.waypoints):
+        own = fences.get(mission.team.id, Fences())
+        for kind in formats:
+            name = mission.name + SUFFIXES[kind]
+            contents[name], missions[name] = _formatted(mission, kind, own, model), mission
     verdict = check_missions(
         contents,
         {name: mission.team.id for name, mission in missions.items()},
@@ -124,8 +119,11 @@ def _format_cautions(
     autopilot, travel = operation.flight.vehicle.autopilot, operation.instance.travel
     if autopilot != "ideal" and (foreign := sorted({*formats} - {*usual_formats(operation)})):
         yield f"the times are for the {autopilot} autopilot, not for the {foreign[0]} files"
-    if "dji" in formats and travel and travel.no_fly:
-        yield "DJI's files hold no fences: the routes avoid the zones, but a return home may not"
+    if travel and (travel.no_fly or travel.keep_in):
+        if "dji" in formats:
+            yield "DJI's files hold no fences: routes avoid the zones, but a return home may not"
+        if "wpl" in formats and "qgc" not in formats:
+            yield "waypoint files hold no fences; to have those too, add qgc to `to`"
     if names := dict.fromkeys(setting.name for each in aircraft for setting in each.settings):
         caution = f"before the flight, set {', '.join(names)} as the briefing lists"
         if {*formats} != {"dji"}:
