@@ -17,7 +17,6 @@ import drondel
 from drondel.cli import export, import_sites
 from drondel.cli.options import SectionedCommand
 from drondel_dp.errors import collect_warnings
-from drondel_dp.model.timetable import timetable
 from drondel_dp.text import with_flags
 from tests.flight_simulator import fly
 
@@ -61,15 +60,51 @@ def write_hills(path, centre, metres, seed=0, crs="EPSG:32632", pixel=30.0, reli
     return path
 
 
+def write_mountains(path, centre, metres, seed, kind):
+    """Rough ground of some `kind` around `centre`, in whole metres and pixels as SRTM has them."""
+    draw, count, step = np.random.default_rng(seed), 2 * math.ceil(metres / 21), 1 / 3600
+    east, north = np.meshgrid(
+        *[(np.arange(count) + 0.5 - count / 2) * size for size in (21.4, -30.9)]
+    )
+    turned = (east + 1j * north) * np.exp(1j * draw.uniform(0, 2 * math.pi))
+    across = turned.real + 60 * np.sin(turned.imag / 300)
+    heights = 1500 + draw.normal(0, 1, east.shape)
+    for length in 1300, 700, 300, 150:
+        way = (turned * np.exp(1j * draw.uniform(0, 2 * math.pi))).real
+        heights += length / 90 * np.sin(2 * math.pi * way / length + draw.uniform(0, 6))
+    heights += {
+        "valley": np.clip(abs(across) - 60, 0, 500),  # Its sides slope at 45°.
+        "summit": -0.7 * np.clip(abs(turned) - 30, 0, 500),
+        "slope": 0.45 * across,
+        "gorge": -np.clip(260 - 2 * abs(across - 350), 0, 200),
+        "cliff": 150 * np.clip((across - 300) / 30, 0, 1) * np.clip(1 - turned.imag / 600, 0, 1),
+    }[kind]
+    west, top = centre[0] - step * count / 2, centre[1] + step * count / 2
+    placed = rasterio.Affine(step, 0, west, 0, -step, top)
+    shape = {"width": count, "height": count, "count": 1, "dtype": "int16"}
+    with rasterio.open(
+        path, "w", driver="GTiff", crs="EPSG:4326", transform=placed, **shape
+    ) as dataset:
+        dataset.write(np.rint(heights).astype("int16"), 1)
+    return path
+
+
 def elevations(path):
-    """The DEM's own pixel under each longitude and latitude."""
+    """The DEM under each longitude and latitude, interpolated between the middles of its pixels."""
     with rasterio.open(path) as dataset:
-        heights, inverse = dataset.read(1), ~dataset.transform
+        heights, inverse = dataset.read(1).astype(float), ~dataset.transform
         inward = pyproj.Transformer.from_crs(4326, dataset.crs.to_wkt(), always_xy=True)
 
     def under(lon, lat):
         (x, y), (a, b, c, d, e, f) = np.array(inward.transform(lon, lat)), inverse[:6]
-        return heights[(d * x + e * y + f).astype(int), (a * x + b * y + c).astype(int)]
+        row, down = np.divmod(d * x + e * y + f - 0.5, 1)
+        column, right = np.divmod(a * x + b * y + c - 0.5, 1)
+        row, column = row.astype(int), column.astype(int)
+        upper, lower = (
+            heights[r, column] * (1 - right) + heights[r, column + 1] * right
+            for r in (row, row + 1)
+        )
+        return upper * (1 - down) + lower * down
 
     return under
 
@@ -105,25 +140,26 @@ def plan_and_export(folder, sites, flags, export_flags=(), **limits):
 
 class Flown(NamedTuple):
     """Over all files: `spare` is of the endurance less the reserve, and the shares are of the
-    planned time over the simulated. `clearance` is over each team's altitude."""
+    mission's own time over the simulated. `lowest` and `highest` are above the ground."""
 
     files: int
     spare: float
     least_share: float
     most_share: float
-    clearance: float
+    lowest: float
+    highest: float
     separation: float
 
 
-def simulate_files(folder, instance, plan, autopilot, dem=None, suffix=None):
+def simulate_files(folder, instance, autopilot, dem=None, suffix=None):
     flight, under = instance.travel.flight, elevations(dem) if dem else lambda lon, lat: 0 * lon
     features = json.loads((folder / "missions" / "missions.geojson").read_text())["features"]
     facts = [feature["properties"] for feature in features]
     routes = {own["team"]: own for own in facts if own["kind"] == "route"}
     wind = (flight.wind.speed, flight.wind.direction) if flight.wind else (0, 0)
     suffix = suffix or (".kmz" if autopilot == "dji" else ".plan")
-    spares, shares, clearances, tracks = [], [], [], []
-    for team, steps in zip(instance.agents, timetable(instance, plan), strict=True):
+    spares, shares, heights, tracks = [], [], [], []
+    for team in instance.agents:
         landing, route = 0 if team.end else flight.landing_away, routes.get(team.id)
         for path in sorted((folder / "missions").glob(f"{team.id}[.-]*")):
             if path.suffix != suffix:
@@ -140,9 +176,11 @@ def simulate_files(folder, instance, plan, autopilot, dem=None, suffix=None):
                 )
             time, lon, lat, height = flown.track.T
             aloft = (time > flown.cruise[0] + 3) & (time < flown.cruise[1])
-            clearances.append((height + home - under(lon, lat))[aloft].min() - route["altitude_m"])
+            above = height + home - under(lon, lat)
+            heights += [above[aloft].min(), above.max()]
             spares.append(float(team.fuel) + landing - flown.seconds)
-            shares.append(float(steps[-1].end if team.end else route["duration_s"]) / flown.seconds)
+            assert not team.end or route["duration_s"] <= team.fuel
+            shares.append(route["duration_s"] / flown.seconds)
             north = (lat - instance.vertices[0].lat) * 111_200
             east = (lon - instance.vertices[0].lon) * 111_300 * np.cos(np.radians(lat))
             tracks.append((time, east, north, height + home))
@@ -150,4 +188,6 @@ def simulate_files(folder, instance, plan, autopilot, dem=None, suffix=None):
     places = np.array([[np.interp(times, own[0], axis) for axis in own[1:]] for own in tracks])
     apart = (np.linalg.norm(places[:n] - places[n], axis=1).min() for n in range(1, len(places)))
     separation = min(apart, default=math.inf)
-    return Flown(len(spares), min(spares), min(shares), max(shares), min(clearances), separation)
+    return Flown(
+        len(spares), min(spares), min(shares), max(shares), min(heights), max(heights), separation
+    )

@@ -30,6 +30,8 @@ MAX_STEPS = 2**56
 
 _LISTED_NEIGHBOURS = 24
 _MOST_CLOSED_IN_TIME = 1200
+_BAND_EFFORT = 2
+"""A leg under a ceiling takes about so many times as long to time as one with none."""
 
 
 class TravelSteps(ABC):
@@ -328,7 +330,8 @@ class _FlightSteps(_StraightSteps):
         return TravelBounds(self._network.points[vertices, :2], True, 0.0, rate, loss, *near)
 
     def table_seconds(self, nodes: int) -> float:
-        cells = sum(self._network.dynamics.ground.heights.shape)
+        ground = self._network.dynamics.ground
+        cells = sum(ground.bands.shape[:2]) * (_BAND_EFFORT if ground.has_tops else 1)
         return 2 * super().table_seconds(nodes) + 1e-9 * nodes**2 * cells
 
     @property

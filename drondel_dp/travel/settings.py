@@ -68,7 +68,7 @@ class Wind:
 @checked
 @dataclass(frozen=True, slots=True, config=RECORD)
 class Terrain:
-    """The highest ground in each square of a grid, on the plane that touches `lat`, `lon`."""
+    """The range of the ground in each square of a grid, on the plane that touches `lat`, `lon`."""
 
     lat: Latitude
     lon: Longitude
@@ -78,7 +78,7 @@ class Terrain:
     cell: Annotated[Positive, Field(ge=1)]
     columns: Annotated[Count, Field(ge=1, le=MAX_TERRAIN_SIDE)]
     heights: str = Field(repr=False)
-    """Whole metres, row by row from the south; see `flight.terrain.pack`."""
+    """The highest ground, in whole metres, row by row from the south; see `flight.terrain.pack`."""
     lowest: str = Field(default="", repr=False)
     """The lowest ground in each square, in the same way. If absent, it is taken to be `heights`."""
 
@@ -97,6 +97,8 @@ class Base:
     """The lowest elevation there."""
     pads: Terrain | None = None
     """A finer grid, with the lowest elevation in each square, to the nearest metre."""
+    waiting: Amount = 0.0
+    """A leg to it takes this much longer, so that missions have time to wait for each other."""
 
 
 @checked
@@ -125,19 +127,26 @@ class Flight:
     corridor: Metres = 0.0
     """A leg clears the terrain this far to either side."""
     altitude: Annotated[Metres, Field(ge=1)] = 40.0
-    """Of the first team, over the ground. This and the fields below are for the mission files."""
+    """The least height of the lowest team over the ground."""
     separation: Annotated[Metres, Field(ge=0.5)] = 5.0
+    """Between one layer of teams and the next."""
     spacing: Annotated[Metres, Field(ge=1)] = 5.0
     """Between the drones of a team."""
     drones: Annotated[Count, Field(ge=1, le=100)] | None = None
     """In each team; by default one for each kit."""
     landing_away: Amount = 0.0
-    """The seconds that were kept back from the fuel of an agent with no end, for it to land."""
+    """The seconds kept back from the fuel of an agent with no end, for it to wait and to land."""
     lanes: Lanes | None = None
     ceiling: Annotated[Metres, Field(ge=1)] | None = None
-    """The greatest height over the ground that the legs' times allow for."""
+    """The greatest height over the ground. With none, legs pass over valleys at any height."""
     elevation: Number | None = None
     """With no `terrain`: that of the flat ground, for zones whose limits are above the sea."""
+    layers: Annotated[Count, Field(ge=1)] | None = None
+    """How many heights the teams take in turn."""
+    stack: Metres = 0.0
+    """The highest drone flies this far above the lowest. Legs leave room for it."""
+    waiting: Amount | None = None
+    """The seconds that the user chose for each base's waiting."""
 
     def __post_init__(self) -> None:
         if self.lanes and self.terrain:

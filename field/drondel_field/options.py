@@ -129,7 +129,11 @@ class FlightOptions(TypedDict, total=False):
 
     altitude: Annotated[
         Quantity | None,
-        Option("METRES", "The first team's height over the ground: as imported, or 40."),
+        Option("METRES", "The least height over the ground: as imported, or 40."),
+    ]
+    ceiling: Annotated[
+        Quantity | None,
+        Option("METRES", "The greatest height over the ground: as imported, or 120."),
     ]
     separation: Annotated[
         Quantity | None,

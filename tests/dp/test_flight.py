@@ -16,6 +16,7 @@ from drondel_dp.travel.flight.dynamics import Dynamics
 from drondel_dp.travel.flight.hops import hop_time, stop_to_stop
 from drondel_dp.travel.flight.terrain import pack
 from drondel_dp.travel.settings import Base, Flight, Terrain, Vehicle, Wind
+from drondel_dp.travel.zones import Level, OverheadZone
 from drondel_field.autopilots import AUTOPILOTS
 from drondel_planners.exact.prover import Prover
 from drondel_planners.running.search import Budget, Search
@@ -35,11 +36,23 @@ def ridges(seed):
     return Terrain(46, 8, -1000, -1000, 20, 100, pack(heights))
 
 
+def mesas(seed):
+    """Some of their sides are too high to pass under a ceiling."""
+    levels = np.random.default_rng(seed).choice([0, 0, 0, 0, 0, 30, 50, 70, 100], (20, 20))
+    levels[9:11, 9:11] = 0
+    heights = pack(np.kron(levels, np.ones((5, 5))))
+    return Terrain(46, 8, -1000, -1000, 20, 100, heights, heights)
+
+
 def sortie(seed, sites=5, agents=2):
     draw = random.Random(seed)
     wind = Wind(draw.uniform(1, 9), draw.uniform(0, 360)) if seed % 2 else None
     vehicle = AUTOPILOTS[draw.choice(list(AUTOPILOTS))]
     flight = Flight(vehicle, wind, ridges(seed) if seed % 3 else None, [Base("0", 20, 35)], 5)
+    if seed % 3 == 2:
+        flight = replace(
+            flight, terrain=mesas(seed), ceiling=120, bases=[Base("0", 20, 35, waiting=9)]
+        )
     vertices = [Vertex("0", lon=8, lat=46)] + [
         Vertex(
             str(n),
@@ -124,6 +137,53 @@ def test_a_line_clears_every_cell_that_it_crosses(seed):
         assert (z >= under - 1e-6).all() and len(line) <= 7
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_line_keeps_to_the_band_or_no_line_could(seed):
+    draw = np.random.default_rng(seed)
+    highest = np.ceil(draw.normal(0, 9, (100, 100)).cumsum(0).cumsum(1) / 10)
+    highest[30:36, 20:50] += 55
+    lowest = highest - draw.integers(0, 9, highest.shape)
+    terrain = Terrain(46, 8, -1000, -1000, 20, 100, pack(highest), pack(lowest))
+    flight = Flight(terrain=terrain, corridor=5, altitude=30, ceiling=120, stack=10)
+    dynamics, flown = Dynamics(flight, 10.0, np.zeros((2, 1))), []
+    for flat in draw.integers(-45, 45, (40, 2, 2)) * draw.choice([20, 20.0, 19.3], (40, 1, 1)):
+        start, end = dynamics.points(dynamics.projection.degrees(flat))
+        stops = dynamics.stops(start, end)
+        flown.append(stops is not None)
+        if stops is None:
+            floors, tops = dynamics.band(np.linspace(start[:2], end[:2], 200_000).T)
+            assert (np.maximum(floors[1:], floors[:-1]) > np.minimum(tops[1:], tops[:-1])).any()
+            continue
+        line = np.vstack([start, stops, end])
+        x, y, z = np.linspace(line[:-1], line[1:], 1000).reshape(-1, 3).T
+        cells = ((y + 1000) // 20).astype(int), ((x + 1000) // 20).astype(int)
+        assert (z + 30 - highest[cells]).min() >= 30 and (z + 40 - lowest[cells]).max() <= 120
+        assert len(stops) <= 10
+    assert any(flown) and not all(flown)
+
+
+@pytest.mark.parametrize(
+    ("floor", "top"), [(Level(75), 65), (Level(590, "sea"), 80), (Level(45), None)]
+)
+def test_a_zone_overhead_is_a_local_ceiling(floor, top):
+    heights = np.full((100, 100), 500.0)
+    heights[:, 70:72] = heights[:, 30:32] = 560
+    terrain = Terrain(46, 8, -1000, -1000, 20, 100, pack(heights), pack(heights))
+    zone = OverheadZone(((7.999, 45.9), (8.001, 45.9), (8.001, 46.1), (7.999, 46.1)), floor)
+    dynamics = Dynamics(Flight(terrain=terrain, ceiling=200), 10.0, np.zeros((2, 1)), [zone])
+    start, end = dynamics.points(np.array([[7.99, 8.01], [46, 46]]))
+    if top is None:
+        assert dynamics.stops(start, end) is None
+        return
+    x, _, z = np.vstack([start, dynamics.stops(start, end), end]).T
+    assert np.interp(np.linspace(-78, 78), x, z).max() + 40 - 500 <= top
+
+
+def test_legs_with_no_ceiling_keep_the_times_that_stored_plans_rest_on():
+    network = sortie(4, sites=9).network
+    assert sum(network.micros(source).sum() for source in range(10)) == 22_111_682_687
+
+
 @pytest.mark.parametrize("seed", range(24))
 def test_the_optimum_is_that_of_the_listed_map_and_of_brute_force(seed):
     instance = sortie(seed, sites=4)
@@ -196,6 +256,7 @@ def test_unknown_ground_is_never_crossed():
         ({"vehicle": {"climb": 0}}, "climb"),
         ({"terrain": {"heights": "AAAA"}}, "packed rows"),
         ({"terrain": {"heights": pack(np.zeros((2049, 100)))}}, "packed rows"),
+        ({"terrain": {"lowest": pack(np.full((100, 100), 400))}}, "none above"),
         ({"terrain": {"west": 0}}, "no height at or near"),
     ],
 )

@@ -210,8 +210,9 @@ def test_team_ids_give_safe_and_distinct_file_names():
 
 def test_warnings(tmp_path):
     (tmp_path / "old.kmz").touch()
-    text = "\n".join(export(INSTANCE, PLAN, tmp_path, max_items=9).warnings)
-    for part in ("over the 9 of `max_items`", "old.kmz", "FS_OPTIONS", "may cross"):
+    told = export(INSTANCE, PLAN, tmp_path, max_items=9, altitude=116, ceiling=130).warnings
+    text = "\n".join(told)
+    for part in ("over the 9 of `max_items`", "flies 121 m", "old.kmz", "FS_OPTIONS"):
         assert part in text
     for part in ("no battery reserve", "assumed flat", "assumes a constant speed"):
         assert part in text

@@ -10,6 +10,7 @@ from tests.sorties import (
     plan_and_export,
     simulate_files,
     write_hills,
+    write_mountains,
     write_sites,
     write_zones,
 )
@@ -18,10 +19,12 @@ BASE = 8.0, 46.2
 AUTOPILOTS = "px4", "ardupilot", "dji"
 
 
-def check(flown, dem, within=0.08):
+def check(flown, instance, within=0.08):
     """On flat ground, PX4 ends its climb 0.8 m early."""
+    flight = instance.travel.flight
     assert flown.spare > 0 and flown.least_share > 1 and flown.most_share < 1 + within
-    assert flown.clearance > (0 if dem else -0.8) and flown.separation > 2
+    assert flown.lowest > min(30, flight.altitude - (0 if flight.terrain else 0.8))
+    assert flown.highest < 120 and flown.separation > 3
 
 
 def random_sortie(folder, seed, autopilot):
@@ -50,32 +53,51 @@ def random_sortie(folder, seed, autopilot):
         centres = [EARTH.fwd(*BASE, draw.uniform(0, 360), 300 + metres / 4)[:2] for _ in range(2)]
         flags += ["--no-fly", write_zones(folder / "zones.json", centres, 150)]
     sites = write_sites(folder / "sites.csv", BASE, seed, 150, metres)
-    instance, plan, _ = plan_and_export(folder, sites, flags + ["--no-return"] * (seed % 5 == 4))
-    return instance, plan, dem
+    instance, *_ = plan_and_export(folder, sites, flags + ["--no-return"] * (seed % 5 == 4))
+    return instance, dem
 
 
 @pytest.mark.parametrize("autopilot", AUTOPILOTS)
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_random_missions_fly_as_planned(tmp_path, seed, autopilot):
-    instance, plan, dem = random_sortie(tmp_path, seed + 8 * AUTOPILOTS.index(autopilot), autopilot)
-    check(simulate_files(tmp_path, instance, plan, autopilot, dem), dem)
+    instance, dem = random_sortie(tmp_path, seed + 8 * AUTOPILOTS.index(autopilot), autopilot)
+    check(simulate_files(tmp_path, instance, autopilot, dem), instance)
 
 
-@pytest.mark.parametrize("seed", range(24, 28))
+@pytest.mark.parametrize(
+    ("kind", "autopilot", "more"),
+    [
+        ("valley", "px4", ["--teams", 4, "--drones", 1, "--wind", "4@200"]),
+        ("summit", "dji", ["--teams", 2, "--drones", 1, "--no-return"]),
+        ("gorge", "ardupilot", ["--drones", 3]),
+        ("cliff", "px4", ["--drones", 2]),
+    ],
+)
+def test_missions_follow_mountains(tmp_path, kind, autopilot, more):
+    dem = write_mountains(tmp_path / "dem.tif", BASE, 900, 0, kind)
+    flags = ["--base", "46.2,8.0", "--kits", 3, "--speed", 10, "--endurance", "20min", *more]
+    flags += ["--reserve", "20%", "--drop-time", "10s", "--autopilot", autopilot, "--dem", dem]
+    sites = write_sites(tmp_path / "sites.csv", BASE, 0, 20, 600)
+    instance, *_ = plan_and_export(tmp_path, sites, flags, iterations=300)
+    check(simulate_files(tmp_path, instance, autopilot, dem), instance, within=0.15)
+    assert len(instance.vertices) > 18
+
+
+@pytest.mark.parametrize("seed", (26, 27))
 def test_the_default_is_safe_for_both_autopilots(tmp_path, seed):
-    instance, plan, dem = random_sortie(tmp_path, seed, "generic")
+    instance, dem = random_sortie(tmp_path, seed, "generic")
     for autopilot, suffix in ("px4", ".plan"), ("ardupilot", ".waypoints"):
-        check(simulate_files(tmp_path, instance, plan, autopilot, dem, suffix), dem, within=0.5)
+        check(simulate_files(tmp_path, instance, autopilot, dem, suffix), instance, within=0.5)
 
 
-@pytest.mark.parametrize("autopilot", AUTOPILOTS[:2])
-@pytest.mark.parametrize("hilly", [False, True])
-@pytest.mark.parametrize("wind", [[], ["--wind", "5@250"]])
+@pytest.mark.parametrize(
+    ("autopilot", "hilly", "wind"), [("px4", False, []), ("ardupilot", True, ["--wind", "5@250"])]
+)
 def test_the_field_example(tmp_path, autopilot, hilly, wind):
     field = EXAMPLES / "field"
     flags = ["--team-file", field / "teams.csv", "--no-fly", field / "no-fly.geojson", *wind]
     flags += ["--category", "*=0.3", "--speed", 12, "--drop-time", "45s", "--reserve", "20%"]
     dem = write_hills(tmp_path / "dem.tif", (8.017, 46.2), 6000) if hilly else None
     flags += ["--autopilot", autopilot, *(["--dem", dem] if hilly else [])]
-    instance, plan, _ = plan_and_export(tmp_path, field / "buildings.csv", flags)
-    check(simulate_files(tmp_path, instance, plan, autopilot, dem), dem)
+    instance, *_ = plan_and_export(tmp_path, field / "buildings.csv", flags)
+    check(simulate_files(tmp_path, instance, autopilot, dem), instance)

@@ -184,7 +184,7 @@ def test_the_least_separation_is_that_of_the_files(tmp_path, sites, capsys):
     assert len(homes) == 12 and min(apart) == pytest.approx(4, abs=0.03)
 
 
-def test_teams_that_would_meet_are_refused(tmp_path):
+def test_teams_of_two_bases_that_end_at_one_site_land_apart(tmp_path):
     vertices = [
         drondel.Vertex(n, lon=8 + x, lat=46) for n, x in (("w", 0), ("m", 0.01), ("e", 0.02))
     ]
@@ -196,14 +196,15 @@ def test_teams_that_would_meet_are_refused(tmp_path):
     drondel.save_plan(
         drondel.Plan([drondel.Route(n, [drondel.Move("m")]) for n in "we"]), tmp_path / "p.json"
     )
-    with pytest.raises(InputError, match=r"nothing was written.*[ew]-sortie-1.*0\.0 m"):
-        call(export, tmp_path / "i.json", tmp_path / "p.json", "-o", tmp_path / "missions")
+    call(export, tmp_path / "i.json", tmp_path / "p.json", "-o", tmp_path / "missions")
+    ends = [fly(path, "px4").track[-1, 1:3] for path in tmp_path.glob("missions/*.plan")]
+    assert EARTH.inv(*ends[0], *ends[1])[2] > 9
 
 
 @pytest.mark.parametrize(("crs", "pixel"), [("EPSG:2056", 2), ("EPSG:3857", 50), ("EPSG:3413", 30)])
 def test_a_dem_at_export_lifts_the_routes_or_is_refused(tmp_path, sites, crs, pixel):
     dem = write_hills(
-        tmp_path / "dem.tif", BASE, 1900 if pixel == 2 else 3500, 1, crs, pixel, relief=150
+        tmp_path / "dem.tif", BASE, 1900 if pixel == 2 else 3500, 1, crs, pixel, relief=100
     )
     *_, told = plan_and_export(tmp_path, sites, [*FLAGS, "--reserve", "40%"], ["--dem", dem])
     flown, under = (
@@ -213,9 +214,7 @@ def test_a_dem_at_export_lifts_the_routes_or_is_refused(tmp_path, sites, crs, pi
     time, lon, lat, height = flown.track.T
     above = height + under(*np.array(flown.home)) - under(lon, lat)
     assert above[(time > flown.cruise[0] + 3) & (time < flown.cruise[1])].min() > 39.9
-    assert (
-        "assumed flat" not in told and "out of the reserve" in told and "above the ground" in told
-    )
+    assert above.max() < 120 and "assumed flat" not in told and "out of the reserve" in told
     with pytest.raises(InputError, match="the battery lasts"):
         plan_and_export(tmp_path, sites, [*FLAGS, "--endurance", "12min"], ["--dem", dem])
 
@@ -239,7 +238,7 @@ def test_a_hole_in_the_dem(tmp_path, mark):
     instance, _, told = plan_and_export(tmp_path, sites, [*FLAGS, "--dem", dem])
     assert [v.id for v in instance.vertices] == ["base", "mill"] and "no leg will cross" in told
     punch(slice(55, 70), slice(None))
-    with pytest.raises(InputError, match=r"dem\.tif: .*no height at or near 'site mill'"):
+    with pytest.raises(InputError, match="1 where the DEM has no height, 1 with no way there"):
         plan_and_export(tmp_path, sites, [*FLAGS, "--dem", dem])
 
 

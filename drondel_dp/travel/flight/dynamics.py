@@ -1,28 +1,42 @@
 """A flight's settings as its kernels take them, on one plane for the whole map."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from drondel_dp.errors import InputError
 from drondel_dp.jit.arrays import Floats
-from drondel_dp.travel.flight.hops import Ground, Rates, profile
-from drondel_dp.travel.flight.terrain import heights_at, unpack, widened
+from drondel_dp.travel.flight.bands import bands_of
+from drondel_dp.travel.flight.hops import Rates, line_time
+from drondel_dp.travel.flight.profiles import (
+    FLOOR,
+    HEIGHT,
+    SHARE,
+    TOP,
+    Ground,
+    profile,
+    scratch_for,
+)
+from drondel_dp.travel.flight.terrain import heights_at, plane_of, widened
 from drondel_dp.travel.settings import Flight
 from drondel_dp.travel.surface import Projection
+from drondel_dp.travel.zones import OverheadZone
 
 TURN_SECONDS = 1
 _HEADROOM = 5.0
 """A stop lies this much higher than it must, so that small bumps on a leg need no other stop."""
 
+FLAT = Ground(np.zeros((0, 0, 2), np.float32), False, 0.0, 0.0, 1.0)
+
 
 class Dynamics:
-    """Heights here are those of the ground to be cleared. Each team flies its altitude higher."""
+    """Heights here are elevations less the altitude. Each team flies its own altitude higher."""
 
-    def __init__(self, flight: Flight, speed: float, positions: Floats) -> None:
+    def __init__(
+        self, flight: Flight, speed: float, positions: Floats, overhead: Sequence[OverheadZone] = ()
+    ) -> None:
         self.flight, vehicle, terrain = flight, flight.vehicle, flight.terrain
-        centre = np.array([[terrain.lon], [terrain.lat]]) if terrain else positions
-        self.projection = Projection(centre)
+        self.projection = plane_of(terrain) if terrain else Projection(positions)
         wind = (flight.wind.speed, math.radians(flight.wind.direction)) if flight.wind else (0, 0)
         self.rates = Rates(
             speed,
@@ -37,50 +51,45 @@ class Dynamics:
             vehicle.settling,
             float(TURN_SECONDS * vehicle.stops),
         )
-        self.flat = self.ground = Ground(np.zeros((0, 0)), 0.0, 0.0, 1.0)
+        self.ground = FLAT
         if terrain:
-            self._heights = unpack(terrain)
-            ceiling = widened(self._heights, terrain.cell, flight.corridor)
-            self.ground = Ground(ceiling, terrain.west, terrain.south, terrain.cell)
-            self._at_stops = widened(ceiling, terrain.cell, terrain.cell)
+            bands, has_tops = bands_of(flight, overhead), flight.ceiling is not None
+            self.ground = Ground(bands, has_tops, terrain.west, terrain.south, terrain.cell)
+
+    def band(self, flat: Floats) -> Floats:
+        """Rows of the floor and the top over points of the plane. Unknown floors are infinite."""
+        terrain = self.flight.terrain
+        if not terrain:
+            return np.zeros_like(flat)
+        bands = self.ground.bands
+        return np.array([heights_at(terrain, bands[..., side], flat) for side in (FLOOR, TOP)])
 
     def points(self, positions: Floats, radius: float = 0) -> Floats:
-        """A row for each position: east, north and the height of a stop, for all in the radius."""
+        """A row for each position: east, north and the height of a stop.
+
+        With no ceiling, the stop clears the ground within the `radius`.
+        """
         flat, terrain = self.projection.flatten(positions), self.flight.terrain
-        heights = np.zeros(flat.shape[1])
-        if terrain:
-            grid = widened(self._at_stops, terrain.cell, radius) if radius else self._at_stops
-            heights = heights_at(terrain, grid, flat) + _HEADROOM
-        return np.column_stack([*flat, heights])
+        if terrain and not self.ground.has_tops:
+            floors = widened(self.ground.bands[..., FLOOR], terrain.cell, terrain.cell)
+            floors = widened(floors, terrain.cell, radius)
+            return np.column_stack([*flat, heights_at(terrain, floors, flat) + _HEADROOM])
+        floors, tops = self.band(flat)
+        room = np.subtract(tops, floors, out=np.zeros_like(floors), where=floors < tops)
+        return np.column_stack([*flat, floors + np.minimum(_HEADROOM, room / 2)])
 
-    def elevations(self, flat: Floats) -> Floats:
-        """The ground under points of the plane, which are given as two rows."""
-        terrain = self.flight.terrain
-        return heights_at(terrain, self._heights, flat) if terrain else np.zeros(flat.shape[1])
+    def stops(self, start: Floats, end: Floats) -> Floats | None:
+        """The points at which a line stops between its ends, or None if it cannot be flown."""
+        if not self.flight.terrain:
+            return np.zeros((0, 3))
+        scratch = scratch_for(self.ground)
+        if not (count := profile(self.ground, start, end, scratch)):
+            return None
+        stops = scratch.stops[1 : count - 1]
+        points = start + stops[:, [SHARE]] * (end - start)
+        points[:, 2] = stops[:, HEIGHT]
+        return points
 
-    def relief(self, positions: Floats) -> Floats:
-        """About the most by which a stop at each position lies over the ground near it."""
-        terrain, points = self.flight.terrain, self.points(positions)
-        if not terrain:
-            return points[:, 2]
-        reach = self.flight.corridor + terrain.cell
-        sunk = widened(-self._heights, terrain.cell, reach)
-        return points[:, 2] + heights_at(terrain, sunk, points[:, :2].T)
-
-    def scratch(self) -> Floats:
-        """Room for the stops of any line."""
-        return np.empty((2 * sum(self.ground.heights.shape) + 4, 2))
-
-    def stops(self, start: Floats, end: Floats) -> Floats:
-        """The points at which a line stops between its two ends, to clear the ground."""
-        stops = self.scratch()
-        count = profile(self.ground, start, end, stops) if max(start[2], end[2]) < np.inf else 0
-        if not count:
-            line = np.linspace(start[:2], end[:2], 4 * len(stops)).T
-            assert self.flight.terrain
-            unknown = heights_at(self.flight.terrain, self._at_stops, line).argmax()
-            lon, lat = self.projection.degrees(line[:, [unknown]])[:, 0]
-            raise InputError(f"the DEM has no height under a route, at or near {lat:.5f},{lon:.5f}")
-        inner = start + stops[1 : count - 1, :1] * (end - start)
-        inner[:, 2] = stops[1 : count - 1, 1]
-        return inner
+    def seconds(self, start: Floats, end: Floats) -> float:
+        """Of a line from rest to rest; infinite if it cannot be flown."""
+        return line_time(self.rates, self.ground, start, end, scratch_for(self.ground))

@@ -17,10 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from drondel_dp.jit.arrays import Floats, Ints, Numbers
-from drondel_dp.jit.compiling import kernel, subkernel
-
-_RISE = 20.0
-"""Metres by which a way over the ground may be raised, to save a stop."""
+from drondel_dp.jit.compiling import kernel
+from drondel_dp.travel.flight.profiles import HEIGHT, SHARE, Ground, Scratch, profile
 
 
 class Rates(NamedTuple):
@@ -38,15 +36,6 @@ class Rates(NamedTuple):
     settling: float
     turning: float
     """The pause between two hops of a leg, which makes the autopilot stop there."""
-
-
-class Ground(NamedTuple):
-    """The least height for a hop in each cell, by row and column. It is empty for flat ground."""
-
-    heights: Floats
-    west: float
-    south: float
-    cell: float
 
 
 class Ways(NamedTuple):
@@ -100,98 +89,23 @@ def hop_time(rates: Rates, east: float, north: float, up: float) -> float:
 
 
 @kernel
-def profile(ground: Ground, start: Floats, end: Floats, stops: Floats) -> int:
-    """Write a line's stops, its ends included, as (share of the way, height). Returns how many.
-
-    They are the corners of a concave line over all cells on the way; none if one is unknown.
-    """
-    stops[0, 0], stops[0, 1], count = 0.0, start[2], 1
-    rows, columns = ground.heights.shape
-    x, y = (start[0] - ground.west) / ground.cell, (start[1] - ground.south) / ground.cell
-    east, north = (end[0] - start[0]) / ground.cell, (end[1] - start[1]) / ground.cell
-    column, row, entered = math.floor(x), math.floor(y), 0.0
-    by_column, by_row = 1 / max(abs(east), 1e-30), 1 / max(abs(north), 1e-30)
-    next_column = (column + 1 - x if east >= 0 else x - column) * by_column
-    next_row = (row + 1 - y if north >= 0 else y - row) * by_row
-    while rows and entered < 1:
-        height = (
-            ground.heights[row, column] if 0 <= row < rows and 0 <= column < columns else np.inf
-        )
-        if height == np.inf:
-            return 0
-        left = min(next_column, next_row, 1.0)
-        for share in (entered, left):
-            if height > start[2] + share * (end[2] - start[2]):
-                count = _extend(stops, count, share, height)
-        if next_column < next_row:
-            column, next_column = column + (1 if east >= 0 else -1), next_column + by_column
-        else:
-            row, next_row = row + (1 if north >= 0 else -1), next_row + by_row
-        entered = left
-    return _thin(stops, _extend(stops, count, 1.0, end[2]))
-
-
-@subkernel
-def _extend(stops: Floats, count: int, share: float, height: float) -> int:
-    """Add a point to an upper hull."""
-    while count > 1:
-        run, rise = (
-            stops[count - 1, 0] - stops[count - 2, 0],
-            stops[count - 1, 1] - stops[count - 2, 1],
-        )
-        if rise * (share - stops[count - 2, 0]) > run * (height - stops[count - 2, 1]):
-            break
-        count -= 1
-    stops[count, 0], stops[count, 1] = share, height
-    return count + 1
-
-
-@subkernel
-def _thin(stops: Floats, count: int) -> int:
-    """Replace two neighbouring corners by the one where their outer sides meet, if it is low."""
-    while count > 3:
-        least, chosen, at, top = _RISE, 0, 0.0, 0.0
-        for left in range(1, count - 2):
-            before, over, after = (
-                _slope(stops, left - 1),
-                _slope(stops, left),
-                _slope(stops, left + 1),
-            )
-            if before > after and max(before, -after) < 1e9:
-                run = (stops[left + 1, 0] - stops[left, 0]) * (over - after) / (before - after)
-                if run * (before - over) < least:
-                    least, chosen = run * (before - over), left
-                    at, top = stops[left, 0] + run, stops[left, 1] + run * before
-        if not chosen:
-            break
-        stops[chosen, 0], stops[chosen, 1], count = at, top, count - 1
-        for place in range(chosen + 1, count):
-            stops[place, 0], stops[place, 1] = stops[place + 1, 0], stops[place + 1, 1]
-    return count
-
-
-@subkernel
-def _slope(stops: Floats, left: int) -> float:
-    run = max(stops[left + 1, 0] - stops[left, 0], 1e-300)
-    return float((stops[left + 1, 1] - stops[left, 1]) / run)
-
-
-@subkernel
-def _line_time(rates: Rates, ground: Ground, start: Floats, end: Floats, stops: Floats) -> float:
+def line_time(rates: Rates, ground: Ground, start: Floats, end: Floats, scratch: Scratch) -> float:
+    """The seconds of the hops along a straight line; infinite if it cannot be flown."""
     east, north = end[0] - start[0], end[1] - start[1]
-    if not len(ground.heights):
+    if not len(ground.bands):
         return hop_time(rates, east, north, 0.0)
-    count = profile(ground, start, end, stops)
+    count, stops = profile(ground, start, end, scratch), scratch.stops
     total = (count - 2) * rates.turning if count else np.inf
     for stop in range(1, count):
-        share, up = stops[stop, 0] - stops[stop - 1, 0], stops[stop, 1] - stops[stop - 1, 1]
+        share = stops[stop, SHARE] - stops[stop - 1, SHARE]
+        up = stops[stop, HEIGHT] - stops[stop - 1, HEIGHT]
         total += hop_time(rates, share * east, share * north, up)
     return total
 
 
 @kernel
-def leg_times(rates: Rates, ground: Ground, ways: Ways, stops: Floats, times: Floats) -> None:
-    """The seconds of each leg in the air; infinite if it crosses unknown ground."""
+def leg_times(rates: Rates, ground: Ground, ways: Ways, scratch: Scratch, times: Floats) -> None:
+    """The seconds of each leg in the air; infinite if it cannot be flown."""
     points, vertices = ways.points, len(ways.points) - len(ways.previous)
     for leg in range(len(times)):
         source, target = ways.sources[leg], ways.targets[leg]
@@ -199,7 +113,7 @@ def leg_times(rates: Rates, ground: Ground, ways: Ways, stops: Floats, times: Fl
         while True:
             there = vertices + corner if corner >= 0 else min(source, target)
             start, end = (here, there) if source > target else (there, here)
-            total += _line_time(rates, ground, points[start], points[end], stops)
+            total += line_time(rates, ground, points[start], points[end], scratch)
             if corner < 0:
                 break
             first = ways.firsts[leg]

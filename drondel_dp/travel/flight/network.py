@@ -9,9 +9,10 @@ from drondel_dp.errors import InputError
 from drondel_dp.jit.arrays import FAR, Floats, Ints
 from drondel_dp.text import shown
 from drondel_dp.travel.airspace import Airspace, Located
-from drondel_dp.travel.flight.dynamics import Dynamics
+from drondel_dp.travel.flight.dynamics import FLAT, Dynamics
 from drondel_dp.travel.flight.hops import Ways, leg_times
 from drondel_dp.travel.flight.lanes import LaneMap, stop_seconds
+from drondel_dp.travel.flight.profiles import scratch_for
 from drondel_dp.travel.network import MICROS, StraightNetwork
 from drondel_dp.travel.settings import Travel
 from drondel_dp.travel.surface import metres_from
@@ -28,7 +29,7 @@ class FlightNetwork(StraightNetwork):
         assert travel.flight
         flight, self.airspace = travel.flight, Airspace(vertices, travel)
         self.size, self.speed, positions = len(vertices), travel.speed, self.airspace.positions
-        self.dynamics = dynamics = Dynamics(flight, travel.speed, positions)
+        self.dynamics = dynamics = Dynamics(flight, travel.speed, positions, travel.overhead)
         if metres_from(dynamics.projection.centre, positions).max() > _MAX_RADIUS:
             raise InputError(
                 f"a vertex lies over {_MAX_RADIUS // 1000:,} km from the middle", _PLACE
@@ -42,7 +43,8 @@ class FlightNetwork(StraightNetwork):
         for base in flight.bases:
             if (number := numbers.get(base.vertex)) is None:
                 raise InputError(f"unknown vertex {shown(base.vertex)}", f"{_PLACE}.bases")
-            self._leaving[number], self._reaching[number] = base.take_off, base.landing
+            self._leaving[number] = base.take_off
+            self._reaching[number] = base.landing + base.waiting
             self.points[number] = dynamics.points(positions[:, [number]], base.radius)[0]
         for number in np.flatnonzero(np.isinf(self.points[: self.size, 2]))[:1]:
             cause = f"the DEM has no height at or near {shown(vertices[number].id)}"
@@ -65,7 +67,7 @@ class FlightNetwork(StraightNetwork):
         return self._micros(source, targets, self.metric)
 
     def least_micros(self, source: int | Ints, targets: Ints) -> Ints:
-        """The costs with no zones and no terrain. No path is quicker, but for its rounding."""
+        """The costs with no zones, terrain or ceiling. No path is quicker, but for its rounding."""
         return self._micros(source, targets, flat=True)
 
     def least_seconds(self, metres: Floats) -> Floats:
@@ -75,7 +77,7 @@ class FlightNetwork(StraightNetwork):
         points[1:, 0] = metres.ravel()
         ends, times = np.arange(1, len(points)), np.empty(metres.size)
         ways = Ways(points, 0 * ends, ends, -ends, -ends, np.zeros((0, 0), np.int32))
-        leg_times(still, self.dynamics.flat, ways, self.dynamics.scratch(), times)
+        leg_times(still, FLAT, ways, scratch_for(FLAT), times)
         return times.reshape(metres.shape) * (1 - 1e-12)
 
     @property
@@ -97,10 +99,11 @@ class FlightNetwork(StraightNetwork):
             Ways(self.points, sources, targets, firsts, lasts, previous),
             np.empty(len(targets)),
         )
-        ground = dynamics.flat if flat else dynamics.ground
-        leg_times(self._rates, ground, ways, dynamics.scratch(), times)
+        ground = FLAT if flat else dynamics.ground
+        leg_times(self._rates, ground, ways, scratch_for(ground), times)
+        times[sources == targets] = 0  # Even where no line can be flown.
         if self._lanes:
             free = (self._lanes.forward(sources, targets) & (lasts < 0)) | (sources == targets)
-            times += 2 * self._rates.turning * ~free
-        times += (self._leaving[sources] + self._reaching[targets]) * (sources != targets)
+            times[~free] += 2 * self._rates.turning
+        times += np.where(sources == targets, 0, self._leaving[sources] + self._reaching[targets])
         return np.rint(np.fmin(times * MICROS, FAR)).astype(np.int64)

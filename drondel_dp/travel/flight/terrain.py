@@ -1,15 +1,20 @@
-"""The terrain's grid: as an instance stores it, and the heights that a flight must keep."""
+"""The terrain's grid, as an instance stores it."""
 
 import base64
 import math
 import zlib
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drondel_dp.errors import InputError
 from drondel_dp.jit.arrays import Floats
 from drondel_dp.travel.settings import MAX_TERRAIN_SIDE, Terrain
+from drondel_dp.travel.surface import Projection
+
+Grid = NDArray[np.floating[Any]]
 
 _UNKNOWN = -(2**15)
 _PLACE = "travel.flight.terrain"
@@ -54,7 +59,12 @@ def _grid(text: str, columns: int, key: str) -> Floats:
     return grid
 
 
-def widened(heights: Floats, cell: float, metres: float) -> Floats:
+def plane_of(terrain: Terrain) -> Projection:
+    """The plane that the grid lies on."""
+    return Projection(np.array([[terrain.lon], [terrain.lat]]))
+
+
+def widened(heights: Grid, cell: float, metres: float) -> Floats:
     """For each cell, the highest ground within a distance of any of its points."""
     from scipy.ndimage import maximum_filter
 
@@ -62,9 +72,9 @@ def widened(heights: Floats, cell: float, metres: float) -> Floats:
     return np.asarray(maximum_filter(heights, size, mode="constant", cval=np.inf))
 
 
-def heights_at(terrain: Terrain, heights: Floats, points: Floats) -> Floats:
+def heights_at(terrain: Terrain, heights: Grid, points: Floats) -> Floats:
     """The cells of a grid like the terrain's that hold these points; infinite outside it."""
     columns, rows = np.floor((points.T - (terrain.west, terrain.south)) / terrain.cell).T
     inside = (rows >= 0) & (rows < len(heights)) & (columns >= 0) & (columns < terrain.columns)
     found = heights[(rows * inside).astype(int), (columns * inside).astype(int)]
-    return np.where(inside, found, np.inf)
+    return np.where(inside, found.astype(float), np.inf)

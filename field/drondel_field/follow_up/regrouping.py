@@ -11,7 +11,7 @@ from drondel_dp.model.instance import Agent, Instance, LeftOut, Vertex
 from drondel_dp.text import counted, shown
 from drondel_dp.travel.settings import Travel
 from drondel_dp.travel.surface import metres_from
-from drondel_field import launch
+from drondel_field import pads
 from drondel_field.formats.elevation import DemFiles
 from drondel_field.formats.layers import Reading
 from drondel_field.geography import as_array, in_range
@@ -139,9 +139,9 @@ def _check_ground(sortie: Sortie) -> None:
     """The instance knows the ground only around its own pads, and under formations as wide."""
     if (flight := sortie.flight) and flight.terrain:
         teams, known = sortie.agents(sortie.bases, None), {own.vertex: own for own in flight.bases}
-        if launch.corridor(flight, teams) > flight.corridor + 0.1 or any(
+        if pads.corridor(flight, teams) > flight.corridor + 0.1 or any(
             name not in known or apron.radius > known[name].radius + 0.1
-            for name, apron in launch.aprons(flight, teams).items()
+            for name, apron in pads.aprons(flight, teams).items()
         ):
             raise InputError("a new base, or more drones, needs the terrain again; give `dem`")
 

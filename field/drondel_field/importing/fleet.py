@@ -73,7 +73,11 @@ class Fleet:
 
     altitude: Annotated[
         Quantity | None,
-        Option("METRES", "The first team's height over the ground: 40.", section=_HEIGHTS),
+        Option("METRES", "The least height over the ground: 40; 30 with `dem`.", section=_HEIGHTS),
+    ] = None
+    ceiling: Annotated[
+        Quantity | None,
+        Option("METRES", "The greatest height over the ground: 120.", section=_HEIGHTS),
     ] = None
     separation: Annotated[
         Quantity | None,
@@ -81,6 +85,10 @@ class Fleet:
     ] = None
     spacing: Annotated[
         Quantity | None, Option("METRES", "Between the drones of a team: 5.", section=_HEIGHTS)
+    ] = None
+    waiting: Annotated[
+        Duration | None,
+        Option("TIME", "Fuel kept for waits that keep teams apart.", section=_HEIGHTS),
     ] = None
 
     top_speed: Annotated[Quantity | None, _rate("M/S", "The top speed over the ground.")] = None
@@ -170,7 +178,8 @@ def _parsers() -> dict[str, Callable[[str], Any]]:
         "autopilot": parse_autopilot,
         **dict.fromkeys(("team_file", "team_layer"), str),
         **dict.fromkeys(("teams", "kits", "drones"), quantities.parse_whole),
-        **dict.fromkeys(("altitude", "separation", "spacing"), quantities.parse_length),
+        **dict.fromkeys(("altitude", "separation", "spacing", "ceiling"), quantities.parse_length),
+        "waiting": lambda text: float(quantities.parse_duration(text)),
         **dict.fromkeys(("acceleration", "jerk"), quantities.parse_amount),
         **dict.fromkeys(
             ("speed", "top_speed", "climb", "descent", "landing_speed"), quantities.parse_speed

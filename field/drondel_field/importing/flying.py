@@ -6,11 +6,13 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from drondel_dp.errors import InputError, at
+from drondel_dp.errors import InputError, at, collect_warnings
 from drondel_dp.travel.flight.dynamics import TURN_SECONDS
 from drondel_dp.travel.settings import Flight, Travel, Vehicle
 from drondel_field.autopilots import with_rates
 from drondel_field.importing.sortie import Sortie
+from drondel_field.layers import LEAST_ALTITUDE, warn_of_low_altitude
+from drondel_field.pads import with_safe_spacing
 
 LEAST_HOLD = Fraction(2 * TURN_SECONDS)
 """So that a drop can be told from a turn."""
@@ -18,7 +20,7 @@ _HILL_SEPARATION = 10
 """Over terrain, the teams' heights don't stay parallel."""
 
 _RATES = "top_speed", "acceleration", "jerk", "landing_speed", "climb", "descent"
-_SETTINGS = "altitude", "separation", "spacing", "drones", "wind"
+_SETTINGS = "altitude", "separation", "spacing", "drones", "wind", "ceiling", "waiting"
 
 
 def with_flight(sortie: Sortie, values: Mapping[str, Any]) -> Sortie:
@@ -36,9 +38,11 @@ def with_flight(sortie: Sortie, values: Mapping[str, Any]) -> Sortie:
     if vehicle == Vehicle() and not settings and not sortie.dem:
         return sortie
     if sortie.dem:
-        settings.setdefault("separation", _HILL_SEPARATION)
-    flight, speed = Flight(vehicle, **settings), min(sortie.speed, vehicle.top_speed or math.inf)
-    changes = [*sortie.changes]
+        settings = {"altitude": LEAST_ALTITUDE, "separation": _HILL_SEPARATION} | settings
+    with collect_warnings() as told:
+        flight = with_safe_spacing(Flight(vehicle, **settings))
+        warn_of_low_altitude(flight)
+    speed, changes = min(sortie.speed, vehicle.top_speed or math.inf), [*sortie.changes, *told]
     if speed < sortie.speed:
         owner = "PX4" if vehicle.autopilot == "generic" else "the autopilot"
         changes.append(

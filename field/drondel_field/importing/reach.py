@@ -1,22 +1,30 @@
 """Leaving out the sites that no team can serve, each with the reason."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from drondel_dp.base.numbers import show_share
 from drondel_dp.errors import InputError, warn_of_input
+from drondel_dp.jit.arrays import FAR, Floats, Ints
 from drondel_dp.model.instance import straight_network
+from drondel_dp.travel.flight.dynamics import Dynamics
 from drondel_dp.travel.flight.terrain import unpack
-from drondel_dp.travel.network import MICROS
-from drondel_dp.travel.settings import Travel
+from drondel_dp.travel.network import MICROS, StraightNetwork
+from drondel_dp.travel.settings import Flight, Travel
 from drondel_dp.travel.surface import metres_from
 from drondel_field.geography import Circle, in_range
 from drondel_field.importing.sortie import Sortie
 from drondel_field.launch import with_ground_times, with_terrain
 from drondel_field.sites.ledger import NOBODY, OUT_OF_RANGE, SiteLedger
+
+_MOST_WITH_DETOURS = 550
+"""Up to so many vertices, planners always look for quicker ways through other sites."""
+
+_Measure = Callable[[int], tuple[Floats, Floats]]
 
 
 class _Place(NamedTuple):
@@ -70,21 +78,73 @@ def drop_unreachable(ledger: SiteLedger, sortie: Sortie, travel: Travel) -> Trav
     names = sortie.base_names()
     bases = {name: base for base, name in names.items()}
     if travel.flight:
-        flight = with_ground_times(travel, sortie.agents(names, None), bases, ledger.positions)
+        teams = sortie.agents(names, None)
+        flight = with_ground_times(travel, teams, bases, ledger.positions, sortie.drop_time)
         travel = replace(travel, flight=flight)
+        if flight.terrain:
+            _drop_without_band(ledger, flight, travel)
     # The blank keeps a site's id apart from those of the bases.
     places = [*bases.items(), *((f"site {site.id[:900]}", site.position) for site in ledger.sites)]
     try:
         network = straight_network([_Place(name, *position) for name, position in places], travel)
     except InputError as error:
         raise InputError(error.cause, file=str(sortie.dem or "")) from None
-    sites, reachable = np.arange(len(bases), len(places)), np.zeros(len(ledger.sites), bool)
-    agents = sortie.agents(names, travel.flight)
-    for base, end, fuel in {(own.start, own.end, own.fuel) for own in agents if own.kits}:
-        number = list(bases).index(base)
-        back = network.micros(sites, np.full(len(sites), number)) if end else 0
-        left = float((fuel - sortie.drop_time) * MICROS)
-        reachable |= network.micros(number, sites) + back <= left
-    around = " on the way around no-fly zones" * bool(travel.no_fly and not travel.flight)
-    ledger.drop((~reachable).tolist(), OUT_OF_RANGE + around)
+    kinds = {(a.start, a.end, a.fuel) for a in sortie.agents(names, travel.flight) if a.kits}
+
+    def needs(measure: _Measure) -> Floats:
+        """For each site, the least share of any team's time that serving it takes."""
+        shares = np.full(len(ledger.sites), np.inf)
+        for start, end, fuel in kinds:
+            out, back = measure(list(bases).index(start))
+            left = max(float((fuel - sortie.drop_time) * MICROS), 1e-9)
+            shares = np.minimum(shares, (out + back if end else out)[len(bases) :] / left)
+        return shares
+
+    shares = needs(partial(_direct_micros, network))
+    over_hills = travel.flight and travel.flight.terrain
+    if over_hills and (shares > 1).any() and network.size <= _MOST_WITH_DETOURS:
+        shares = needs(_shortest_micros(network))
+    if travel.flight and over_hills:
+        ledger.drop(np.isinf(shares).tolist(), f"with no way there {_within(travel.flight)}")
+        shares = shares[np.isfinite(shares)]
+    around = " on the way around no-fly zones" if travel.no_fly and not travel.flight else ""
+    ledger.drop(
+        (shares > 1).tolist(), OUT_OF_RANGE + (" over the terrain" if over_hills else around)
+    )
     return travel
+
+
+def _within(flight: Flight) -> str:
+    return f"between {flight.altitude:g} m and {flight.ceiling:g} m above the ground"
+
+
+def _drop_without_band(ledger: SiteLedger, flight: Flight, travel: Travel) -> None:
+    """The sites that no team can hover over."""
+    dynamics = Dynamics(flight, travel.speed, ledger.positions, travel.overhead)
+    floors, tops = dynamics.band(dynamics.projection.flatten(ledger.positions))
+    unknown = np.isinf(floors)
+    ledger.drop(unknown.tolist(), "where the DEM has no height")
+    zones = ", or under a zone too low," if travel.overhead else ""
+    reason = f"on ground too steep{zones} to hover {_within(flight)}"
+    ledger.drop((floors > tops)[~unknown].tolist(), reason)
+
+
+def _micros(network: StraightNetwork, sources: Ints, targets: Ints) -> Floats:
+    micros = network.micros(sources, targets)
+    return np.where(micros < FAR, micros, np.inf)
+
+
+def _direct_micros(network: StraightNetwork, base: int) -> tuple[Floats, Floats]:
+    """From a base to each vertex and back."""
+    everyone, home = np.arange(network.size), np.full(network.size, base)
+    return _micros(network, home, everyone), _micros(network, everyone, home)
+
+
+def _shortest_micros(network: StraightNetwork) -> _Measure:
+    """The same by way of other vertices, which may lead around a cliff or a summit."""
+    from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
+
+    sources, targets = np.indices((network.size, network.size)).reshape(2, -1)
+    table = _micros(network, sources, targets).reshape(network.size, -1)
+    graph = csgraph_from_dense(table, null_value=np.inf)
+    return lambda base: (dijkstra(graph, indices=base), dijkstra(graph.T, indices=base))

@@ -4,16 +4,15 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from drondel_dp.text import counted, shown
+from drondel_dp.text import counted, listing, shown
 from drondel_field.autopilots import AUTOPILOTS
-from drondel_field.launch import MAX_DRONES
+from drondel_field.layers import USUAL_CEILING
 from drondel_field.missions.heights import height_range
 from drondel_field.missions.mission import Mission
 from drondel_field.missions.operation import Operation
+from drondel_field.pads import MAX_DRONES
 from drondel_field.quantities import show_duration
 
-USUAL_CEILING = 120
-"""Metres; many countries allow drones no higher without a permit."""
 CLOSE_SECONDS, DRIFT = 15, 0.08
 """Real flights keep no order that rests on less than this, or than this share of the time flown."""
 LEAST_SEPARATION = 3.0
@@ -29,17 +28,8 @@ def hazards(operation: Operation) -> Iterator[str]:
         yield from check(operation, flying)
 
 
-def overrun(operation: Operation, mission: Mission) -> float:
-    """The seconds by which a team's flights pass its fuel, and so eat into its reserve."""
-    planned = operation.instance.travel and operation.instance.travel.flight
-    landing = planned.landing_away if planned and mission.team.end is None else 0
-    flown = mission.duration if operation.flight.vehicle.stops else mission.planned
-    return flown - float(mission.team.fuel) - landing
-
-
 def _names(missions: Sequence[Mission]) -> str:
-    more = f" and {len(missions) - 3} more" if len(missions) > 3 else ""
-    return ", ".join(shown(mission.team.id) for mission in missions[:3]) + more
+    return listing((shown(mission.team.id) for mission in missions), 3)
 
 
 def _endurance(operation: Operation, flying: Sequence[Mission]) -> Iterator[str]:
@@ -48,17 +38,21 @@ def _endurance(operation: Operation, flying: Sequence[Mission]) -> Iterator[str]
             f"the instance has no battery reserve for {_names(bare)}, so a flight may use all of "
             "its endurance; import with `reserve`, such as 20%"
         )
-    if late := [mission for mission in flying if overrun(operation, mission) > 0.5]:
-        most = show_duration(round(max(overrun(operation, own) for own in late)))
-        empty = any(overrun(operation, own) > own.team.reserve for own in late)
+    if late := [mission for mission in flying if mission.spare < -0.5]:
+        most = show_duration(round(max(-mission.spare for mission in late)))
+        empty = any(-mission.spare > mission.team.reserve for mission in late)
+        cause, cure = "with these settings", "give the settings to import"
+        if all(mission.waiting >= -mission.spare for mission in late):
+            cause, cure = "to wait for other teams", "import with a longer `waiting`"
         yield (
-            f"with these settings, {_names(late)} will fly up to {most} longer than the fuel "
+            f"{cause}, {_names(late)} will fly up to {most} longer than the fuel "
             f"allows, {'past the whole endurance' if empty else 'out of the reserve'}; "
-            "give the settings to import, and plan again"
+            f"{cure}, and plan again"
         )
     if not operation.flight.vehicle.stops:
-        worst = max(flying, key=lambda own: own.duration / float(own.team.fuel or 1))
-        needs, has = (show_duration(round(t)) for t in (worst.duration, worst.team.fuel))
+        flights = zip(operation.real_durations, operation.leaders, strict=True)
+        seconds, worst = max(flights, key=lambda pair: pair[0] / float(pair[1].team.fuel or 1))
+        needs, has = (show_duration(round(t)) for t in (seconds, worst.team.fuel))
         if worst.speed > (top := AUTOPILOTS["px4"].top_speed or 0):
             needs += f" (more on PX4, which flies at most {top:g} m/s)"
         yield (
@@ -72,10 +66,10 @@ def _ground(operation: Operation, flying: Sequence[Mission]) -> Iterator[str]:
     instance, terrain = operation.instance, operation.flight.terrain
     if not terrain:
         yield "the ground was assumed flat, and level with each base; in hills, import with `dem`"
-    top, team = max((height_range(own)[1], own.team.id) for own in operation.missions)
+    top, team = max((height_range(each)[1], each.team.id) for each in operation.missions)
     if top > USUAL_CEILING:
         above = "the ground in places" if terrain else "home"
-        limit = f"over the usual {USUAL_CEILING} m limit"
+        limit = f"over the usual {USUAL_CEILING:g} m limit"
         yield f"{shown(team)} flies {top:.0f} m above {above}, {limit}"
     for mission in flying:
         site = mission.waypoints[-1].site

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from drondel_dp.jit.arrays import Floats
-from drondel_dp.travel.flight.terrain import heights_at, unpack, unpack_lowest
-from drondel_dp.travel.surface import Projection
+from drondel_dp.travel.flight.terrain import heights_at, plane_of, unpack, unpack_lowest
 from drondel_field.missions.mission import Mission
 
 _SAMPLES_A_CELL = 4
@@ -18,7 +17,7 @@ def height_profile(mission: Mission) -> Floats:
 
     It runs from the top of the climb to the start of the landing.
     """
-    points, terrain = (mission.take_off, *mission.waypoints), mission.flight.terrain
+    points, terrain = mission.points, mission.flight.terrain
     flown = mission.distances
     elevations = np.array([point.height for point in points]) + mission.ground
     if not terrain:
@@ -28,7 +27,7 @@ def height_profile(mission: Mission) -> Floats:
     numbers = np.arange(len(points))
     # In numbers of waypoints, since a climb on the spot flies no metres.
     along = np.union1d(numbers, np.interp(np.linspace(0, flown[-1], samples), flown, numbers))
-    line = Projection(np.array([[terrain.lon], [terrain.lat]])).flatten(mission.line)
+    line = plane_of(terrain).flatten(mission.line)
     rows = np.array([np.interp(along, numbers, row) for row in (flown, elevations, *line)])
     grounds = [heights_at(terrain, read(terrain), rows[2:]) for read in (unpack, unpack_lowest)]
     return np.array([*rows[:2], *grounds])

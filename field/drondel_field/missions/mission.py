@@ -11,7 +11,7 @@ from drondel_dp.errors import InputError
 from drondel_dp.jit.arrays import Floats
 from drondel_dp.model.instance import Agent, Instance, Vertex
 from drondel_dp.travel.settings import Flight
-from drondel_dp.travel.surface import Point, earth_centred, lengths, shifted
+from drondel_dp.travel.surface import Point, earth_centred, lengths, metres_from, shifted
 from drondel_field.geography import as_array
 
 DECIMALS = 7
@@ -37,6 +37,18 @@ class Waypoint(NamedTuple):
     """The seconds of that way that it takes to speed up, and again to stop."""
     scans: tuple["Waypoint", ...] = ()
     """The drops that are made on that way, in flight."""
+    earliest: float = 0.0
+    """A drop may start no sooner."""
+
+    @property
+    def departure(self) -> float:
+        """When the vehicle flies on."""
+        return self.time + float(self.hold)
+
+    def later(self, seconds: float) -> "Waypoint":
+        """The same, and its scans, some seconds later."""
+        scans = tuple(scan.later(seconds) for scan in self.scans)
+        return self._replace(time=self.time + seconds, scans=scans)
 
 
 @dataclass(frozen=True)
@@ -58,8 +70,10 @@ class Mission:
     waypoints: Sequence[Waypoint] = ()
     landing: Sequence[tuple[float, float]] = ()
     """The times and heights of the descent."""
-    planned: float = 0.0
-    """The seconds that the plan gives it, and those that it waits for other teams."""
+    waiting: float = 0.0
+    """The seconds that it waits for other teams, beyond the plan's timetable."""
+    spare: float = 0.0
+    """The seconds of its fuel that are left at touchdown. Under 0, it uses the reserve."""
     return_height: float = 0.0
     """Of a failsafe return, above home. It is worked out with the files."""
 
@@ -77,6 +91,11 @@ class Mission:
     def timetable(self) -> list[Waypoint]:
         """The waypoints, and between them the drops that are made in flight."""
         return [entry for point in self.waypoints for entry in (*point.scans, point)]
+
+    @property
+    def points(self) -> list[Waypoint]:
+        """The top of the climb, and the waypoints."""
+        return [self.take_off, *self.waypoints]
 
     @property
     def last_position(self) -> Point:
@@ -99,11 +118,20 @@ class Mission:
         """The length of the flight."""
         return float(self.distances[-1])
 
+    def delayed(self, head: Sequence[Waypoint], kept: int, seconds: float) -> "Mission":
+        """With other first waypoints, after which those from number `kept` on are later."""
+        return replace(
+            self,
+            waypoints=[*head, *(point.later(seconds) for point in self.waypoints[kept:])],
+            landing=[(time + seconds, height) for time, height in self.landing],
+            waiting=self.waiting + seconds,
+            spare=self.spare - seconds,
+        )
+
     def moved(self, name: str, offset: complex, ground: float) -> "Mission":
         """The same flight above home, from a pad some metres east and north, at `ground`."""
         top, *waypoints = (
-            point._replace(position=shifted(point.position, offset))
-            for point in (self.take_off, *self.waypoints)
+            point._replace(position=shifted(point.position, offset)) for point in self.points
         )
         return replace(
             self, name=name, home=top.position, ground=ground, take_off=top, waypoints=waypoints
@@ -116,6 +144,11 @@ def check_geographic(instance: Instance) -> None:
         raise InputError(
             "missions need lat, lon and geodesic travel, as `drondel import` writes them"
         )
+
+
+def metres_between(start: Waypoint, end: Waypoint) -> float:
+    """Over the ground."""
+    return float(metres_from(start.position, np.array(end.position)))
 
 
 def position_of(vertex: Vertex) -> Point:

@@ -1,31 +1,24 @@
-"""All teams' missions together: each team's height and pads, chosen to keep the drones apart."""
+"""All aircraft's missions together: a plan as it will be flown."""
 
-import cmath
-import math
-import random
 import re
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
-from itertools import combinations
 from typing import Any
 
-import numpy as np
-
-from drondel_dp.errors import InputError
-from drondel_dp.extras import import_extra
+from drondel_dp.errors import InputError, warn_of_input
 from drondel_dp.model.instance import Agent, Instance
 from drondel_dp.model.plan import Plan
-from drondel_dp.model.timetable import timetable
+from drondel_dp.model.timetable import Step, timetable
 from drondel_dp.travel.settings import Flight, Vehicle
-from drondel_dp.travel.surface import metres_around
-from drondel_field import launch
+from drondel_field import launch, pads
 from drondel_field.autopilots import AUTOPILOTS
 from drondel_field.formats.elevation import DemFiles
 from drondel_field.geography import as_array
+from drondel_field.layers import warn_of_low_altitude, with_layers
+from drondel_field.missions.layout import Layout, Placed
 from drondel_field.missions.mission import Mission, check_geographic, position_of
 from drondel_field.missions.piloting import Pilot
+from drondel_field.missions.routes import NoWayError
 from drondel_field.missions.separation import (
     Closest,
     closest,
@@ -36,10 +29,7 @@ from drondel_field.missions.separation import (
 from drondel_field.spelling import Names, fold
 
 _DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d")
-_TURNS, _MOST_TRIES, _MOST_PAIRS = 24, 200, 2000
-
-_Choice = tuple[int, complex]
-"""A team's layer, and the middle of its pads."""
+_REAL_VEHICLE = replace(AUTOPILOTS["generic"], top_speed=None)
 
 
 @dataclass(frozen=True)
@@ -54,6 +44,8 @@ class Operation:
     """On the timetable."""
     adrift: Closest
     """Within a few seconds of it."""
+    real_durations: Sequence[float] = ()
+    """Each team's seconds at an autopilot's rates, though the plan may keep a constant speed."""
 
     @property
     def missions(self) -> list[Mission]:
@@ -72,140 +64,89 @@ def plan_operation(
     altitude: float | None = None,
     separation: float | None = None,
     *,
+    ceiling: float | None = None,
     dem: DemFiles | None = None,
     vehicle: Vehicle | None = None,
 ) -> Operation:
     """Validate a plan and lay out its flights. What is given overrides the instance's own."""
     check_geographic(instance)
     steps = timetable(instance, plan)
-    flight = _flight(
-        instance, steps, {"altitude": altitude, "separation": separation, "vehicle": vehicle}, dem
-    )
+    given = {"altitude": altitude, "separation": separation, "ceiling": ceiling, "vehicle": vehicle}
+    flight = _flight(instance, steps, given, dem)
     if not instance.agents:
         return Operation(instance, flight, [], Closest(), Closest())
-    # No real drone keeps a constant speed, and their waits after take-off must allow for that.
-    real = replace(AUTOPILOTS["generic"], top_speed=None)
-    pilot = Pilot(instance, flight)
-    if not flight.vehicle.stops and instance.agents[1:]:
-        pilot = Pilot(instance, replace(flight, vehicle=real))
-    layout = _Layout(instance, flight, pilot, [pilot.route(*own) for own in enumerate(steps)])
-    choices, names, teams = layout.best(), Names(), []
-    stems = [names.fresh(_stem(team)) for team in instance.agents]
-    for number, (layer, pad) in enumerate(choices):
-        middle, drones = layout.mission(number, (layer, pad)), pilot.drones(number, pad).tolist()
-        middle = replace(middle, planned=float(steps[number][-1].end) if steps[number] else 0.0)
-        titles, level = [stems[number]], 0.0 if flight.terrain else flight.elevation or 0.0
-        if drones[1:]:
-            titles = [names.fresh(f"{stems[number]}-drone-{n + 1}") for n in range(len(drones))]
-        teams.append(
-            [
-                middle.moved(title, complex(east, north), level + ground)
-                for title, (east, north, ground) in zip(titles, drones, strict=True)
-            ]
-        )
-    tracks = [layout.track(number, choices[number]) for number in layout.flying]
-    return Operation(
-        instance, flight, teams, closest(tracks, closest_pair), closest(tracks, closest_adrift)
-    )
-
-
-def _flight(instance: Instance, steps: Any, given: dict[str, Any], dem: DemFiles | None) -> Flight:
+    try:
+        return _operation(instance, flight, steps)
+    except NoWayError:
+        if not flight.terrain or flight.layers == 1:
+            raise
+    # Legs that were planned under other settings may fit if all teams share one layer.
     assert instance.travel
-    if dem and instance.travel.flight and instance.travel.flight.lanes:
+    flight = with_layers(replace(instance.travel, flight=flight), instance.agents, most=1)
+    return _operation(instance, flight, steps)
+
+
+def _operation(instance: Instance, flight: Flight, steps: Sequence[list[Step]]) -> Operation:
+    def laid_out(vehicle: Vehicle) -> list[Placed]:
+        pilot = Pilot(instance, replace(flight, vehicle=vehicle))
+        return Layout(instance, flight, pilot, steps).best()
+
+    # No real drone keeps a constant speed, and the waits for other teams must allow for that.
+    placed = real = laid_out(flight.vehicle if flight.vehicle.stops else _REAL_VEHICLE)
+    if not flight.vehicle.stops and len(placed) == 1:
+        placed = laid_out(flight.vehicle)
+    names, origin = Names(), placed[0].mission.home
+    stems = [names.fresh(_stem(team)) for team in instance.agents]
+    teams = [list(_aircraft(team, stem, names)) for team, stem in zip(placed, stems, strict=True)]
+    tracks = [track_of(mission, drones, origin) for mission, drones in placed if mission.waypoints]
+    nearest = closest(tracks, closest_pair), closest(tracks, closest_adrift)
+    return Operation(instance, flight, teams, *nearest, [team.mission.duration for team in real])
+
+
+def _aircraft(team: Placed, stem: str, names: Names) -> Iterator[Mission]:
+    """A lone drone's mission has the team's name."""
+    flight = team.mission.flight
+    level = 0.0 if flight.terrain else flight.elevation or 0.0
+    for number, (east, north, ground) in enumerate(team.drones.tolist(), start=1):
+        name = stem if len(team.drones) == 1 else names.fresh(f"{stem}-drone-{number}")
+        yield team.mission.moved(name, complex(east, north), level + ground)
+
+
+def _flight(
+    instance: Instance, steps: Sequence[list[Step]], given: Mapping[str, Any], dem: DemFiles | None
+) -> Flight:
+    """The instance's flight with what is given, and with a ceiling if it had none."""
+    assert instance.travel
+    travel, teams, planned = instance.travel, instance.agents, instance.travel.flight or Flight()
+    if dem and planned.lanes:
         raise InputError("these lanes were planned for flat ground; give it to import", "`dem`")
     try:
-        chosen = {name: value for name, value in given.items() if value is not None}
-        flight = replace(instance.travel.flight or Flight(), **chosen)
+        flight = replace(
+            planned, **{key: value for key, value in given.items() if value is not None}
+        )
     except InputError:
-        raise InputError("`altitude` is at least 1 m, and `separation` at least 0.5 m") from None
-    if not dem or not instance.agents:
+        raise InputError(
+            "`altitude` and `ceiling` are from 1 m, and `separation` from 0.5 m, to 10 km"
+        ) from None
+    flight = pads.with_safe_spacing(flight)
+    if flight.altitude != planned.altitude:
+        warn_of_low_altitude(flight)
+    if not teams or (flight.layers and flight.ceiling and flight == planned and not dem):
         return flight
-    vertices = instance.vertices
-    bases = {a.start: position_of(vertices[instance.index[a.start]]) for a in instance.agents}
-    sites = as_array([position_of(vertices[step.vertex]) for own in steps for step in own])
-    return launch.with_terrain(
-        replace(instance.travel, flight=flight), instance.agents, bases, sites, dem
-    )
+    if dem:
+        vertices = instance.vertices
+        bases = {team.start: position_of(vertices[instance.index[team.start]]) for team in teams}
+        sites = as_array([position_of(vertices[step.vertex]) for route in steps for step in route])
+        flight = launch.with_terrain(replace(travel, flight=flight), teams, bases, sites, dem)
+    elif flight.terrain and not flight.terrain.lowest:
+        warn_of_input(
+            "the instance holds only the highest ground of each cell, so its pads' elevations are "
+            "rough and the drones may fly higher than stated; give `dem` again"
+        )
+    return with_layers(replace(travel, flight=flight), teams, planned.layers)
 
 
 def _stem(team: Agent) -> str:
     """A name that is safe on every file system."""
     stem = "-".join(re.findall(r"\w+", fold(team.id)))[:50] or "team"
     return f"team-{stem}" if _DEVICES.fullmatch(stem) else stem
-
-
-class _Layout:
-    """A local search. The planned times hold for any order of a base's teams and any turn of it."""
-
-    def __init__(self, instance: Instance, flight: Flight, pilot: Pilot, routes: list[Any]) -> None:
-        self._instance, self._flight, teams = instance, flight, instance.agents
-        self._aprons = list(launch.aprons(flight, teams).values())
-        self.flying = [number for number, route in enumerate(routes) if route]
-        self.offsets = [
-            launch.formation(launch.drone_count(flight, t), flight.spacing) for t in teams
-        ]
-        self._origin = position_of(instance.vertices[instance.index[teams[0].start]])
-        ends = Counter(route[-1].site for route in routes if route)
-        aside = [bool(route) and ends[route[-1].site] > 1 for route in routes]
-        self.mission = cache(
-            lambda n, own: pilot.fly(n, routes[n], self.altitude(own[0]), own[1], aside[n])
-        )
-        self.track = cache(
-            lambda n, own: track_of(self.mission(n, own), pilot.drones(n, own[1]), self._origin)
-        )
-        self._apart = cache(lambda one, other: closest_adrift(self.track(*one), self.track(*other)))
-        self._enters_zone = cache(self._enters)
-
-    def altitude(self, layer: int) -> float:
-        return round(self._flight.altitude + layer * self._flight.separation, 2)
-
-    def best(self) -> list[_Choice]:
-        """Teams keep the order of their heights, unless terrain makes their ways cross."""
-        chosen: list[_Choice] = [(number, 0j) for number in range(len(self.offsets))]
-        for apron in self._aprons:
-            for number, pad in zip(apron.teams, apron.pads, strict=True):
-                chosen[number] = number, pad
-        shared, draw = [apron.teams for apron in self._aprons if apron.teams[1:]], random.Random(0)
-        faults = self._faults(chosen)
-        for _ in range(min(_MOST_TRIES, _MOST_PAIRS // max(1, len(self.flying) ** 2 // 2))):
-            if not faults or not shared:
-                break
-            teams, tried = draw.choice(shared), list(chosen)
-            one, other = draw.sample(teams, 2)
-            change = draw.randrange(3 if self._flight.terrain else 2)
-            if change == 0:
-                turn = cmath.rect(1, 2 * math.pi * draw.randrange(1, _TURNS) / _TURNS)
-                for number in teams:
-                    tried[number] = chosen[number][0], chosen[number][1] * turn
-            else:
-                (low, here), (high, there) = chosen[one], chosen[other]
-                swapped = (
-                    ((low, there), (high, here)) if change == 1 else ((high, here), (low, there))
-                )
-                tried[one], tried[other] = swapped
-            if (found := self._faults(tried)) <= faults:
-                chosen, faults = tried, found
-        for number in (n for n in self.flying if self._enters_zone(n, chosen[n][1])):
-            raise InputError(
-                f"the drones of {self._instance.agents[number].id!r} would enter a no-fly zone; "
-                "import with a larger `clearance`, a smaller `spacing`, or a base farther from it"
-            )
-        return chosen
-
-    def _faults(self, chosen: list[_Choice]) -> float:
-        wanted = 0.8 * min(self._flight.spacing, self._flight.separation)
-        pairs = combinations([(number, chosen[number]) for number in self.flying], 2)
-        crowding = sum(max(0.0, wanted - self._apart(*pair).metres) ** 2 for pair in pairs)
-        return crowding + 1e9 * sum(self._enters_zone(n, chosen[n][1]) for n in self.flying)
-
-    def _enters(self, number: int, pad: complex) -> bool:
-        zones = self._instance.travel.no_fly if self._instance.travel else ()
-        if not zones:
-            return False
-        shapely = import_extra("shapely", "geo", "a no-fly zone")
-        line = metres_around(self._origin, self.mission(number, (number, pad)).line).T
-        lines = [
-            shapely.LineString(np.add(line, (own.real, own.imag))) for own in self.offsets[number]
-        ]
-        areas = [shapely.Polygon(metres_around(self._origin, as_array(zone)).T) for zone in zones]
-        return bool(shapely.STRtree(areas).query(lines, predicate="intersects").size)

@@ -26,6 +26,7 @@ def operation_for(instance: Instance, plan: Plan, given: Given) -> Operation:
         plan,
         given.optional("altitude", parse_length),
         given.optional("separation", parse_length),
+        ceiling=given.optional("ceiling", parse_length),
         dem=dem_files(given),
         vehicle=vehicle,
     )

@@ -21,7 +21,7 @@ def straightened(route: Sequence[Waypoint]) -> Iterator[Waypoint]:
     for end, point in enumerate(route[1:], start=1):
         passing = point.purpose in ("drop", "pass", "guide") and not point.hold
         if not (passing and end + 1 < len(route) and _is_straight(points[start : end + 2])):
-            scans = (own for own in route[start + 1 : end] if own.purpose == "drop")
+            scans = (passed for passed in route[start + 1 : end] if passed.purpose == "drop")
             yield point._replace(scans=tuple(scans))
             start = end
 
@@ -38,8 +38,8 @@ def with_scan_times(start: Waypoint, end: Waypoint) -> Waypoint:
     """`end`, with each of its scans timed as if the vehicle passed it at full speed."""
     if not end.scans:
         return end
-    metres = metres_from(start.position, as_array([own.position for own in (*end.scans, end)]))
-    begun = start.time + float(start.hold) + end.ramp / 2
+    metres = metres_from(start.position, as_array([scan.position for scan in (*end.scans, end)]))
+    begun = start.departure + end.ramp / 2
     times = begun + (end.time - end.ramp / 2 - begun) * metres / metres[-1]
     timed = zip(end.scans, times.tolist(), strict=False)
-    return end._replace(scans=tuple(own._replace(time=time) for own, time in timed))
+    return end._replace(scans=tuple(scan._replace(time=time) for scan, time in timed))

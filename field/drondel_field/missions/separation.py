@@ -1,4 +1,4 @@
-"""How near two drones come on the planned timetable, from launch to touchdown."""
+"""How near two drones come on the planned timetable, from launch to touchdtrack."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,7 +12,7 @@ from drondel_dp.travel.surface import Point, metres_around
 from drondel_field.missions.mission import Mission
 
 _DRIFTS = [(step, step / 200) for step in (-3, -2, -1, 0, 1, 2, 3)]
-"""Seconds, and shares of the time flown."""
+"""Seconds, and shares of the time fltrack."""
 
 
 class Closest(NamedTuple):
@@ -34,7 +34,7 @@ class Track(NamedTuple):
 
 def track_of(mission: Mission, drones: Floats, origin: Point) -> Track:
     """The track of a formation whose middle flies this mission."""
-    points = [mission.take_off, *mission.waypoints]
+    points = mission.points
     places = np.column_stack([*metres_around(origin, mission.line), [p.height for p in points]])
     pause = mission.flight.vehicle.take_off_pause
     rows = [(time, *places[0, :2], 0.0) for time in (0.0, pause)]
@@ -47,7 +47,7 @@ def track_of(mission: Mission, drones: Floats, origin: Point) -> Track:
             rows += [
                 (point.time - time, *place - way * (place - before)) for time, way in ramp[::-1]
             ]
-        left, before = point.time + float(point.hold), place
+        left, before = point.departure, place
         rows += [(point.time, *place), (left, *place)]
     table = np.array(rows + [(time, *before[:2], height) for time, height in mission.landing])
     table[:, 0] = np.maximum.accumulate(table[:, 0])
@@ -58,8 +58,10 @@ def closest_pair(one: Track, other: Track) -> Closest:
     """Of any drone of one team and any of the other."""
     times = np.union1d(one.rows[:, 0], other.rows[:, 0])
     first, second = (
-        np.column_stack([np.interp(times, own.rows[:, 0], own.rows[:, axis]) for axis in (1, 2, 3)])
-        for own in (one, other)
+        np.column_stack(
+            [np.interp(times, track.rows[:, 0], track.rows[:, axis]) for axis in (1, 2, 3)]
+        )
+        for track in (one, other)
     )
     starts, steps = (first - second)[:-1], np.diff(first - second, axis=0)
     offsets = (one.drones[:, None] - other.drones).reshape(-1, 3)
@@ -84,9 +86,9 @@ def closest_adrift(one: Track, other: Track) -> Closest:
 def closest(tracks: Sequence[Track], of_pair: Callable[[Track, Track], Closest]) -> Closest:
     """Of all drones."""
     within = [
-        Closest(math.hypot(*own.drones[1, :2]), 0.0, (own.team,) * 2)
-        for own in tracks
-        if len(own.drones) > 1
+        Closest(math.hypot(*track.drones[1, :2]), 0.0, (track.team,) * 2)
+        for track in tracks
+        if len(track.drones) > 1
     ]
     return min([Closest(), *within, *(of_pair(*pair) for pair in combinations(tracks, 2))])
 
