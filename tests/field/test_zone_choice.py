@@ -58,7 +58,8 @@ def test_a_line_is_a_strip_to_fly_around(tmp_path, content, points, width):
         f"AC R\nAN Empty\n\nAC R\nAN Pit\n{CENTRE.replace(' N ', 'N, ')}\nDC 0.1\nTO Lake\nDP x",
         f"AC FIR\nAN All\n{CENTRE}\nDC 100\nAC R\nAN Pit\nDC 0.1",
         f"AC R\nAN Far\nDP 46:22:00 N 008:00:00 E\nAC R\nAN Pit\n{CENTRE}\nDC 0.1",
-        f"AC R\nAN Far\nDB 50:00:00 N 9:00:00 E, 50:10:00 N 9:00:00 E\nAC R\nAN Pit\n{CENTRE}\nDC .1",
+        "AC R\nAN Far\nDB 50:00:00 N 9:00:00 E, 50:10:00 N 9:00:00 E\n"
+        f"AC R\nAN Pit\n{CENTRE}\nDC .1",
     ],
 )
 def test_the_liberties_of_openair_files(tmp_path, text):

@@ -66,7 +66,7 @@ def _cells_near(terrain: Terrain, outline: Zone, metres: float) -> Flags:
     border = shapely.get_coordinates(shapely.linestrings(corners).segmentize(_BORDER_PIECE))
     area = shapely.make_valid(shapely.polygons(plane_of(terrain).flatten(border.T).T))
     area = area.buffer(metres + terrain.cell * math.sqrt(0.5) + _CEILING_STRAY)
-    near = np.zeros(unpack(terrain).shape, bool)
+    near: Flags = np.zeros(unpack(terrain).shape, bool)
     x = terrain.west + terrain.cell * (np.arange(near.shape[1]) + 0.5)
     y = terrain.south + terrain.cell * (np.arange(near.shape[0]) + 0.5)
     west, south, east, north = area.bounds

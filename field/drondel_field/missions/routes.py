@@ -111,7 +111,7 @@ class Router:
     def _obstacle(self, start: Waypoint, end: Waypoint) -> str:
         flight, plane = self._flight, self._dynamics.projection
         ends = plane.flatten(as_array([start.position, end.position])).T
-        line = np.linspace(*ends, math.ceil(metres_between(start, end)) + 2).T
+        line = np.linspace(ends[0], ends[1], math.ceil(metres_between(start, end)) + 2).T
         floors, tops = self._dynamics.band(line)
         worst = (tops - floors).argmin()
         lon, lat = plane.degrees(line[:, [worst]])[:, 0]

@@ -36,7 +36,7 @@ class Drift(NamedTuple):
 
     def at(self, time: Floats | float) -> Floats:
         """The seconds, so long after launch."""
-        return self.seconds + self.share * np.asarray(time)
+        return np.asarray(self.seconds + self.share * time)
 
 
 class Traffic:
@@ -188,7 +188,7 @@ def _samples(track: Track) -> Floats:
     """East, north and elevation of a team's first drone. Waits don't change them."""
     flown = _metres_flown(track)
     axes = [np.interp(_marks(flown)[:-1], flown, axis) for axis in track.rows[:, 1:].T]
-    return np.column_stack(axes) + track.drones[0]
+    return np.asarray(np.column_stack(axes) + track.drones[0])
 
 
 def _passing_times(track: Track) -> Floats:

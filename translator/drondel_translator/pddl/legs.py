@@ -162,7 +162,7 @@ def _affordable_unit(times: _Times) -> int:
     """The least unit of one significant digit with which the clock stays small."""
     unit = max(1, int(times.fuel.max()) // MAX_CLOCK_FACTS)
     while True:
-        digit = 10 ** (len(str(unit)) - 1)
+        digit: int = 10 ** (len(str(unit)) - 1)
         unit = (unit // digit + 1) * digit
         if _clock_facts(times, unit) <= MAX_CLOCK_FACTS:
             return unit
