@@ -123,10 +123,17 @@ def _teams(sortie: Sortie) -> Iterator[str]:
 
 def _flight(instance: Instance, sortie: Sortie) -> str:
     line = f"{sortie.speed:g} m/s, {show_duration(sortie.drop_time)} a drop"
-    if instance.travel and instance.travel.no_fly:
-        zones = counted(len(instance.travel.no_fly), "no-fly polygon")
-        line += f", {max(1, sortie.clearance):g} m clear of {zones}"
-    return line
+    travel = instance.travel
+    if not travel or not travel.no_fly:
+        return line
+    count, limits = len(travel.no_fly), []
+    if travel.keep_in:
+        from drondel_dp.travel.no_fly.keep_in import OpenGround
+
+        count, limits = int(OpenGround(travel).meets(travel.no_fly).sum()), ["the keep-in fence"]
+    if count:
+        limits.append(counted(count, "no-fly polygon"))
+    return f"{line}, {max(1, sortie.clearance):g} m clear of {' and '.join(limits)}"
 
 
 def _vehicle(instance: Instance) -> Iterator[str]:
@@ -139,6 +146,9 @@ def _vehicle(instance: Instance) -> Iterator[str]:
     yield f"{rates.get(name, f'the rates of {name}')}{changed}; {show_wind(flight.wind)}"
     ground = f"terrain in cells of {flight.terrain.cell:g} m" if flight.terrain else "flat ground"
     yield f"{flight.altitude:g} m over {ground}, each next team {flight.separation:g} m higher"
+    if flight.terrain:
+        lowest = min(base.ground for base in flight.bases)
+        yield f"pads from {lowest:,.0f} m above the sea; a DEM that states no unit is in metres"
     take_off = max(base.take_off for base in flight.bases)
     landing = max(flight.landing_away, *(base.landing for base in flight.bases))
     yield f"up to {take_off:.0f} s to take off and {landing:.0f} s to land"

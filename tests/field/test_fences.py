@@ -8,7 +8,7 @@ import shapely
 
 import drondel
 from drondel import InputError
-from drondel.field import Fleet, export, import_sites
+from drondel.field import Fleet, export, import_sites, import_with_summary
 from drondel_dp.travel.surface import metres_from
 from drondel_field.geography import Circle, as_array
 from drondel_field.missions.fence_fitting import Fitter
@@ -115,6 +115,15 @@ def test_a_fence_is_kept_and_loses_no_site_that_keeps_the_clearance(tmp_path):
     for start, end in np.ndindex(5, 5):
         way = [airspace.positions.T[start], *airspace.bends(start, end), airspace.positions.T[end]]
         assert border.distance(shapely.LineString([LOCAL(*point) for point in way])) > 14.9
+
+
+def test_the_summary_tells_the_fence_from_the_zones(tmp_path):
+    fleet = Fleet(base=BASE[::-1], kits=1, endurance="25min", speed=10, drop_time="5s")
+    zones = FILES["plan"], feature(square(-150, -150, half=30))
+    paths = [written(tmp_path / f"zones-{number}", zone) for number, zone in enumerate(zones)]
+    sites = written(tmp_path / "sites.csv", "lon,lat,p\n{},{},0.1".format(*degrees((100, 0))[0]))
+    summary = import_with_summary(sites, fleet, no_fly=paths)
+    assert "15 m clear of the keep-in fence and 1 no-fly polygon" in str(summary)
 
 
 def test_a_keep_in_circle_stays_a_circle(tmp_path):

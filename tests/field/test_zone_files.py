@@ -10,7 +10,7 @@ import shapely
 from drondel import InputError
 from tests.field_files import gpx, imported, kml, write_layer, write_workbook, written, zipped
 from tests.sorties import EARTH
-from tests.zone_files import collection, feature, openair, sexagesimal
+from tests.zone_files import collection, feature, openair, sexagesimal, zones_of
 
 CENTRE = 8.01, 46.2
 LOCAL = pyproj.Proj(proj="aeqd", lon_0=CENTRE[0], lat_0=CENTRE[1], ellps="WGS84")
@@ -225,3 +225,10 @@ def test_every_file_of_zones_in_an_archive_counts(zoned):
     members = {name: json.dumps(own) for name, own in members.items()}
     members |= {"b.txt": openair("Pit", "V X=461200N 0080036E\nDC 0,2 NM"), "README.txt": "Notes"}
     assert len(zoned(zipped(members))[0].travel.no_fly) == 3
+
+
+def test_a_radius_beside_heights_in_feet_is_read_in_metres_with_a_warning(tmp_path):
+    zones, told = zones_of(tmp_path, {"features": [ed269("Pit", ROUND_269, uomDimensions="FT")]})
+    [piece] = zones.closed
+    assert shapely.Polygon([LOCAL(*corner) for corner in piece.outline]).covers(CIRCLE)
+    assert "'Pit': the radius was read in metres" in told

@@ -16,6 +16,7 @@ from drondel_field.zones.limits import with_properties
 
 _VOLUME_KEYS = ("geometry", "layer", "limits", "verticallimits")
 """The properties in which converters nest a zone's floor and ceiling."""
+_RADIUS_IN_METRES = "the radius was read in metres, the larger reading, though heights are in feet"
 
 
 def member(record: Any, key: str) -> Any:
@@ -94,13 +95,15 @@ def _radius_of(facts: dict[str, Any], shape: Any) -> float | None:
 
 
 def _ed269_volumes(zone: Any, place: str) -> Iterator[Area]:
-    area = _area_of(place, _as_object(zone))
+    whole = _area_of(place, _as_object(zone))
     for volume in _as_list(member(zone, "geometry")):
-        outline = member(volume, "horizontalprojection")
+        outline, area = member(volume, "horizontalprojection"), whole
         try:
             if to_keyword(member(outline, "type")) == "circle":
                 centre = geojson.position_of(outline.get("center"), on_earth)
                 shape = shapes.circle(centre, to_float(outline.get("radius")))
+                if to_keyword(member(volume, "uomdimensions")) == "ft":
+                    area = area.remarked(_RADIUS_IN_METRES)
             else:
                 shape = geojson.shape_of(outline or {}, on_earth)
             yield with_properties(with_ground(area, shape), volume)
