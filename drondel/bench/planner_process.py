@@ -26,7 +26,7 @@ from drondel_planners.running.solving import solve
 ANSWER_FILE = "answer"
 LOG_FOLDER = "logs"
 
-_ALTERATIONS = {"time_step": "times rounded up to steps of ", "sites": "sites: "}
+_ALTERATIONS = {"time_step": "times rounded up to steps of ", "sites": "sites: ", "simplified": ""}
 """The details by which a run tells that its planner didn't get the true instance."""
 
 _TABLE_SHARE = 0.75

@@ -137,3 +137,21 @@ def test_fast_downward_gets_this_form_and_proves_nothing(tmp_path):
 def test_broken_plans(text, message):
     with pytest.raises(drondel.DrondelError, match=message):
         parse_pddl_plan(text, WAITING)
+
+
+def test_a_detour_that_rounding_makes_quicker_is_not_claimed_to_be_there():
+    """Only small maps of straight lines are searched for such detours."""
+    far = [Vertex(f"far{n}", x=100 + n, y=0) for n in range(400)]
+    vertices = [Vertex("o", x=0, y=0), Vertex("s", [Outcome(1, 1)], 1, 1), *far]
+    instance = Instance(vertices, [Agent("a", "o", 1, 2)], travel=Travel("euclidean"))
+    files = drondel.translate(instance, "pddl", classical=True)
+    assert "quicker than the direct leg" in files.warnings[0]
+    assert "Nothing is left out" not in files["problem.pddl"]
+
+
+def test_a_benchmark_marks_a_simplified_problem(tmp_path):
+    named = [replace(WAITING, name="scarce"), replace(AMPLE, name="ample")]
+    rows = drondel.benchmark(named, ["up:fast-downward-opt"], time_limit=600, folder=tmp_path)
+    altered = {row["instance"]: row["altered"] for row in rows}
+    assert "kits may run out" in altered["scarce"] and not altered["ample"]
+    assert {(row["status"], row["upper_bound"]) for row in rows} == {("feasible", None)}

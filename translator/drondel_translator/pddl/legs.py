@@ -111,11 +111,11 @@ def leg_map(instance: Instance, time_step: Fraction | None = None) -> LegMap:
     if exact_unit % unit:
         left_out.append(
             f"legs are rounded up to multiples of {show_time(unit * step)}, so plans that need "
-            "the last of the fuel are left out; `time_step` sets that step"
+            "the last of the fuel are left out; translate's `time_step` sets that step"
         )
     if cut := len(problem.reach.chance) - sites:
         left_out.append(f"the least promising {counted(cut, 'site')} are left out")
-    elif not problem.complete:
+    elif not problem.complete or (problem.travel_steps.slack and not left_out):
         left_out.append("ways that are quicker than the direct leg may be left out")
 
     flights, deliveries = times.flight.copy(), times.delivery.copy()
