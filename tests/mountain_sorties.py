@@ -25,10 +25,11 @@ from drondel import field
 from tests import flight_files
 from tests.flight_simulator import fly
 from tests.handmade_missions import zipped
-from tests.sorties import EARTH, write_hills, write_sites
+from tests.sorties import EARTH, write_hills, write_mountains, write_sites
 
 BASES = (8.0, 46.2), (-70.1, -33.3), (86.7, 27.8), (18.9, 68.4)
 SUFFIXES = ".plan", ".waypoints", ".kmz"
+STEEP_KINDS = "valley", "valley", "summit", "slope", "gorge", "cliff"
 
 
 class Zone(NamedTuple):
@@ -47,13 +48,17 @@ class Sortie(NamedTuple):
 
 
 def random_sortie(folder, seed, count=40):
-    """Writes ``sites.csv``, ``dem.tif`` and the zones' files."""
+    """Writes ``sites.csv``, ``dem.tif`` and the zones' files. Odd seeds have steep ground."""
     draw = random.Random(seed)
     base, reach = draw.choice(BASES), draw.choice((500, 1200, 2200))
     utm = 32601 + 100 * (base[1] < 0) + int(base[0] + 180) // 6
     crs, pixel = draw.choice((f"EPSG:{utm}", "EPSG:4326")), draw.choice((10, 30, 30, 90))
     relief = draw.choice((30, 80, 160))
-    dem = write_hills(folder / "dem.tif", base, reach + 1500, seed, crs, pixel, relief)
+    if seed % 2:
+        kind = STEEP_KINDS[seed // 2 % len(STEEP_KINDS)]
+        dem = write_mountains(folder / "dem.tif", base, reach + 1500, seed, kind)
+    else:
+        dem = write_hills(folder / "dem.tif", base, reach + 1500, seed, crs, pixel, relief)
     with rasterio.open(dem, "r+") as dataset:
         dataset.units = ("metre",)
     write_sites(folder / "sites.csv", base, seed, count, reach)
@@ -114,6 +119,16 @@ def export_sortie(folder, sortie):
     instance = field.import_sites(folder / "sites.csv", sortie.fleet, **sortie.options)
     solution = drondel.solve(instance, "lns", iterations=1000)
     return instance, field.export(instance, solution, folder / "missions")
+
+
+def fleets_of(summary):
+    """For each format: each aircraft's file, and its return height."""
+    heights = {name: each.return_height for each in summary.aircraft for name in each.files}
+    fleets = (
+        {path: heights[path.name] for path in summary.files if path.suffix == suffix}
+        for suffix in SUFFIXES
+    )
+    return [fleet for fleet in fleets if fleet]
 
 
 def team_of(path):

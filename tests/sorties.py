@@ -63,6 +63,7 @@ def write_hills(path, centre, metres, seed=0, crs="EPSG:32632", pixel=30.0, reli
 def write_mountains(path, centre, metres, seed, kind):
     """Rough ground of some `kind` around `centre`, in whole metres and pixels as SRTM has them."""
     draw, count, step = np.random.default_rng(seed), 2 * math.ceil(metres / 21), 1 / 3600
+    wide = step * math.cos(math.radians(46.2)) / math.cos(math.radians(centre[1]))
     east, north = np.meshgrid(
         *[(np.arange(count) + 0.5 - count / 2) * size for size in (21.4, -30.9)]
     )
@@ -79,8 +80,8 @@ def write_mountains(path, centre, metres, seed, kind):
         "gorge": -np.clip(260 - 2 * abs(across - 350), 0, 200),
         "cliff": 150 * np.clip((across - 300) / 30, 0, 1) * np.clip(1 - turned.imag / 600, 0, 1),
     }[kind]
-    west, top = centre[0] - step * count / 2, centre[1] + step * count / 2
-    placed = rasterio.Affine(step, 0, west, 0, -step, top)
+    west, top = centre[0] - wide * count / 2, centre[1] + step * count / 2
+    placed = rasterio.Affine(wide, 0, west, 0, -step, top)
     shape = {"width": count, "height": count, "count": 1, "dtype": "int16"}
     with rasterio.open(
         path, "w", driver="GTiff", crs="EPSG:4326", transform=placed, **shape

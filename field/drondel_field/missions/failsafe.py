@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from drondel_dp.jit.arrays import Floats
+from drondel_dp.travel.flight.bands import MARGIN
 from drondel_dp.travel.flight.terrain import unpack
 from drondel_dp.travel.settings import Flight, Travel
 from drondel_dp.travel.surface import Projection
@@ -42,6 +43,8 @@ class Returns:
             return [mission.altitude for mission in team]
         swept = self._swept(team)
         elevation = self._highest(swept, leader.ground) + leader.altitude
+        if self._flight.terrain:
+            elevation += MARGIN  # A pad's elevation is known only to the nearest metre.
         floors = [
             self._elevation(self._travel.overhead[number].floor, leader.ground) - ZONE_MARGIN
             for number in self._overhead.query(swept, "intersects")

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import cycle, islice
+from itertools import cycle, islice, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,11 +24,13 @@ from drondel_field.layers import layer_altitude
 from drondel_field.missions.mission import Mission, position_of
 from drondel_field.missions.piloting import Pilot
 from drondel_field.missions.routes import NoWayError
-from drondel_field.missions.waiting import Drift, Traffic
+from drondel_field.missions.waiting import Drift, Margins, Traffic
 from drondel_field.quantities import show_duration
 
-_DRIFTS = Drift(10, 0.04), Drift(5, 0.015)
-"""The second is taken if the fuel is too short for the first."""
+_WIDE, _NARROW = Drift(10, 0.04), Drift(5, 0.015)
+_MARGINS = Margins(_WIDE, _WIDE), Margins(_NARROW, _NARROW), Margins(Drift(5, 0), _NARROW)
+"""Each is taken if the fuel is too short for the one before. The last puts at risk only the order
+of two drops, of which `hazards` warns."""
 _RESERVE_SHARE = 0.5
 """Waits may use so much of the reserve, with a warning."""
 _MOST_ARRANGEMENTS = 100
@@ -53,16 +55,31 @@ class Layout:
         self._origin = position_of(instance.vertices[instance.index[instance.agents[0].start]])
         visits = [] if pilot.router.scans_in_flight else visits_in_order(list(steps))
         self._visits = [(number, instance.vertices[vertex].id) for number, vertex in visits]
-        shared = {site for site, count in Counter(s for _, s in self._visits).items() if count > 1}
-        self._routes = [pilot.router.route(n, steps[n], shared) for n in range(len(steps))]
+        counts = Counter(site for _, site in self._visits)
+        self._shared = {site for site, count in counts.items() if count > 1}
+        self._routes = [pilot.router.route(n, own, self._shared) for n, own in enumerate(steps)]
         self._draw = random.Random(0)
 
     def best(self) -> list[Placed]:
         """The first layout whose waits fit in the fuel, or else the one that comes nearest."""
+        found: list[list[Placed]] = []
+        for layout in self._layouts():
+            if not any(_lack(team.mission) for team in layout):
+                return layout
+            found.append(layout)
+        if self._flight.terrain and self._mirror_opposed_legs():
+            for layout in self._layouts():
+                if all(team.mission.spare >= 0 for team in layout):
+                    return layout
+                if all(team.mission.spare + team.mission.waiting >= 0 for team in layout):
+                    found.append(layout)
+        return _least_lacking(found)
+
+    def _layouts(self) -> Iterator[list[Placed]]:
+        """Some that keep the teams apart, whatever fuel that takes."""
         flying = [number for number, route in enumerate(self._routes) if route]
         tries = max(1, min(_MOST_TRIES, _TEAM_TRIES // max(1, len(flying))))
         aprons = [cycle(self._arrangements(apron)) for apron in self._pilot.aprons.values()]
-        found: list[list[Placed]] = []
         for attempt, parts in enumerate(islice(zip(*aprons, strict=False), tries)):
             placed = {number: team for part in parts for number, team in part.items()}
             missions, drones = zip(*(placed[n] for n in range(len(placed))), strict=True)
@@ -70,12 +87,23 @@ class Layout:
             ranking = sorted(flying, key=lambda number: missions[number].spare)
             if attempt % 2:
                 self._draw.shuffle(ranking)
-            for drift in _DRIFTS[-1:] if attempt else _DRIFTS:
-                if spaced := traffic.spaced(self._visits, ranking, drift):
-                    found.append(list(map(Placed, spaced, drones)))
-                    if not any(map(_lack, spaced)):
-                        return found[-1]
-        return _least_lacking(found)
+            for margins in _MARGINS[-1:] if attempt else _MARGINS:
+                if spaced := traffic.spaced(self._visits, ranking, margins):
+                    yield list(map(Placed, spaced, drones))
+
+    def _mirror_opposed_legs(self) -> bool:
+        """Give a leg that is flown both ways one profile, so that two layers can pass on it.
+
+        No wait helps two teams that swap sites. The leg may now take longer than planned.
+        """
+        legs = {(a.vertex, b.vertex) for steps in self._steps for a, b in pairwise(steps)}
+        mirrored = {(one, other) for one, other in legs if one > other and (other, one) in legs}
+        router, numbered = self._pilot.router, enumerate(self._steps)
+        try:
+            self._routes = [router.route(n, steps, self._shared, mirrored) for n, steps in numbered]
+        except NoWayError:
+            return False
+        return bool(mirrored)
 
     def _arrangements(self, apron: pads.Apron) -> Iterator[dict[int, Placed]]:
         """Ways to place a base's teams that keep to the band and out of the zones. One at least."""

@@ -40,10 +40,17 @@ class Router:
         self._bases = {base.vertex: base for base in self._flight.bases}
         self.scans_in_flight = bool(instance.travel.scan_radius and not instance.drop_time)
 
-    def route(self, number: int, steps: list[Step], shared: Collection[str]) -> list[Waypoint]:
+    def route(
+        self,
+        number: int,
+        steps: list[Step],
+        shared: Collection[str],
+        mirrored: Collection[tuple[int, int]] = (),
+    ) -> list[Waypoint]:
         """A team's waypoints, from over its base on.
 
         It doesn't wait over a site that is `shared` with other teams; its next drop is due later.
+        A leg between `mirrored` vertices takes the heights of the leg that runs the other way.
         """
         instance, start = self._instance, self._instance.agents[number].start
         route, here = [self.over_vertex(start)], instance.index[start]
@@ -56,7 +63,7 @@ class Router:
                 earliest = instance.earliest_drop
             elif isinstance(step.action, Move):
                 if step.vertex != here:
-                    route += self._leg(route[-1], here, step.vertex)
+                    route += self._leg(route[-1], here, step.vertex, (here, step.vertex) in mirrored)
                 if step.vertex != here and name in self._bases and step is not steps[-1]:
                     stay = self._bases[name].landing + self._bases[name].take_off
                     self._hold(route, "wait", Fraction(stay))  # The timetable has it land here.
@@ -155,13 +162,14 @@ class Router:
                 route.pop()  # The hold is the arrival.
             route.append(last._replace(purpose=purpose, hold=seconds))
 
-    def _leg(self, start: Waypoint, source: int, target: int) -> list[Waypoint]:
+    def _leg(self, start: Waypoint, source: int, target: int, is_mirrored: bool) -> list[Waypoint]:
         """The waypoints after `start`."""
         corners = [self.turn(self.over(bend)) for bend in self._airspace.bends(source, target)]
         line = [start, *corners, self.over_vertex(self._instance.vertices[target].id)]
         stops = [start]
         for before, after in pairwise(line):
-            stops += [*self.between(before, after), after]
+            inner = self.between(after, before)[::-1] if is_mirrored else self.between(before, after)
+            stops += [*inner, after]
         return [point for pair in pairwise(stops) for point in (*self._guides(*pair), pair[1])]
 
     def _guides(self, start: Waypoint, end: Waypoint) -> Iterator[Waypoint]:

@@ -1,4 +1,4 @@
-"""How near two drones come on the planned timetable, from launch to touchdtrack."""
+"""How near two drones come on the planned timetable, from launch to touchdown."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,7 +12,7 @@ from drondel_dp.travel.surface import Point, metres_around
 from drondel_field.missions.mission import Mission
 
 _DRIFTS = [(step, step / 200) for step in (-3, -2, -1, 0, 1, 2, 3)]
-"""Seconds, and shares of the time fltrack."""
+"""Seconds, and shares of the time flown."""
 
 
 class Closest(NamedTuple):

@@ -25,7 +25,7 @@ _LEVEL_GAP = 5.0
 _LEAST_HEIGHT_GAP, _HEIGHT_GAP = 3.0, 4.5
 """Drones are too near within these metres beside and above each other."""
 _LONGEST_WAIT = 1800
-_MOST_ROUNDS = 12
+_MOST_ROUNDS, _MOST_RANKINGS = 4, 4
 
 
 class Drift(NamedTuple):
@@ -37,6 +37,13 @@ class Drift(NamedTuple):
     def at(self, time: Floats | float) -> Floats:
         """The seconds, so long after launch."""
         return np.asarray(self.seconds + self.share * time)
+
+
+class Margins(NamedTuple):
+    """The drift that waits allow for: between two hovers over a site, and where flights meet."""
+
+    at_sites: Drift
+    in_the_air: Drift
 
 
 class Traffic:
@@ -52,20 +59,27 @@ class Traffic:
             self._find_encounters()
 
     def spaced(
-        self, visits: Sequence[tuple[int, str]], ranking: Sequence[int], drift: Drift
+        self, visits: Sequence[tuple[int, str]], ranking: Sequence[int], margins: Margins
     ) -> list[Mission] | None:
         """The missions with their waits, or None if none were found that do.
 
         The `visits` are the plan's hovers in order, and earlier teams of the `ranking` go first.
+        A team that gives way to one that must follow it at a site only holds both up, round after
+        round. So the search then starts again, with that team first.
         """
-        missions = list(self._missions)
-        for _ in range(_MOST_ROUNDS):
-            self._keep_order(missions, visits, drift)
-            waited = [mission.waiting for mission in missions]
-            if self._encounters and not self._keep_apart(missions, ranking, drift):
-                return None
-            if waited == [mission.waiting for mission in missions]:
-                return missions
+        in_order, ranking = list(self._missions), list(ranking)
+        self._keep_order(in_order, visits, margins.at_sites)
+        for _ in range(_MOST_RANKINGS):
+            missions = list(in_order)
+            for _ in range(_MOST_ROUNDS):
+                waited = [mission.waiting for mission in missions]
+                if self._encounters and not self._keep_apart(missions, ranking, margins.in_the_air):
+                    return None
+                if not (late := [n for n in ranking if missions[n].waiting > waited[n]]):
+                    return missions
+                self._keep_order(missions, visits, margins.at_sites)
+            ranking.remove(late[0])
+            ranking.insert(0, late[0])
         return None
 
     def _track(self, number: int, mission: Mission) -> Track:
