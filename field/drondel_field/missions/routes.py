@@ -63,7 +63,9 @@ class Router:
                 earliest = instance.earliest_drop
             elif isinstance(step.action, Move):
                 if step.vertex != here:
-                    route += self._leg(route[-1], here, step.vertex, (here, step.vertex) in mirrored)
+                    route += self._leg(
+                        route[-1], here, step.vertex, (here, step.vertex) in mirrored
+                    )
                 if step.vertex != here and name in self._bases and step is not steps[-1]:
                     stay = self._bases[name].landing + self._bases[name].take_off
                     self._hold(route, "wait", Fraction(stay))  # The timetable has it land here.
@@ -168,7 +170,9 @@ class Router:
         line = [start, *corners, self.over_vertex(self._instance.vertices[target].id)]
         stops = [start]
         for before, after in pairwise(line):
-            inner = self.between(after, before)[::-1] if is_mirrored else self.between(before, after)
+            inner = (
+                self.between(after, before)[::-1] if is_mirrored else self.between(before, after)
+            )
             stops += [*inner, after]
         return [point for pair in pairwise(stops) for point in (*self._guides(*pair), pair[1])]
 
