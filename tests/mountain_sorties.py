@@ -1,7 +1,7 @@
 """Seeded mountains, zones and fleets, and what the simulator finds in their exported files.
 
 The simulated flights are held against the DEM itself and the zones as they were drawn, so nothing
-here rests on the instance's grid or on the product's check.
+that it finds rests on the instance's grid or on the product's check.
 """
 
 import io
@@ -22,6 +22,7 @@ from scipy.ndimage import map_coordinates
 
 import drondel
 from drondel import field
+from drondel_field.checking.check import check_missions
 from tests import flight_files
 from tests.flight_simulator import fly
 from tests.handmade_missions import zipped
@@ -30,6 +31,7 @@ from tests.sorties import EARTH, write_hills, write_mountains, write_sites
 BASES = (8.0, 46.2), (-70.1, -33.3), (86.7, 27.8), (18.9, 68.4)
 SUFFIXES = ".plan", ".waypoints", ".kmz"
 STEEP_KINDS = "valley", "valley", "summit", "slope", "gorge", "cliff"
+DAMAGES = "lower", "higher", "astray", "longer"
 
 
 class Zone(NamedTuple):
@@ -256,3 +258,22 @@ def damaged(content, suffix, draw, kind, target):
     if kind == "astray":
         mark.find(".//{*}coordinates").text = "{},{}".format(*target)
     return zipped(ElementTree.tostring(root))
+
+
+def judge_damage(sortie, instance, fleet, draw, kind):
+    """Damage one file. Gives whether the simulator finds that unsafe, and whether the check does."""
+    path = draw.choice(list(fleet))
+    centres = [zone.outline.centroid.coords[0] for zone in sortie.zones]
+    target = draw.choice([*centres, EARTH.fwd(*sortie.base, draw.uniform(0, 360), 400)[:2]])
+    sound = path.read_bytes()
+    path.write_bytes(damaged(sound, path.suffix, draw, kind, target))
+    truths = [simulate(each, sortie, instance, height) for each, height in fleet.items()]
+    verdict = check_missions(
+        {each.name: each.read_bytes() for each in fleet},
+        {each.name: team_of(each) for each in fleet},
+        instance,
+        instance.travel.flight,
+        return_heights={each.name: height for each, height in fleet.items()},
+    )
+    path.write_bytes(sound)
+    return is_unsafe(truths), bool(verdict.faults)
