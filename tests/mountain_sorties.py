@@ -261,7 +261,7 @@ def damaged(content, suffix, draw, kind, target):
 
 
 def judge_damage(sortie, instance, fleet, draw, kind):
-    """Damage one file. Gives whether the simulator finds that unsafe, and whether the check does."""
+    """Damage one file. Does the simulator find that unsafe, and does the check?"""
     path = draw.choice(list(fleet))
     centres = [zone.outline.centroid.coords[0] for zone in sortie.zones]
     target = draw.choice([*centres, EARTH.fwd(*sortie.base, draw.uniform(0, 360), 400)[:2]])
