@@ -10,18 +10,19 @@ from collections import deque
 from large_maps import SPEED, district
 
 from drondel import reduce
-from drondel_planners.lns import warm_up_tours
+from drondel_dp.jit.warming import warm
 from drondel_planners.local.tours.annealing import anneal
 from drondel_planners.local.tours.cooling import Shape
 from drondel_planners.local.tours.driver import first_chain
 from drondel_planners.local.tours.kicks import iterate
 from drondel_planners.local.tours.shared import Shared
+from drondel_planners.local.tours.warm_up import TOURS
 
 ITERATIONS = 10**6
 
 
 def main() -> None:
-    warm_up_tours()
+    warm([TOURS])
     for sites in 80, 700, 7000, 70_000:
         instance = district(sites, 1, sites, round(3000 * math.sqrt(sites) / SPEED))
         chain = first_chain(Shared(reduce(instance, max_sites=None)))

@@ -23,6 +23,7 @@ from drondel_dp.value.evaluation import Evaluation, evaluate
 from drondel_dp.value.simulation import Simulation, simulate
 from drondel_field.follow_up.updating import update
 from drondel_planners.errors import Interrupted, PlannerError
+from drondel_planners.precompiling import compile_kernels
 from drondel_planners.registry import PLANNERS
 from drondel_planners.running.search import Search
 from drondel_planners.running.solving import solve
@@ -67,6 +68,7 @@ __all__ = [
     "benchmark",
     "benchmark_report",
     "collect_warnings",
+    "compile_kernels",
     "evaluate",
     "generate",
     "generate_suite",

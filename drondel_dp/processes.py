@@ -66,17 +66,6 @@ def run_module(
     ).stdout
 
 
-def start_function(function: Callable[[], None]) -> subprocess.Popen[bytes]:
-    """Call a module's function in another Python, and discard what it prints."""
-    code = f"from {function.__module__} import {function.__name__} as run; run()"
-    return subprocess.Popen(
-        _python_command(code),
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
-
-
 def module_command(module: str, *arguments: object) -> list[str]:
     """The command that runs a module in this Python."""
     code = f"import runpy; runpy.run_module({module!r}, run_name='__main__', alter_sys=True)"

@@ -2,6 +2,12 @@ import sys
 
 import pytest
 
+from drondel_planners.running.head_start import HeadStart
+
+HeadStart._spent = float(
+    "inf"
+)  # Or each process's first tiny instances would test no machine code.
+
 
 @pytest.fixture(autouse=True)
 def _forget_own_planners(tmp_path_factory):

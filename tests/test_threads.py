@@ -79,17 +79,15 @@ def test_searches_in_threads_give_their_own_plans_and_warnings():
 
 COLD_START = """
 import threading, drondel
-from drondel_dp.jit.compiling import compiling
 from toy import first, second
 together = threading.Barrier(2)
 def warm_up(kernel):
     together.wait()
-    with compiling(lambda: told.append(threading.current_thread().name)):
-        kernel(1), kernel(1.0)
+    told.append((kernel(1), kernel(1.5)))
 told = []
-threads = [threading.Thread(target=warm_up, args=[k], name=k.__name__) for k in (first, second)]
+threads = [threading.Thread(target=warm_up, args=[k]) for k in (first, second)]
 [thread.start() for thread in threads], [thread.join() for thread in threads]
-assert sorted(told) == ["first", "second"], told
+assert told == [(2, 2.5)] * 2, told
 drondel.solve
 import logging; logging.getLogger("drondel").warning("compiling")
 """

@@ -24,9 +24,10 @@ from pathlib import Path
 from drondel import __version__
 from drondel.bench.jobs import Channel, Setup
 from drondel.bench.monitor import serve_job
+from drondel_dp.cores import available_cores
 from drondel_dp.errors import DrondelError, InputWarning
 from drondel_dp.processes import forked
-from drondel_planners.running.solving import available_cores, prepare
+from drondel_planners.running.solving import prepare
 
 _REAP_SECONDS = 0.1
 _LIBRARIES = ("numba", "numpy", "scipy", "highspy")

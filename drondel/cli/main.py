@@ -29,6 +29,7 @@ COMMANDS = {
     "export": "export",
     "report": "report",
     "update": "update",
+    "compile": "compile_kernels",
 }
 """Each is the function `command` of a module here, which imports what is heavy when it runs."""
 
@@ -71,6 +72,8 @@ def _run(application: typer.Typer, program: str) -> NoReturn:
     atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     logging.getLogger("drondel").addHandler(logging.StreamHandler())
+    if sys.stderr.isatty():
+        logging.getLogger("drondel").setLevel(logging.INFO)
     warnings.showwarning = lambda message, *_, **__: show_warning(str(message))
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

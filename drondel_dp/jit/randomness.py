@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from drondel_dp.jit.compiling import kernel
+from drondel_dp.jit.compiling import kernel, wrapping_kernel
 
 RandomState = NDArray[np.uint64]
 
@@ -14,7 +14,7 @@ def random_state(*seeds: int) -> RandomState:
     return np.asarray(sequence.generate_state(1, np.uint64), np.uint64)
 
 
-@kernel
+@wrapping_kernel
 def random_bits(state: RandomState) -> int:
     """53 random bits."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)

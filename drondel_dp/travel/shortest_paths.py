@@ -2,12 +2,12 @@
 
 import threading
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from drondel_dp.cores import on_threads
 from drondel_dp.jit.arrays import FAR, Ints, Numbers
 from drondel_dp.jit.compiling import inlined, kernel
 
@@ -114,8 +114,7 @@ def fill_distances(
             _sweep(graph, frontier, sources[rows], lanes[:reached], changed)
             _copy_out(frontier, lanes, rows, targets, limit, table)
 
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(work, range(threads)))
+    on_threads(work, threads)
 
 
 def nearest_targets(
@@ -134,8 +133,7 @@ def nearest_targets(
         part = slice(thread * len(sources) // threads, (thread + 1) * len(sources) // threads)
         _list_nearest(graph, frontier, sources[part], limit, found[part], distances[part])
 
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(work, range(threads)))
+    on_threads(work, threads)
     return found, distances
 
 

@@ -1,13 +1,13 @@
 """`auto`: local search and the proof together, each with the time that it can use."""
 
 from drondel_dp.space.reduction import Problem
-from drondel_planners.exact.bnb import improve_and_prove, warm_up
+from drondel_planners.exact.bnb import improve_and_prove, warm_ups
 from drondel_planners.exact.prover import Prover
 from drondel_planners.lns import Improver
 from drondel_planners.local.tours.driver import TourSearch
 from drondel_planners.running.search import Search
 
-__all__ = ["plan", "warm_up"]
+__all__ = ["plan", "warm_ups"]
 
 
 def plan(problem: Problem, search: Search) -> None:

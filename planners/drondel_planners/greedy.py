@@ -1,5 +1,6 @@
 """`greedy`: one plan, quickly, with no search."""
 
+from drondel_dp.jit.warming import WarmUp
 from drondel_dp.space.reduction import SMALL_MAP, Problem
 from drondel_planners.local.ruin_recreate import insertion
 from drondel_planners.local.tours.driver import first_chain
@@ -16,10 +17,18 @@ def plan(problem: Problem, search: Search) -> None:
         _walk(search)
 
 
-def warm_up() -> None:
-    """Run each kernel once."""
+def warm_ups(sites: int | None) -> list[WarmUp]:
+    """Walks use some of insertion's kernels."""
+    runs = [_warm_up_walks] * (sites is None or sites > SMALL_MAP) + [_warm_up_insertion]
+    return [WarmUp("a first plan", run) for run in runs]
+
+
+def _warm_up_insertion() -> None:
     search = tiny_search()
     plan(search.problem, search)
+
+
+def _warm_up_walks() -> None:
     _walk(tiny_search(tabulated=False))
 
 

@@ -1,16 +1,13 @@
 """`lns`: anytime local search, by the method that suits the map."""
 
-from drondel_dp.jit.compiling import compiling_beside
-from drondel_dp.jit.randomness import random_state
+from drondel_dp.jit.warming import WarmUp, is_put_off, warm
 from drondel_dp.space.reduction import Problem
 from drondel_planners.local.ruin_recreate import insertion
 from drondel_planners.local.ruin_recreate.annealing import snapshot_of
 from drondel_planners.local.ruin_recreate.driver import LocalSearch
 from drondel_planners.local.ruin_recreate.routes import routing_data
-from drondel_planners.local.tours.chain import Chain
-from drondel_planners.local.tours.driver import TourSearch, first_chain
-from drondel_planners.local.tours.kicks import iterate
-from drondel_planners.local.tours.shared import shared_by
+from drondel_planners.local.tours.driver import TourSearch
+from drondel_planners.local.tours.warm_up import TOURS
 from drondel_planners.running.search import Search
 from drondel_planners.running.time_slicing import run_tasks
 from drondel_planners.shortening import shorten
@@ -37,6 +34,9 @@ def start(problem: Problem, search: Search) -> Improver:
             if given and (given_routes := snapshot_of(problem.arrays, data, given)):
                 routes = max(given_routes, routes, key=lambda start: start.summaries["value"].sum())
             return LocalSearch(problem, search, data, routes)
+    if is_put_off(TOURS):
+        with search.off_the_clock():
+            warm([TOURS])
     return TourSearch(search)
 
 
@@ -47,20 +47,14 @@ def improve(local: Improver, search: Search) -> None:
     local.flush()
 
 
-def warm_up() -> None:
-    """Run each kernel once."""
-    with compiling_beside(warm_up_tours):
-        search = tiny_search()
-        improve(start(search.problem, search), search)
-        arrays = search.problem.arrays
-        snapshot_of(arrays, routing_data(arrays), search.drops)
-    warm_up_tours()
+def warm_ups(sites: int | None) -> list[WarmUp]:
+    """A small map seldom has long routes, but `shorten` uses those kernels if they are there."""
+    tours = TOURS._replace(deferred=sites is not None and sites <= _FEW_SITES)
+    return [tours, WarmUp("local search", _warm_up_ruin_recreate)]
 
 
-def warm_up_tours() -> None:
-    """Run the kernels for long routes once."""
-    search = tiny_search(tabulated=False)
-    shared = shared_by(search)
-    chain = Chain(shared, random_state(0))
-    chain.load(shared.drops(first_chain(shared).best))
-    chain.run(iterate, 1)
+def _warm_up_ruin_recreate() -> None:
+    search = tiny_search()
+    improve(start(search.problem, search), search)
+    arrays = search.problem.arrays
+    snapshot_of(arrays, routing_data(arrays), search.drops)

@@ -19,6 +19,7 @@ from drondel_planners.running.options import (
 )
 
 if TYPE_CHECKING:
+    from drondel_dp.jit.warming import WarmUp
     from drondel_dp.model.plan import Plan
 
 Planner = Callable[..., "Plan | None"]
@@ -38,7 +39,8 @@ never joins these, so no planner meets one that it was not written for."""
 class Entry(NamedTuple):
     """A planner is the function `plan` of its module.
 
-    The module may also have a `warm_up()`, which runs each kernel once before the clock starts.
+    The module may also have a `warm_up()`, which runs each kernel once before the clock starts,
+    or `warm_ups(sites)`, which lists the groups of kernels for a map of that size, or of any.
     """
 
     module: str
@@ -62,11 +64,14 @@ class Loaded(NamedTuple):
     plan: Planner
     """It has its options, and takes the problem and the search."""
     warm_up: Callable[[], None] | None
+    """That of a user's planner."""
     entry: Entry
     label: str
     """Its name, with the options that were given."""
     options: Options
     """Those, and the defaults of the others."""
+    warm_ups: "Callable[[int | None], list[WarmUp]]" = lambda sites: []
+    """Those of our own."""
 
 
 _UCT = {"exploration": Option(0.25, "the weight of UCB1's bonus, as a share of the best return")}
@@ -186,7 +191,12 @@ def load_planner(planner: str | Planner, options: Options | None = None) -> Load
     chosen = {key: option.default for key, option in entry.options.items()} | given
     module = importlib.import_module(f"drondel_planners.{entry.module}")
     plan = partial(module.plan, **({"engine": rest, "params": chosen} if rest else chosen))
-    return Loaded(plan, getattr(module, "warm_up", None), entry, label_of(name, given), chosen)
+    loaded = Loaded(plan, None, entry, label_of(name, given), chosen)
+    if hasattr(module, "warm_up"):
+        from drondel_dp.jit.warming import WarmUp
+
+        return loaded._replace(warm_ups=lambda sites: [WarmUp(name, module.warm_up)])
+    return loaded._replace(warm_ups=getattr(module, "warm_ups", loaded.warm_ups))
 
 
 def _check_options(name: str, entry: Entry, given: Options) -> dict[str, Any]:

@@ -4,12 +4,15 @@ import math
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import partial
 
 import numpy as np
 
 from drondel_dp.jit.arrays import Floats
+from drondel_dp.jit.compiling import TooSlowError, interpreting
 from drondel_dp.jit.randomness import random_state
+from drondel_dp.jit.warming import is_put_off
 from drondel_dp.model.timetable import Visit
 from drondel_dp.space.drop_order import Drops, flight_time, measure_legs
 from drondel_planners.local.tours.annealing import anneal
@@ -17,6 +20,7 @@ from drondel_planners.local.tours.chain import Chain
 from drondel_planners.local.tours.kicks import iterate
 from drondel_planners.local.tours.linked import FOREIGN
 from drondel_planners.local.tours.shared import shared_by
+from drondel_planners.local.tours.warm_up import TOURS
 from drondel_planners.running.search import Search
 
 _QUICK_DROPS = 500
@@ -24,6 +28,7 @@ _QUICK_DROPS = 500
 
 _ITERATIONS_A_SECOND, _MOST_ITERATIONS = 5e5, 5e6
 _SLICES, _TIE_SLICES = 80, 4
+_PLAIN_SECONDS = 3.0
 
 
 def shorten(search: Search) -> None:
@@ -32,9 +37,22 @@ def shorten(search: Search) -> None:
     iterations = min(
         40 * len(drops) + 800, max(search.remaining * _ITERATIONS_A_SECOND, 40 * _QUICK_DROPS)
     )
-    if drops and search.stopped != "interrupted" and iterations >= 40 * len(drops):
-        for shorter in _reroute(search, drops, None, iterations):
+    if not drops or search.stopped == "interrupted" or iterations < 40 * len(drops):
+        return
+    with _tour_kernels(search):
+        for shorter in _reroute(search, drops, None, min(iterations, 4 * len(drops) ** 3)):
             search.offer(shorter)
+
+
+@contextmanager
+def _tour_kernels(search: Search) -> Iterator[None]:
+    """On a first run, so little work is done sooner as plain Python than compiled."""
+    if not is_put_off(TOURS):
+        yield
+        return
+    failures = suppress(TooSlowError, ArithmeticError)
+    with search.off_the_clock(), interpreting(_PLAIN_SECONDS), failures:
+        yield
 
 
 def trim(search: Search, share: float, seconds: float) -> Drops:

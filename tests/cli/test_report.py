@@ -183,7 +183,11 @@ def test_every_drop_in_a_tight_cluster_gets_a_number_of_its_own(tmp_path):
     assert len(maps) == 3
     assert {number for own in maps for number, _ in own} == set(range(1, 61))
     assert all(abs(a - b) >= 10 for own in maps for (_, a), (_, b) in combinations(own, 2))
-    assert rows(sheet)[1][3:5] == [f"{vertices[0].lat:.5f}, {vertices[0].lon:.5f}", "1:01"]
+    drops = rows(sheet.rpartition("<table")[2])
+    assert drops[1][3:5] == [
+        f"{vertices[0].lat:.5f}, {vertices[0].lon:.5f}",
+        "1:01",
+    ]
 
 
 def test_a_track_goes_round_a_no_fly_zone(tmp_path):

@@ -49,7 +49,7 @@ def test_the_page_counts_draws_and_lists_every_site(tmp_path, planned):
         ("Vague", "no probability", "unknown"),
     ]
     assert "Far school" in texts(drawings(part(page, "left-out"))[0])
-    assert "covers Old mill, Shed" in rows(part(page, "team-0"))[1][2]
+    assert "covers Old mill, Shed" in rows(part(page, "team-0").rpartition("<table")[2])[1][2]
     assert {"Quarry", "8.005°E", "46.202°N"} <= set(texts(drawings(page)[1]))
 
 

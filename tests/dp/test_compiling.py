@@ -1,6 +1,7 @@
 """The kernel cache, on a small package of its own."""
 
 import os
+import shutil
 import subprocess
 import sys
 
@@ -38,11 +39,11 @@ def fuel_of(agent):
 """,
 }
 MAIN = """
-from drondel_dp.jit.compiling import compiling
+import logging, sys
 from toy.kernels import fuel_of, pair
 
-with compiling(lambda: print("compiled")):
-    print(fuel_of(pair.Pair(fuel=7, kits=2)))
+logging.basicConfig(stream=sys.stdout, level="INFO", format="compiled%(name).0s")
+print(fuel_of(pair.Pair(fuel=7, kits=2)))
 """
 
 
@@ -79,16 +80,59 @@ def test_bounds_checks_get_a_cache_of_their_own(toy):
 
 def test_without_numbas_internals_kernels_still_compile_and_are_cached(toy):
     hidden = """
-import numba.core.caching, numba.core.cpu, numba.cpython.unsafe.numbers as numbers, numpy, sys
+import numba.core.caching, numba.core.codegen as codegen, numba.core.cpu as cpu
 cache = numba.core.caching.Cache
 private = cache._load_overload
 del cache._load_overload
 cache.load_overload = lambda self, sig, context: (context.refresh(), private(self, sig, context))[1]
-options, zeros = numba.core.cpu.CPUTargetOptions, numbers.trailing_zeros
-del numba.core.cpu.CPUTargetOptions, numbers.trailing_zeros
-from drondel_dp.jit.compiling import trailing_zeros
-numba.core.cpu.CPUTargetOptions, numbers.trailing_zeros = options, zeros
-assert trailing_zeros(numpy.uint64(2**40 + 2**63)) == 40
+options, library = cpu.CPUTargetOptions, codegen.JITCodeLibrary
+del cpu.CPUTargetOptions, codegen.JITCodeLibrary
+import drondel_dp.jit.native
+cpu.CPUTargetOptions, codegen.JITCodeLibrary = options, library
 """
     assert run(toy, hidden) == ["compiled", "7"]
     assert run(toy, hidden) == ["7"]
+
+
+def test_code_that_was_stored_for_other_types_is_not_run(toy):
+    """Two processes that save at once may give two signatures one file."""
+    floats = "from toy.kernels import fuel_of, pair; fuel_of(pair.Pair(0.5, 0.5))"
+    assert run(toy, floats) == ["compiled", "7"]
+    first, second = sorted(toy.parent.rglob("*.nbc"))
+    second.write_bytes(first.read_bytes())
+    assert run(toy) == ["compiled", "7"]
+
+
+WARMING = """
+import os, sys
+from drondel_dp.jit.warming import WarmUp, compile_in_background, is_put_off, warm
+from toy.kernels import fuel_of, pair
+
+def whole():
+    if os.environ.get("DIE") and "warming" in sys.argv[0]:
+        os.kill(os.getpid(), 9)
+    fuel_of(pair.Pair(1, 1))
+"""
+
+
+def test_a_worker_fills_the_cache_and_a_killed_one_costs_nothing(toy):
+    (toy / "groups.py").write_text(WARMING)
+    script = "from toy.groups import *; assert warm([WarmUp('toys', whole)])"
+    counting = f"{script}; print(sum(fuel_of.stats.cache_misses.values()))"
+    assert run(toy, counting, DIE="1") == ["2", "7"]  # One look in the cache, and one compilation.
+    assert run(toy, counting) == ["0", "7"]
+    shutil.rmtree(toy.parent / "cache")
+    assert run(toy, counting) == ["1", "7"]
+
+
+def test_a_deferred_group_is_compiled_in_the_background(toy):
+    (toy / "groups.py").write_text(WARMING)
+    script = """
+from toy.groups import *
+group = WarmUp("toys", whole, deferred=True)
+assert warm([group]) and is_put_off(group)
+compile_in_background([group])
+os.wait()
+assert warm([group]) and not is_put_off(group)
+"""
+    assert run(toy, script) == ["7"]

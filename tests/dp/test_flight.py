@@ -188,7 +188,7 @@ def test_legs_with_no_ceiling_keep_the_times_that_stored_plans_rest_on():
 def test_the_optimum_is_that_of_the_listed_map_and_of_brute_force(seed):
     instance = sortie(seed, sites=4)
     document = drondel.instance_to_dict(listed(instance))
-    optimum = float(reference.best_completion(document))
+    optimum = float(reference.best_completion({"edges": []} | document))
     stored = drondel.instance_from_dict(json.loads(json.dumps(drondel.instance_to_dict(instance))))
     assert stored == instance
     for planner in "bnb", "bfs":
@@ -261,7 +261,7 @@ def test_unknown_ground_is_never_crossed():
     ],
 )
 def test_a_bad_flight_is_refused(change, message):
-    document = drondel.instance_to_dict(sortie(1))
+    document = drondel.instance_to_dict(sortie(2))
     flight = document["travel"]["flight"]
     for key, value in change.items():
         flight[key] = flight[key] | value if key == "terrain" else value

@@ -194,7 +194,7 @@ def test_too_many_items():
     stops = [(n, 0, 40) for n in range(500)]
     assert not verdict_on({"a.plan": plan_of(stops, end=21)}).faults
     assert kinds(verdict_on({"a.plan": plan_of(stops, end=21)}, "px4")) == ["storage"]
-    assert kinds(verdict_on({"a.kmz": zipped(wayline_of(stops[:100]))}, "dji")) == ["storage"]
+    assert not verdict_on({"a.kmz": zipped(wayline_of(stops[:100]))}, "dji").faults  # A warning.
 
 
 @pytest.mark.parametrize(

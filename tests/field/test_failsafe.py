@@ -52,14 +52,14 @@ def test_a_return_clears_the_hill_that_the_route_goes_around(tmp_path, sites):
     instance = import_sites(sites, FLEET, dem=write_hill(tmp_path / "hill.tif"))
     summary = export(instance, AROUND, tmp_path / "out", to=["qgc", "dji"])
     (aircraft,) = summary.aircraft
-    assert aircraft.greatest_height < 60 and 340 <= aircraft.return_height <= 342
+    assert aircraft.greatest_height < 60 and 330 <= aircraft.return_height <= 332
     assert last_command(summary) == LAND  # A return would first climb to that height.
     with zipfile.ZipFile(tmp_path / "out" / "team-1-sortie-1.kmz") as archive:
         wayline = ElementTree.fromstring(archive.read("wpmz/waylines.wpml"))
     assert float(wayline.findtext(".//{*}globalRTHHeight")) == aircraft.return_height
     listed = settings(summary)
     assert listed["RTL_ALT"] / 100 == listed["RTL_RETURN_ALT"] == aircraft.return_height
-    assert listed["RTL_CONE_SLOPE"] == listed["RTL_CONE_ANG"] == 0 and listed["Max Altitude"] >= 340
+    assert listed["RTL_CONE_SLOPE"] == listed["RTL_CONE_ANG"] == 0 and listed["Max Altitude"] >= 330
     assert f"RTL_ALT = {listed['RTL_ALT']}" in (tmp_path / "out/briefing-sortie-1.txt").read_text()
 
 

@@ -14,6 +14,7 @@ from drondel_dp.model.timetable import timetable
 from drondel_dp.travel.flight.terrain import heights_at, plane_of, unpack, unpack_lowest
 from drondel_dp.travel.zones import Level, OverheadZone
 from drondel_field.dem import open_dem
+from drondel_field.formats.elevation import DemFiles
 from drondel_field.missions.heights import height_range
 from drondel_field.missions.operation import plan_operation
 from tests.sorties import EARTH, elevations, write_hills
@@ -56,7 +57,7 @@ def spur(east, _):
 @pytest.mark.parametrize(("crs", "pixel"), [("EPSG:4326", 90), ("EPSG:3413", 30), ("EPSG:2056", 2)])
 def test_each_cell_holds_the_range_of_the_interpolated_ground(tmp_path, crs, pixel):
     path = write_hills(tmp_path / "dem.tif", (8, 46.2), 700, 0, crs, pixel, relief=150)
-    with open_dem(path) as dem:
+    with open_dem(DemFiles([path])) as dem:
         terrain = dem.terrain(np.array([[8], [46.2]]), 200)
     flat = np.random.default_rng(0).uniform(-200, 200, (2, 100_000))
     true = elevations(path)(*plane_of(terrain).degrees(flat))
@@ -88,7 +89,8 @@ def test_a_spur_is_followed_and_no_altitude_is_zero(tmp_path):
         assert least >= 30 and greatest <= 120
         assert min(abs(point.height) for point in mission.points) >= 0.1
     planned = float(timetable(instance, plan)[0][-1].end)
-    assert planned - 5 < plan_operation(instance, plan).missions[0].duration <= planned
+    late = plan_operation(instance, plan).missions[0].duration - planned
+    assert -5 < late < 0.2  # Heights are moved 0.1 m off the altitude 0.
 
 
 def test_a_hover_level_with_home_is_not_at_zero(tmp_path):

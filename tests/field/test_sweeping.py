@@ -133,7 +133,7 @@ def test_a_real_vehicle_flies_its_lanes_in_the_planned_time(flags, autopilot, tm
     zones = write_zones(tmp_path / "zones.json", [EARTH.fwd(*BASE, 90, 300)[:2]], 70)
     flags = f"{FLAGS} --teams 2 --scan-radius 30 --scale 0.001 {flags}".replace("ZONES", str(zones))
     instance, plan, told = plan_and_export(tmp_path, path, flags.split(), iterations=10_000)
-    flown = simulate_files(tmp_path, instance, plan, autopilot)
+    flown = simulate_files(tmp_path, instance, autopilot)
     assert instance.drop_time == 0 and "longer than" not in told
     assert flown.spare >= 0 and flown.least_share >= 1 and flown.most_share < 1.2
     under = sum_under(swept(tmp_path)[0], values) / 1000

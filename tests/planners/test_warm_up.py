@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from tests.helpers import ROOT
+from tests.maps import KINDS
 
 SCRIPT = """
 import gc, sys, numba, drondel
@@ -34,4 +35,22 @@ print(sorted(name for name, _ in loaded() - before))
 def test_the_warm_up_covers_every_kind_of_map(planner):
     command = [sys.executable, "-c", SCRIPT, planner]
     result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert result.stdout == "[]\n", result.stderr
+
+
+@pytest.mark.parametrize(("kind", "sites"), [(KINDS[0], 40), (KINDS[-1], 450), (KINDS[1], 600)])
+def test_a_solve_loads_what_its_own_map_needs_before_the_clock_starts(kind, sites):
+    script = f"""{SCRIPT.partition("planner = ")[0]}
+from drondel_planners.running.run import Run
+supervise = Run.supervise
+def watched(run, search):
+    before = loaded()
+    supervise(run, search)
+    print(sorted(name for name, _ in loaded() - before))
+Run.supervise = watched
+drondel.solve(make_map({kind!r}, {sites}, kits=6, reach=0.05), iterations=300)
+"""
+    result = subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True
+    )
     assert result.stdout == "[]\n", result.stderr

@@ -151,7 +151,8 @@ def test_a_detour_that_rounding_makes_quicker_is_not_claimed_to_be_there():
 
 def test_a_benchmark_marks_a_simplified_problem(tmp_path):
     named = [replace(WAITING, name="scarce"), replace(AMPLE, name="ample")]
-    rows = drondel.benchmark(named, ["up:fast-downward-opt"], time_limit=600, folder=tmp_path)
+    planners = ["up:fast-downward-opt"]
+    rows = drondel.benchmark(named, planners=planners, time_limit=600, folder=tmp_path)
     altered = {row["instance"]: row["altered"] for row in rows}
     assert "kits may run out" in altered["scarce"] and not altered["ample"]
     assert {(row["status"], row["upper_bound"]) for row in rows} == {("feasible", None)}

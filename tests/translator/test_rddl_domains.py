@@ -230,7 +230,7 @@ def test_straight_lines_translate_with_a_time_step():
             "agents": [{"id": "a", "start": "base", "end": "base", "kits": 2, "fuel": 5.5}],
         }
     )
-    with pytest.raises(drondel.InputError, match=r"5,500,000 ticks .* --time-step 0\.06"):
+    with pytest.raises(drondel.InputError, match=r"5,500,000 ticks .* `time_step` 0\.06"):
         Encoding(instance)
     encoding = Encoding(instance, time_step=Fraction(1, 2))
     drop, move = drondel.Drop(), drondel.Move

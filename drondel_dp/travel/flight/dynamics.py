@@ -26,7 +26,7 @@ TURN_SECONDS = 1
 _HEADROOM = 5.0
 """A stop lies this much higher than it must, so that small bumps on a leg need no other stop."""
 
-FLAT = Ground(np.zeros((0, 0, 2), np.float32), False, 0.0, 0.0, 1.0)
+FLAT = Ground(np.zeros((0, 0, 2), np.float32), 0.0, 0.0, 1.0)
 
 
 class Dynamics:
@@ -54,7 +54,7 @@ class Dynamics:
         self.ground = FLAT
         if terrain:
             bands, has_tops = bands_of(flight, overhead), flight.ceiling is not None
-            self.ground = Ground(bands, has_tops, terrain.west, terrain.south, terrain.cell)
+            self.ground = Ground(bands, terrain.west, terrain.south, terrain.cell, has_tops)
 
     def band(self, flat: Floats) -> Floats:
         """Rows of the floor and the top over points of the plane. Unknown floors are infinite."""

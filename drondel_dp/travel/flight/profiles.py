@@ -33,10 +33,11 @@ class Ground(NamedTuple):
     """The FLOOR and the TOP of each cell, by row and column. It is empty for flat ground."""
 
     bands: NDArray[np.float32]
-    has_tops: bool
     west: float
     south: float
     cell: float
+    has_tops: bool = False
+    """Last, and with a default, since older pickles hold a Ground without it."""
 
 
 class Scratch(NamedTuple):

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 
-from drondel_dp.jit.compiling import compiling_beside
+from drondel_dp.jit.warming import WarmUp
 from drondel_dp.space.reduction import Problem
 from drondel_planners import lns
-from drondel_planners.exact.arcs import proof as arcs
-from drondel_planners.exact.prover import Prover
+from drondel_planners.exact.arcs.proof import ARCS
+from drondel_planners.exact.fluid import fluid_bound
+from drondel_planners.exact.prover import NOT_COMPILED, Prover
 from drondel_planners.exact.routes import proof as routes
 from drondel_planners.lns import Improver
 from drondel_planners.running import time_slicing
@@ -25,19 +26,19 @@ def plan(problem: Problem, search: Search, local_share: float) -> None:
     improve_and_prove(problem, search, lambda *_: local_share, persist=False)
 
 
-def warm_up() -> None:
-    """Run each kernel once."""
-    with compiling_beside(warm_up_bounds):
-        lns.warm_up()
-    warm_up_bounds()
+def warm_ups(sites: int | None) -> list[WarmUp]:
+    """Those of local search, and of the bounds that suit the map."""
+    long_routes, small_maps = lns.warm_ups(sites)
+    fluid = WarmUp("bounds", _warm_up_first_bounds)
+    if sites is not None and sites > routes.MOST_SITES:
+        return [long_routes, small_maps, ARCS, fluid]
+    labels, arcs = WarmUp("bounds", routes.warm_up), ARCS._replace(deferred=sites is not None)
+    return [long_routes, labels, small_maps, arcs, fluid]
 
 
-def warm_up_bounds() -> None:
-    """Run the kernels of the bounds once."""
+def _warm_up_first_bounds() -> None:
     search = tiny_search()
-    Prover(search.problem, search)
-    routes.warm_up()
-    arcs.warm_up()
+    fluid_bound(search.problem, search.value)
 
 
 def improve_and_prove(problem: Problem, search: Search, policy: Policy, persist: bool) -> None:
@@ -69,6 +70,7 @@ def improve_and_prove(problem: Problem, search: Search, policy: Policy, persist:
     shorten(search)
     if search.stopped == "proved optimal":
         prover.obstacles.pop("memory limit", None)
+        prover.obstacles.pop(NOT_COMPILED, None)
     elif not prover.proofs and not prover.obstacles:
         prover.obstacles["the bounds have nothing left to try"] = None
     if obstacles := [why for why in prover.obstacles if why != search.stopped]:

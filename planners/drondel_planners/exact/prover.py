@@ -5,13 +5,16 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from drondel_dp.jit.warming import is_put_off, warm
 from drondel_dp.space.reduction import Problem
-from drondel_planners.exact.arcs.proof import ArcProof
+from drondel_planners.exact.arcs.proof import ARCS, ArcProof
 from drondel_planners.exact.fluid import FluidProof, fluid_bound
 from drondel_planners.exact.pooled import pooled_bound
 from drondel_planners.exact.proof import Goal, OutOfRoomError, Proof
 from drondel_planners.exact.routes.proof import RouteProof, can_label
 from drondel_planners.running.search import Search
+
+NOT_COMPILED = "the arc bound is not compiled yet, so a later run may prove more"
 
 _STALLED, _HOPEFUL = 0.03, 0.3
 """The least progress that a proof is credited with; more while its root moves or it may close."""
@@ -72,7 +75,12 @@ class Prover:
         if can_label(problem):
             goal.prices = prices * (0.7 if len(arrays.fuel) > 1 else 0.0)
             self.proofs = [RouteProof(goal, memory * 3 // 4), ArcProof(goal, memory // 4)]
+            if is_put_off(ARCS):
+                self._give_up(self.proofs[1], NOT_COMPILED)
         else:
+            if is_put_off(ARCS):
+                with search.off_the_clock():
+                    warm([ARCS])
             self.proofs = [
                 ArcProof(goal, memory * 3 // 4),
                 FluidProof(goal, search.seconds - begun),

@@ -1,63 +1,51 @@
-"""Run a planner: compile, reduce, search on the clock, then score what it found."""
+"""Check what the caller asks for, get the planner's kernels ready, and run it."""
 
-import importlib
-import logging
 import math
-import os
 import threading
-import time
 from collections.abc import Callable
 from functools import cache
-from numbers import Integral, Real
 from pathlib import Path
 
-from drondel_dp.base.numbers import as_real, as_whole, show_share
-from drondel_dp.errors import InputError, warn_of_input
+from drondel_dp.base.numbers import as_real, as_whole
+from drondel_dp.cores import available_cores
+from drondel_dp.errors import InputError
 from drondel_dp.io.files import PathLike
-from drondel_dp.jit.compiling import compiling
+from drondel_dp.jit.warming import are_ready, compile_in_background, warm
 from drondel_dp.model.features import check_supported
-from drondel_dp.model.gap import is_optimal
 from drondel_dp.model.instance import Instance
 from drondel_dp.model.plan import Plan
 from drondel_dp.model.solution import Progress, Solution
-from drondel_dp.space.drop_order import finish_times, to_plan
-from drondel_dp.space.reduction import MAX_SITES, SMALL_MAP, reduce
-from drondel_dp.value.evaluation import evaluate
-from drondel_planners.errors import Interrupted, PlannerCrashError
+from drondel_planners.errors import Interrupted
 from drondel_planners.registry import Loaded, Planner, load_planner
+from drondel_planners.running.head_start import HeadStart
 from drondel_planners.running.options import Options
-from drondel_planners.running.search import Budget, Search, only_illegal_offers
-from drondel_planners.running.supervisor import Supervisor
-from drondel_planners.warm_up import tiny_problem
+from drondel_planners.running.run import TRIM_SHARE, Run
+from drondel_planners.running.search import Budget
+from drondel_planners.warm_up import reduction_warm_ups
 
 DEFAULT_TIME_LIMIT = 10.0
-_TRIM_SHARE = 0.1
-_TABLE_SHARE = 0.4
-"""A table of travel times may take this share of the time limit, in processor time."""
 
-log = logging.getLogger("drondel")
-
-
-def available_cores() -> int:
-    """The cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+_WARMING_UP = threading.RLock()
 
 
 def prepare(planner: str | Planner | Loaded, options: Options | None = None) -> Loaded:
-    """Import a planner and compile or load its kernels. `solve` does this off the clock."""
+    """Import a planner, and compile or load its kernels for any instance."""
+    loaded = _imported(planner, options)
+    warm([*loaded.warm_ups(None), *reduction_warm_ups(None)])
+    return loaded
+
+
+def _imported(planner: str | Planner | Loaded, options: Options | None) -> Loaded:
     loaded = planner if isinstance(planner, Loaded) else load_planner(planner, options)
-    _warm_up_once(loaded.warm_up)
+    if loaded.warm_up:
+        with _WARMING_UP:
+            _call_once(loaded.warm_up)
     return loaded
 
 
 @cache
-def _warm_up_once(warm_up: Callable[[], None] | None) -> None:
-    with compiling(lambda: log.warning("compiling the search kernels; later runs skip this")):
-        tiny_problem()
-        if warm_up:
-            warm_up()
+def _call_once(warm_up: Callable[[], None]) -> None:
+    warm_up()
 
 
 def solve(
@@ -104,7 +92,7 @@ def solve(
     grace = _number(grace, "grace", 0, math.inf, "the grace must be 0 or more seconds")
     rule = "the memory limit must be a positive number of MiB"
     budget = Budget(
-        time_limit * (1 - _TRIM_SHARE) if trim else time_limit,
+        time_limit * (1 - TRIM_SHARE) if trim else time_limit,
         _count(iterations, "iterations", 2**62 - 1, "iterations must be 1 or more"),
         as_whole(seed, "seed"),
         _count(threads, "threads", 1024, "threads must be between 1 and 1024") or available_cores(),
@@ -112,46 +100,26 @@ def solve(
         _number(gap, "gap", 0, 1, "the gap is a share between 0 and 1, such as 0.02"),
         None if log_folder is None else Path(log_folder),
     )
-    loaded = prepare(planner, options)
+    loaded = _imported(planner, options)
     check_supported(instance, loaded.label, loaded.entry.supports)
-    if trim:
-        prepare("lns")  # Trimming uses its kernels.
-    if instance.travel and len(instance.vertices) > SMALL_MAP:
-        importlib.import_module("scipy.spatial")  # Imports are off the clock, but only if needed.
-    _ = instance.tick  # One from a pickle has yet to build its network, which is part of reading.
-    started = time.perf_counter()
-    problem = reduce(
-        instance,
-        threads=budget.threads,
-        max_sites=None if loaded.entry.large_maps else MAX_SITES,
-        table_seconds=_TABLE_SHARE * time_limit,
-        memory_limit=max(budget.memory_limit, 2**20),
-    )
-    on_improvement = (lambda search: on_plan(search.plan)) if on_plan else None
-    search = Search(problem, budget, on_improvement, started, users_planner=not loaded.entry.module)
-    if len(problem.arrays.chance) < len(problem.reach.chance):
-        seen = f"{len(problem.arrays.chance):,} of {len(problem.reach.chance):,}"
-        search.details["sites"] = f"this planner sees only the most promising {seen}"
-    if problem.size > budget.memory_limit + 2**20:
-        needed = f"{problem.size / 2**20:,.0f} MiB"
-        search.details["memory"] = f"over the limit, since the travel times alone take {needed}"
-    if initial is not None:
-        _start_from(initial, search, loaded.entry.carries_on)
-    if not len(problem.arrays.chance):
-        search.stop(f"nothing to serve: {_why_nothing(instance)}")
-        search.prove(0.0)
-    else:
-        grace = math.inf if loaded.entry.module else grace
-        Supervisor(loaded.label, loaded.plan, search, on_progress, stop, grace).run()
-    if cause := only_illegal_offers(search.value, search.details):
-        warn_of_input(f"{loaded.label} made {cause}")
-    plan = search.plan
-    if trim and search.value and search.stopped != "interrupted":
-        plan = _trim_plan(search, trim, _TRIM_SHARE * time_limit)
-    solution = _conclude(loaded, search, plan)
-    if search.stopped == "interrupted":
+    hooks = on_progress, on_plan, stop
+    solution = _solve(Run(instance, loaded, budget, time_limit, trim, initial, *hooks, grace))
+    if solution.stopped == "interrupted":
         raise Interrupted(solution)
     return solution
+
+
+def _solve(run: Run) -> Solution:
+    head_start = HeadStart(run)
+    if solution := head_start.answer():
+        return solution
+    search = run.begin(head_start.solution)
+    if not are_ready(needed := run.warm_ups(len(search.problem.arrays.chance))):
+        with search.off_the_clock():  # Perhaps few of a large map's sites are in reach.
+            warm(needed)
+    run.supervise(search)
+    compile_in_background(needed)
+    return run.conclude(search)
 
 
 def _number(value: object, name: str, least: float, most: float, rule: str) -> float:
@@ -166,75 +134,3 @@ def _count(value: object, name: str, most: int, rule: str) -> int | None:
     if not 1 <= (number := as_whole(value, name)) <= most:
         raise InputError(rule)
     return number
-
-
-def _start_from(initial: Plan | Solution, search: Search, carries_on: bool) -> None:
-    plan = initial.plan if isinstance(initial, Solution) else initial
-    if not isinstance(plan, Plan):
-        raise InputError(f"expected a Plan or a Solution, not {type(plan).__name__}", "initial")
-    given = f"worth {search.offer_plan(Plan(plan.agents)):.10g}"
-    if not carries_on:
-        given += "; this planner starts afresh, and the better plan is kept"
-    search.details["initial_plan"] = given
-
-
-def _trim_plan(search: Search, share: float, seconds: float) -> Plan:
-    from drondel_planners.shortening import trim
-
-    problem, drops = search.problem, trim(search, share, seconds)
-    if drops is search.drops:
-        search.details["trimmed"] = "nothing: no shorter plan keeps enough of the value"
-        return search.plan
-    before, after = (sum(finish_times(problem, order)) for order in (search.drops, drops))
-    lost = max(0.0, 1 - search.appraise(drops)[1] / search.value)
-    search.details["trimmed"] = (
-        f"{show_share(1 - after / before)} of the flight time, for {show_share(lost)} of the "
-        f"value of {search.value:.10g}"
-    )
-    return to_plan(problem, drops)
-
-
-def _why_nothing(instance: Instance) -> str:
-    if not any(vertex.expected for vertex in instance.vertices):
-        return "no vertex can hold survivors"
-    if not any(agent.kits for agent in instance.agents):
-        return "no agent has a kit"
-    return "no agent can reach a site and drop there within its fuel"
-
-
-def _conclude(loaded: Loaded, search: Search, plan: Plan) -> Solution:
-    seconds, instance = search.seconds, search.problem.instance
-    evaluation = evaluate(instance, plan)
-    value, bound = evaluation.value, search.upper_bound
-    exact = 0.0 if evaluation.value_error else search.value  # It may have been trimmed since.
-    if bound is not None and max(value - 2 * evaluation.value_error, exact) > bound * (1 + 1e-7):
-        fault = f"{loaded.label} claims a bound of {bound}, under its plan's {value}"
-        if not loaded.entry.module:
-            raise PlannerCrashError(fault)
-        # A fault of ours must not cost the user the plan.
-        bound, search.details["bounding"] = None, fault
-        search.stopped = "interrupted" if search.stopped == "interrupted" else "planner failed"
-        search.curve = [point._replace(upper_bound=None) for point in search.curve]
-    optimal = is_optimal(value, bound, evaluation.value_error)
-    return Solution(
-        plan=plan,
-        value=value,
-        value_error=evaluation.value_error,
-        upper_bound=value if optimal else bound,
-        status="optimal" if optimal else "feasible",
-        recurrence_value=evaluation.recurrence_value,
-        instance=instance.name,
-        planner=loaded.label,
-        stopped=search.stopped,
-        seconds=seconds,
-        states=search.states,
-        curve=tuple(search.curve),
-        details={str(key): _storable_detail(detail) for key, detail in search.details.items()},
-    )
-
-
-def _storable_detail(detail: object) -> float | str:
-    """A detail as a plan file can hold it."""
-    if isinstance(detail, Real) and math.isfinite(detail):
-        return int(detail) if isinstance(detail, Integral) else float(detail)
-    return str(detail)

@@ -3,8 +3,9 @@
 import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol
+
+from drondel_dp.cores import on_threads
 
 
 class SlicedTask(Protocol):
@@ -38,5 +39,4 @@ def run_tasks(
             failed.set()
             raise
 
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(worker, range(threads)))
+    on_threads(worker, threads)

@@ -4,6 +4,7 @@ from collections.abc import Generator
 
 import numpy as np
 
+from drondel_dp.jit.warming import WarmUp
 from drondel_planners.exact.arcs.branching import Node, beyond, ceiling, route, settle_sites, split
 from drondel_planners.exact.arcs.cutting import Cutter, Round
 from drondel_planners.exact.arcs.network import make_network
@@ -22,11 +23,13 @@ _CLOSABLE_GAP = 2.0
 """In average drops."""
 
 
-def warm_up() -> None:
-    """Run each kernel once."""
+def _run_each_kernel() -> None:
     proof = ArcProof(Goal(tiny_search()), 2**24)
     while not proof.settled:
         proof.step()
+
+
+ARCS = WarmUp("bounds", _run_each_kernel)
 
 
 class ArcProof(Proof):

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from drondel_dp.jit.arrays import Bits, Floats, Ints, Records
-from drondel_dp.jit.compiling import inlined, kernel, subkernel, trailing_zeros
+from drondel_dp.jit.bits import trailing_zeros
+from drondel_dp.jit.compiling import inlined, kernel, subkernel
 from drondel_planners.exact.routes.labels import (
     BUCKET,
     DROPPED,

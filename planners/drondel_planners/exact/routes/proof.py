@@ -24,7 +24,7 @@ _CLOSABLE_GAP = 1.0
 _NODE_BYTES = 250
 
 
-_MOST_SITES, _MOST_PAIRS = 512, 10**7
+MOST_SITES, _MOST_PAIRS = 512, 10**7
 """A node costs time for each site and pair of agents, and can't pause."""
 
 
@@ -44,7 +44,7 @@ def warm_up() -> None:
 def can_label(problem: Problem) -> bool:
     """Whether the problem is small enough for this proof."""
     sites, agents = len(problem.reach.chance), len(problem.arrays.fuel)
-    small = sites <= _MOST_SITES and sites * agents**2 <= _MOST_PAIRS
+    small = sites <= MOST_SITES and sites * agents**2 <= _MOST_PAIRS
     return small and problem.tabulated and problem.complete
 
 
