@@ -101,9 +101,13 @@ class Geometry:
 def make_geometry(instance: Instance, basemap: Basemap | None = None) -> Geometry:
     """Use the coordinates that travel uses, else any that every vertex has, else a layout."""
     vertices, network = instance.vertices, instance.network
-    arcs = network.arcs if isinstance(network, EdgeNetwork) else []
-    pairs = [(u, v) for u, onward in enumerate(arcs) for v in onward if u < v or u not in arcs[v]]
-    edges = np.array(pairs, np.int64).reshape(-1, 2)
+    edges, costs = np.zeros((0, 2), np.int64), np.zeros(0)
+    if isinstance(network, EdgeNetwork):
+        tails, heads, ranks = network.arcs
+        one_way = ~np.isin(heads * network.size + tails, tails * network.size + heads)
+        drawn = (tails < heads) | one_way
+        edges = np.column_stack([tails, heads])[drawn]
+        costs = np.array(network.lengths, float)[ranks[drawn]]
     euclidean = instance.travel is not None and instance.travel.metric == "euclidean"
     if vertices and not euclidean and all(vertex.lat is not None for vertex in vertices):
         places = [*vertices, *(site for site in instance.left_out if site.lat is not None)]
@@ -115,7 +119,6 @@ def make_geometry(instance: Instance, basemap: Basemap | None = None) -> Geometr
     if all(vertex.x is not None for vertex in vertices):
         points = _pairs([(vertex.x or 0, vertex.y or 0) for vertex in vertices])
         return Geometry(instance, "plane", points, edges, _pairs, vertices)
-    costs = np.array([arcs[u][v] for u, v in pairs], float)
     points = lay_out(len(vertices), edges, costs)
     return Geometry(instance, "schematic", points, edges, _pairs, vertices)
 

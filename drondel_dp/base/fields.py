@@ -17,7 +17,7 @@ from drondel_dp.base.numbers import time_to_json, to_float, to_time
 from drondel_dp.errors import InputError
 from drondel_dp.text import shown
 
-_LONGEST_ID = 1000
+LONGEST_ID = 1000
 
 RECORD = ConfigDict(
     extra="forbid", coerce_numbers_to_str=True, str_strip_whitespace=True, validate_by_name=True
@@ -34,7 +34,7 @@ def _to_count(value: object) -> int:
 def _to_text(value: object) -> object:
     """One spelling for each name: accents are composed, as in a file, and 7.0 is 7."""
     if isinstance(value, str):
-        plain = value.isascii() or len(value) > 4 * _LONGEST_ID
+        plain = value.isascii() or len(value) > 4 * LONGEST_ID
         return value if plain else unicodedata.normalize("NFC", value)
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
@@ -50,9 +50,9 @@ _TIME_SCHEMA = {
 
 Id = Annotated[
     str,
-    Field(min_length=1, max_length=_LONGEST_ID),
+    Field(min_length=1, max_length=LONGEST_ID),
     BeforeValidator(_to_text),
-    WithJsonSchema({"type": ["string", "number"], "minLength": 1, "maxLength": _LONGEST_ID}),
+    WithJsonSchema({"type": ["string", "number"], "minLength": 1, "maxLength": LONGEST_ID}),
 ]
 Name = Annotated[str, BeforeValidator(_to_text)]
 Time = Annotated[

@@ -55,7 +55,8 @@ def decode_text(data: bytes, path: str, encoding: str | None = None) -> str:
         raise InputError("the file is empty", file=path)
     if "\0" in text:
         raise InputError("not a text file: it holds NUL bytes", file=path)
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     if unicodedata.is_normalized("NFC", text):
         return text
     if pile := _PILE_OF_ACCENTS.search(text):

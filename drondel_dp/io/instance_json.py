@@ -8,6 +8,7 @@ from pydantic import TypeAdapter
 from drondel_dp.base.fields import to_keyword
 from drondel_dp.base.validation import validate
 from drondel_dp.errors import InputError
+from drondel_dp.io.bulk import in_bulk
 from drondel_dp.io.files import PathLike, write_file
 from drondel_dp.io.json_text import bulk_allocation, format_json, parse_json
 from drondel_dp.model.instance import Agent, Finding, Instance, LeftOut, Outcome, Vertex
@@ -71,7 +72,7 @@ def _without_nulls(body: dict[str, Any]) -> dict[str, Any]:
 
 def instance_from_dict(document: object) -> Instance:
     """Validate parsed JSON."""
-    return validate(_ADAPTER, _without_nulls(body_of(document, INSTANCE_FORMAT)), _KEYS)
+    return validate(_ADAPTER, _without_nulls(in_bulk(body_of(document, INSTANCE_FORMAT))), _KEYS)
 
 
 def parse_instance(text: str) -> Instance:

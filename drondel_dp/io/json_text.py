@@ -19,10 +19,6 @@ MAX_JSON_KEYS = 10_000
 MAX_JSON_DEPTH = 64
 
 
-_COMMON_KEYS = frozenset(
-    ("from", "to", "cost", "id", "x", "y", "lat", "lon", "survivors", "count", "probability", "do")
-)
-
 _HABITS = (  # What people type where the parser stops, and what to tell them.
     (re.compile(r"//|/\*|#"), "JSON allows no comments"),
     (re.compile(r"['“”‘’„]"), 'JSON needs straight double quotes, "like this"'),
@@ -31,7 +27,7 @@ _HABITS = (  # What people type where the parser stops, and what to tell them.
     (re.compile(r"(?<=\d,)\d"), "a decimal comma needs quotes; or write a decimal point"),
     (re.compile(r"\.\d"), "a number needs a digit before its decimal point"),
 )
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}:,'))
 
 
 class _CollectorPause:
@@ -66,11 +62,22 @@ def bulk_allocation() -> AbstractContextManager[None]:
 
 def parse_json(text: str, most_items: int = MAX_JSON_ITEMS) -> Any:
     """Parse JSON. Keys are trimmed and lower-cased, and long decimals stay exact."""
-    if text.count(",") + text.count("[") + text.count("{") > most_items:
-        raise InputError(f"more than the limit of {most_items:,} JSON items")
-    _check_depth(text)
+    key_count, objects = _check_structure(text, most_items), list[dict[str, Any]]()
+
+    def keep(record: dict[str, Any]) -> dict[str, Any]:
+        objects.append(record)
+        return record
+
     try:
-        return json.loads(text, object_pairs_hook=_object, parse_float=_float)
+        floats = _Floats().__getitem__
+        document = json.loads(text, object_hook=keep, parse_float=floats)
+        keys = set[str]().union(*objects)
+        plain = len(keys) <= MAX_JSON_KEYS and all(key == key.strip().lower() for key in keys)
+        if plain and sum(map(len, objects)) == key_count:  # Fewer if one appears twice.
+            return document
+        document = None
+        objects.clear()
+        return json.loads(text, object_pairs_hook=_object, parse_float=floats)
     except json.JSONDecodeError as error:
         raise InputError(_fault(error), f"line {error.lineno}, column {error.colno}") from None
     except InputError:
@@ -79,15 +86,23 @@ def parse_json(text: str, most_items: int = MAX_JSON_ITEMS) -> Any:
         raise InputError("the JSON holds a number that is too long") from None
 
 
-def _check_depth(text: str) -> None:
-    unescaped = text.encode(errors="replace").replace(b"\\\\", b"").replace(b'\\"', b"")
-    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), np.uint8)
+def _check_structure(text: str, most_items: int) -> int:
+    """Refuse what is too large or too deep. Returns the number of keys, if the text is JSON."""
+    data = text.encode(errors="replace")
+    if b"\\" in data:
+        data = data.replace(b"\\\\", b"").replace(b'\\"', b"")
+    data = data.translate(None, _NOT_STRUCTURE)
+    marks = np.frombuffer(data, np.uint8)
+    if sum(np.count_nonzero(marks == mark) for mark in b",[{") > most_items:
+        raise InputError(f"more than the limit of {most_items:,} JSON items")
     quotes = marks == ord('"')
-    brackets = marks[~(quotes | np.logical_xor.accumulate(quotes))]
+    outside = marks[~(quotes | np.logical_xor.accumulate(quotes))].tobytes()
+    brackets = np.frombuffer(outside.translate(None, b":,"), np.uint8)
     opening = (brackets == ord("[")) | (brackets == ord("{"))
     depths = np.where(opening, np.int8(1), np.int8(-1)).cumsum(dtype=np.int32)
     if depths.max(initial=0) > MAX_JSON_DEPTH:
         raise InputError(f"the JSON is nested deeper than the limit of {MAX_JSON_DEPTH} levels")
+    return int(outside.count(b":"))
 
 
 def _fault(error: json.JSONDecodeError) -> str:
@@ -102,14 +117,15 @@ def _fault(error: json.JSONDecodeError) -> str:
     return f"not valid JSON: {next(advice, error.msg.removesuffix(' at'))}"
 
 
-def _float(text: str) -> float | Decimal:
-    return float(text) if len(text) < 16 else Decimal(text)
+class _Floats(dict[str, float | Decimal]):
+    """A map repeats its numbers, and to look one up is quicker than to call Python."""
+
+    def __missing__(self, text: str) -> float | Decimal:
+        number = self[text] = float(text) if len(text) < 16 else Decimal(text)
+        return number
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    record = dict(pairs)
-    if len(record) == len(pairs) and _COMMON_KEYS.issuperset(record):
-        return record
     if len(pairs) > MAX_JSON_KEYS:
         raise InputError(f"an object has more than the limit of {MAX_JSON_KEYS:,} keys")
     record = {key.strip().lower(): value for key, value in pairs}

@@ -6,6 +6,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 from pydantic.dataclasses import dataclass
 
@@ -70,11 +71,15 @@ class Vertex:
     @property
     def chance(self) -> float:
         """The probability that anybody is here: the paper's p."""
+        if len(self.survivors) == 1:
+            return self.survivors[0].probability if self.survivors[0].count else 0.0
         return min(1.0, math.fsum(o.probability for o in self.survivors if o.count > 0))
 
     @property
     def expected(self) -> float:
         """The expected number of survivors: p·r."""
+        if len(self.survivors) == 1:
+            return self.survivors[0].count * self.survivors[0].probability
         return math.fsum(o.count * o.probability for o in self.survivors)
 
     @property
@@ -150,7 +155,8 @@ class Instance:
     findings: Annotated[tuple[Finding, ...], Field(fail_fast=True)] = ()
 
     def __post_init__(self) -> None:
-        _check_unique("vertices", self.vertices)
+        if len(self.index) < len(self.vertices):
+            _check_unique("vertices", self.vertices)
         _check_unique("agents", self.agents)
         if self.travel and self.edges:
             raise InputError("give either edges or travel, not both", "travel")
@@ -173,15 +179,16 @@ class Instance:
         """The moves that the map allows, between positions in `vertices`."""
         if self.travel:
             return straight_network(self.vertices, self.travel)
-        index = self.index
+        index, edges = self.index, self.edges
         try:
-            arcs = [(index[edge.source], index[edge.target], edge.cost) for edge in self.edges]
+            ends = [[index[edge.source] for edge in edges], [index[edge.target] for edge in edges]]
         except KeyError:
             for number, edge in enumerate(self.edges):
                 self.locate(edge.source, f"edges[{number}].from")
                 self.locate(edge.target, f"edges[{number}].to")
             raise
-        return EdgeNetwork(len(index), arcs, self.directed)
+        costs = [edge.cost for edge in edges]
+        return EdgeNetwork(len(index), np.array(ends, np.int64), costs, self.directed)
 
     @cached_property
     def tick(self) -> Fraction:
@@ -198,7 +205,7 @@ class Instance:
 
     def _check_agent(self, agent: Agent, place: str) -> None:
         start = self.locate(agent.start, f"{place}.start")
-        if agent.end is None:
+        if agent.end is None or agent.end == agent.start:
             return
         end = self.locate(agent.end, f"{place}.end")
         direct = self.network.cost(start, end)

@@ -5,7 +5,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from drondel_dp.jit.arrays import FAR, Ints, Numbers
 from drondel_dp.model.instance import Instance
 from drondel_dp.space.travel_bounds import TravelBounds, landmark_bounds
 from drondel_dp.travel.flight.network import FlightNetwork
+from drondel_dp.travel.nearest import nearest_points
 from drondel_dp.travel.network import MICROS, EdgeNetwork, StraightNetwork, Way
 from drondel_dp.travel.shortest_paths import (
     LANDMARKS,
@@ -132,14 +132,11 @@ class _EdgeSteps(TravelSteps):
         self._network = network
         fuel = max((agent.fuel for agent in instance.agents), default=Fraction(0))
         self._limit = self.steps(fuel) + self.slack
-        arcs = network.arcs
-        units = list(chain.from_iterable(map(dict.values, arcs)))
-        steps = {length: self.steps(length * network.unit) for length in set(units)}
-        self._tails = np.repeat(np.arange(len(arcs)), list(map(len, arcs)))
-        self._heads = np.fromiter(chain.from_iterable(arcs), np.int64, len(units))
-        self._lengths = np.fromiter(map(steps.__getitem__, units), np.int64, len(units))
+        self._tails, self._heads, ranks = network.arcs
+        steps = [self.steps(length * network.unit) for length in network.lengths]
+        self._lengths = np.array(steps, np.int64)[ranks]
         self._graph = build_graph(
-            len(arcs), self._tails, self._heads, self._lengths, instance.directed
+            network.size, self._tails, self._heads, self._lengths, instance.directed
         )
         self._pairs = PairSearch(self._graph)
 
@@ -177,7 +174,7 @@ class _EdgeSteps(TravelSteps):
     def _reverse_search(self) -> PairSearch:
         if not self.instance.directed:
             return self._pairs
-        size = len(self._network.arcs)
+        size = self._network.size
         return PairSearch(build_graph(size, self._heads, self._tails, self._lengths))
 
     def ways(self, legs: Sequence[tuple[int, int, int]]) -> list[Way | None]:
@@ -234,10 +231,7 @@ class _StraightSteps(TravelSteps):
         )
 
     def nearest(self, vertices: Ints, count: int, threads: int = 1) -> tuple[Numbers, Ints]:
-        from scipy.spatial import KDTree
-
-        points = self._network.airspace.points[:, vertices].T
-        _, found = KDTree(points).query(points, range(1, count + 1), workers=threads)
+        _, found = nearest_points(self._network.airspace.points[:, vertices].T, count, threads)
         missing = found == len(vertices)
         found[missing] = 0
         steps = self.between(np.repeat(vertices, count), vertices[found.ravel()])
@@ -247,12 +241,9 @@ class _StraightSteps(TravelSteps):
         return found.astype(np.int32), np.take_along_axis(steps, order, axis=1)
 
     def least_legs(self, vertices: Ints) -> Ints:
-        from scipy.spatial import KDTree
-
         # No flight is shorter than the chord. A millionth comes off for each rounding on the way.
         network = self._network
-        points = network.airspace.points[:, vertices].T
-        chords = KDTree(points).query(points, [2])[0][:, 0]
+        chords = nearest_points(network.airspace.points[:, vertices].T, 2)[0][:, 1]
         times = chords / network.speed * (1 - 1e-9) - network.size / MICROS
         return np.asarray(np.clip(times / float(self.step), 0, FAR), np.int64)
 
@@ -269,12 +260,10 @@ class _StraightSteps(TravelSteps):
     @cached_property
     def _shortest_hop(self) -> float:
         """In millionths: no two places are nearer, though several vertices may share a place."""
-        from scipy.spatial import KDTree
-
         points = self._network.airspace.points
         points = points[:, np.lexsort(points)]
         places = points[:, np.diff(points, prepend=np.inf).any(axis=0)].T
-        chord = float(KDTree(places).query(places, [2])[0].min())
+        chord = float(nearest_points(places, 2)[0][:, 1].min())
         return max(1e-300, chord / self._network.speed * MICROS)
 
     def table_seconds(self, nodes: int) -> float:
@@ -286,9 +275,11 @@ class _StraightSteps(TravelSteps):
 
     def ways(self, legs: Sequence[tuple[int, int, int]]) -> list[Way | None]:
         ways: list[Way | None] = []
+        whole, parts = self.step.as_integer_ratio()
         costs = self._network.costs([leg[0] for leg in legs], [leg[1] for leg in legs])
         for (source, target, steps), cost in zip(legs, costs, strict=True):
-            if cost is not None and cost <= steps * self.step:
+            # In whole numbers, which is several times quicker than cost <= steps * self.step.
+            if cost is not None and cost.numerator * parts <= steps * whole * cost.denominator:
                 ways.append(Way([] if source == target else [target], cost))
             else:
                 ways.append(self._network.shortest_way(source, target))
@@ -340,10 +331,7 @@ class _FlightSteps(_StraightSteps):
 
     def _neighbour_bounds(self, vertices: Ints, count: int) -> tuple[Numbers, Ints]:
         """The nearest of `vertices` on the plane, and no more than the true steps to them."""
-        from scipy.spatial import KDTree
-
-        points = self._network.points[vertices, :2]
-        metres, found = KDTree(points).query(points, range(1, count + 1))
+        metres, found = nearest_points(self._network.points[vertices, :2], count)
         missing = found == len(vertices)
         seconds = self._network.least_seconds(np.where(missing, 0, metres)) - self._rounding
         steps = np.clip(seconds / float(self.step), 0, FAR).astype(np.int64)

@@ -2,10 +2,11 @@
 
 import heapq
 from abc import ABC, abstractmethod
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,14 @@ class Way(NamedTuple):
 
     vertices: list[int]
     time: Fraction
+
+
+class Arcs(NamedTuple):
+    """One entry for each arc."""
+
+    tails: Ints
+    heads: Ints
+    ranks: Ints
 
 
 class Network(ABC):
@@ -55,31 +64,58 @@ class Network(ABC):
 
 
 class EdgeNetwork(Network):
-    """Listed edges. `arcs[u][v]` is the cheapest cost from u to v, in units."""
+    """Listed edges, as the cheapest arc for each pair, by their tails and then as listed.
 
-    def __init__(self, size: int, edges: Sequence[tuple[int, int, Fraction]], directed: bool):
-        self.directed = directed and bool(edges)
-        costs = {id(cost): cost for _, _, cost in edges}  # Hashing a Fraction is slow.
-        self._unit = common_divisor(costs.values())
-        units = {key: int(cost / (self._unit or 1)) for key, cost in costs.items()}
-        self.arcs: list[dict[int, int]] = [{} for _ in range(size)]
-        for source, target, cost in edges:
-            length = units[id(cost)]
-            if length <= self.arcs[source].get(target, length):
-                self.arcs[source][target] = length
-                if not directed:
-                    self.arcs[target][source] = length
+    An arc's length is ``lengths[rank]`` units, which may be too many for an array.
+    """
+
+    def __init__(self, size: int, ends: Ints, costs: Sequence[Fraction], directed: bool) -> None:
+        """`ends` has a row of sources and a row of targets."""
+        self.size, self.directed = size, directed and bool(costs)
+        distinct, which = by_identity(costs)  # Hashing a Fraction is slow.
+        self._unit = common_divisor(distinct)
+        units = [int(cost / (self._unit or 1)) for cost in distinct]
+        self.lengths = sorted(set(units))
+        ranks = np.array([bisect_left(self.lengths, unit) for unit in units], np.int64)[which]
+        self._listed, self._rows = (ends, ranks), dict[int, dict[int, int]]()
+
+    @cached_property
+    def arcs(self) -> Arcs:
+        """Both ways, unless it is directed."""
+        (tails, heads), ranks = self._listed
+        if not self.directed:
+            tails, heads = (np.ravel(pair, "F") for pair in ((tails, heads), (heads, tails)))
+            ranks = np.repeat(ranks, 2)
+        pairs = tails * self.size + heads
+        order = np.argsort(pairs, kind="stable")
+        starts = np.flatnonzero(np.diff(pairs[order], prepend=-1))
+        firsts = order[starts]
+        ranks = np.minimum.reduceat(ranks[order], starts) if len(starts) else ranks
+        order = np.argsort(tails[firsts] * len(tails) + firsts, kind="stable")
+        return Arcs(tails[firsts[order]], heads[firsts[order]], ranks[order])
+
+    @cached_property
+    def _first(self) -> list[int]:
+        return list(np.searchsorted(self.arcs.tails, np.arange(self.size + 1)).tolist())
+
+    def _leaving(self, source: int) -> dict[int, int]:
+        """The length of the arc to each neighbour."""
+        if source not in self._rows:
+            own, (_, heads, ranks) = slice(*self._first[source : source + 2]), self.arcs
+            lengths = map(self.lengths.__getitem__, ranks[own].tolist())
+            self._rows[source] = dict(zip(heads[own].tolist(), lengths, strict=True))
+        return self._rows[source]
 
     @property
     def unit(self) -> Fraction:
         return self._unit
 
     def cost(self, source: int, target: int) -> Fraction | None:
-        length = self.arcs[source].get(target)
+        length = self._leaving(source).get(target)
         return None if length is None else length * self._unit
 
     def moves(self, source: int) -> Iterator[tuple[int, Fraction]]:
-        return ((target, length * self._unit) for target, length in self.arcs[source].items())
+        return ((target, length * self._unit) for target, length in self._leaving(source).items())
 
     def shortest_way(self, source: int, target: int) -> Way | None:
         parent: dict[int, int] = {}
@@ -91,7 +127,7 @@ class EdgeNetwork(Network):
                 return Way(_trace(parent, source, target), length * self._unit)
             if length > best[vertex]:
                 continue
-            for neighbour, step in self.arcs[vertex].items():
+            for neighbour, step in self._leaving(vertex).items():
                 if neighbour not in best or length + step < best[neighbour]:
                     best[neighbour], parent[neighbour] = length + step, vertex
                     heapq.heappush(frontier, (length + step, neighbour))
@@ -123,15 +159,31 @@ class StraightNetwork(Network):
 
     @cached_property
     def unit(self) -> Fraction:
-        divisor = 0
-        for source in range(self.size):
-            costs = self.micros(source, np.arange(source, self.size))
+        divisor = int(np.gcd.reduce(self.micros(0))) if self.size else 0
+        if divisor == 1 or not self.size or self._is_ruler():
+            return Fraction(divisor, MICROS)
+        places = np.unique(self.airspace.points, axis=1, return_index=True)[1]
+        for number, source in enumerate(places.tolist()):
+            costs = self.micros(source, places[number:])
             divisor = int(
                 np.gcd.reduce(costs[costs % divisor > 0] if divisor else costs, initial=divisor)
             )
             if divisor == 1:
                 break
         return Fraction(divisor, MICROS)
+
+    def _is_ruler(self) -> bool:
+        """Whether each vertex is within 0.2 millionths of a whole one, on a line through the first.
+
+        Each cost is then the sum or the difference of two costs from the first vertex.
+        """
+        if self.airspace.geodesic or self.airspace.detours:
+            return False
+        x, y = self.airspace.points
+        places = ((x - x[0]) + 1j * (y - y[0])) * (MICROS / self.speed)
+        farthest = places[np.abs(places).argmax()]
+        places *= np.exp(-1j * np.angle(farthest))
+        return bool(abs(farthest) < 2**44 and np.abs(places - np.rint(places.real)).max() < 0.2)
 
     def cost(self, source: int, target: int) -> Fraction | None:
         return self.costs([source], [target])[0]
@@ -166,6 +218,15 @@ class StraightNetwork(Network):
             return None
         parents = dict(zip(near.tolist(), parent.tolist(), strict=True))
         return Way(_trace(parents, source, target), Fraction(int(best[near == target][0]), MICROS))
+
+
+def by_identity(items: Sequence[Any]) -> tuple[list[Any], Ints]:
+    """The distinct objects among some, and which of them each is."""
+    identities = np.fromiter(map(id, items), np.int64, len(items))
+    which = np.searchsorted(distinct := np.unique(identities), identities)
+    places = np.empty(len(distinct), np.int64)
+    places[which] = np.arange(len(items))
+    return [items[place] for place in places.tolist()], which
 
 
 def _trace(parent: dict[int, int], source: int, target: int) -> list[int]:

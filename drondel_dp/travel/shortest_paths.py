@@ -15,7 +15,7 @@ LANDMARKS = 8
 
 _FEW_TARGETS = 6
 """For no more targets than this, a search towards each is quicker than one for all."""
-_WINDOW = 2000
+_WINDOW, _HUB_DEGREE = 2000, 256
 _LANES = 64
 """Sources that lie close together are searched this many at once, side by side in memory."""
 
@@ -125,7 +125,7 @@ def nearest_targets(
     Where fewer than `count` lie within `limit`, the rest are -1 and FAR.
     """
     found = np.full((len(sources), count), -1, np.int32)
-    distances = np.full(found.shape, FAR)
+    distances, graph = np.full(found.shape, FAR), _with_hubs_thinned(graph, targets, count)
 
     def work(thread: int) -> None:
         frontier = _frontier(graph)
@@ -135,6 +135,23 @@ def nearest_targets(
 
     on_threads(work, threads)
     return found, distances
+
+
+def _with_hubs_thinned(graph: Graph, targets: Ints, count: int) -> Graph:
+    """A vertex of many arcs keeps the shortest, up to its `count`-th to a target.
+
+    A path along a longer one ends no nearer than those targets, so no result changes but by ties.
+    """
+    degrees = np.diff(graph.first)
+    if not len(hubs := np.flatnonzero(degrees > _HUB_DEGREE)):
+        return graph
+    kept, is_target = np.ones(len(graph.head), bool), np.isin(graph.head, targets)
+    for hub in hubs.tolist():
+        own = np.arange(graph.first[hub], graph.first[hub + 1])
+        own = own[np.argsort(graph.length[own], kind="stable")]
+        kept[own[np.searchsorted(np.cumsum(is_target[own]), count) + 1 :]] = False
+    first = np.append(0, np.cumsum(kept))[graph.first].astype(np.int32)
+    return graph._replace(first=first, head=graph.head[kept], length=graph.length[kept])
 
 
 class PairSearch:

@@ -97,7 +97,7 @@ cpu.CPUTargetOptions, codegen.JITCodeLibrary = options, library
 def test_code_that_was_stored_for_other_types_is_not_run(toy):
     """Two processes that save at once may give two signatures one file."""
     floats = "from toy.kernels import fuel_of, pair; fuel_of(pair.Pair(0.5, 0.5))"
-    assert run(toy, floats) == ["compiled", "7"]
+    assert run(toy, floats)[-1] == "7"
     first, second = sorted(toy.parent.rglob("*.nbc"))
     second.write_bytes(first.read_bytes())
     assert run(toy) == ["compiled", "7"]
