@@ -89,12 +89,12 @@ def _fly(instance: Instance, agent: Agent, route: Route | None) -> list[Step]:
             duration = instance.drop_time
             if here in dropped:
                 raise illegal(f"it has already dropped at {name!r}")
-            if now < instance.earliest_drop:
+            if instance.earliest_drop and now < instance.earliest_drop:
                 earliest = show_time(instance.earliest_drop)
                 raise illegal(f"it drops at time {show_time(now)}, before earliest_drop {earliest}")
             dropped.add(here)
-        end = now + duration
-        if end > agent.fuel:
+        end = now + duration if duration else now
+        if end is not now and end > agent.fuel:
             fuel = show_time(agent.fuel)
             raise illegal(f"the {action.do} ends at {show_time(end)}, past its fuel of {fuel}")
         steps.append(Step(action, now, end, here))

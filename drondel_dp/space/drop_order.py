@@ -100,14 +100,15 @@ def _fly(
     last_at: dict[int, tuple[int, Fraction]] = {}
     for (agent, site), way in zip(drops, ways, strict=False):
         fly(agent, way)
-        time = max(free[agent], instance.earliest_drop)
+        time = max(free[agent], instance.earliest_drop) if instance.earliest_drop else free[agent]
         if site in last_at:
             other, other_time = last_at[site]
             time = max(time, follow_time(other_time, other, agent, instance.tick))
-        if time > free[agent]:
+        if time is not free[agent] and time > free[agent]:
             actions[agent].append(Wait(time - free[agent]))
         actions[agent].append(drop)
-        free[agent], last_at[site] = time + instance.drop_time, (agent, time)
+        last_at[site] = agent, time
+        free[agent] = time + instance.drop_time if instance.drop_time else time
     for agent, way in zip(returning, ways[len(drops) :], strict=True):
         fly(agent, way)
     routes = zip(instance.agents, actions, strict=True)

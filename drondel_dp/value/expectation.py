@@ -79,7 +79,7 @@ def exact_checks(
     """For each drop, the probability that it is live. With no `detection`, no scan misses."""
     if all(agent == visits[0][0] for agent, _ in visits):  # One agent needs no ordering.
         ample = not visits or len(visits) <= kits[visits[0][0]]
-        return dict.fromkeys(visits, 1.0) if ample else recurrence_checks(visits, chance, kits)
+        return dict.fromkeys(visits, 1.0) if ample else _lone_checks(visits, chance, kits)
     correlated = _on_cycles(visits, kits)
     order = list(_narrow_order(visits)) if correlated else visits
     return _checks(order, chance, kits, detection, correlated, max_cells)
@@ -90,6 +90,18 @@ def recurrence_checks(
 ) -> dict[Visit, float]:
     """The same by the paper's recurrence, which treats all variables as independent."""
     return _checks(visits, chance, kits, detection, set(), MAX_CELLS)
+
+
+def _lone_checks(
+    visits: Sequence[Visit], chance: Chances, kits: Sequence[int]
+) -> dict[Visit, float]:
+    """For one agent, by the chance that it has at least so many kits left."""
+    at_least, checks = np.append(np.ones(kits[visits[0][0]]), 0.0), {}
+    fewer, more = at_least[:-1], at_least[1:]
+    for visit in visits:
+        checks[visit] = at_least.item(0)
+        fewer += (more - fewer) * chance[visit[1]]
+    return checks
 
 
 def _on_cycles(visits: Sequence[Visit], kits: Sequence[int]) -> set[Visit]:

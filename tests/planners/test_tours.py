@@ -167,7 +167,7 @@ def test_every_site_of_a_map_past_the_table_can_be_served():
 
 
 def test_a_planner_that_needs_the_table_says_what_it_leaves_out(monkeypatch):
-    monkeypatch.setattr("drondel_planners.running.solving.MAX_SITES", 50)
+    monkeypatch.setattr("drondel_planners.running.run.MAX_SITES", 50)
     solution = drondel.solve(make_map("plane", 80, reach=1), "uct", iterations=5)
     assert solution.details == {"sites": "this planner sees only the most promising 50 of 80"}
 
