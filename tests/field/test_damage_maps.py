@@ -81,6 +81,8 @@ def test_dates_go_before_the_order_of_columns():
     header = "SensorDate,Main_Dmg,SensorDate_2,Main_Dmg_2"
     rows = "2024/02/01,Destroyed,2024/01/09,Damage", "01/02/2024,Destroyed,09/01/2024,Damage"
     assert chances(header, *rows)[0] == [0.5, 0.15]
+    with collect_warnings():
+        assert not parse_site_list(f"lat,lon,{header}\n1,2,{rows[0]}", ListOptions()).unused
 
 
 def test_codes_are_asked_for_unless_their_words_stand_beside_them():

@@ -80,7 +80,7 @@ def is_graded(source: Source, options: ListOptions) -> bool:
         return True
     if not source.categories:
         return False
-    texts, columns = source.categories
+    texts, columns, _ = source.categories
     return grades.is_unosat(columns[-1]) or grades.are_grades(texts)
 
 
@@ -242,9 +242,9 @@ def _meaning_of(text: str, column: str, source: Source, options: ListOptions) ->
 def _read_categories(
     table: Table, source: Source, options: ListOptions, ledger: SiteLedger
 ) -> list[float | None]:
-    texts, columns = source.categories or Categories(table.texts(None), [])
+    texts, columns, date_columns = source.categories or Categories(table.texts(None), [])
     column = columns[-1] if columns else ""
-    table.used.update(columns)
+    table.used.update(columns, date_columns)
     tally = Counter(text for row, text in enumerate(texts) if row not in table.excused)
     meanings = {text: _meaning_of(text, column, source, options) for text in dict.fromkeys(texts)}
     if column and meanings.get("", _Meaning("", 0)).chance is None:

@@ -64,6 +64,7 @@ class Categories(NamedTuple):
 
     texts: Sequence[str]
     columns: Sequence[str]
+    date_columns: Sequence[str] = ()
 
     def source(self) -> str:
         """For a message."""
@@ -130,16 +131,16 @@ def latest_grades(table: Table) -> Categories | None:
     grades = [table.texts(column) for column in columns]
     if len(columns) == 1:
         return Categories(grades[0], columns)
-    dates = [table.texts(column) for column in _in_order(table, _DATE)]
-    if len(dates) != len(grades):
-        dates = [table.texts(None)] * len(grades)
+    if len(date_columns := _in_order(table, _DATE)) != len(grades):
+        date_columns = []
+    dates = [table.texts(column) for column in date_columns] or [table.texts(None)] * len(grades)
     # A shapefile has 0 for a missing code.
     missing = {
         text for text in set().union(*grades) if is_ungraded(text) or (unosat and text == "0")
     }
     days = {text: _day(text) for text in set().union(*dates)}
     rows = zip(zip(*grades, strict=True), zip(*dates, strict=True), strict=True)
-    return Categories([_latest(*row, missing, days) for row in rows], columns)
+    return Categories([_latest(*row, missing, days) for row in rows], columns, date_columns)
 
 
 def _in_order(table: Table, pattern: re.Pattern[str]) -> list[str]:
