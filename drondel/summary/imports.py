@@ -61,7 +61,7 @@ def summarize_import(instance: Instance, ledger: SiteLedger, sortie: Sortie) -> 
         "scans": list(_scans(ledger, sortie)),
         "in range": [kept],
         "teams": list(_teams(sortie)),
-        "flight": [_flight(instance, sortie), *_vehicle(instance)],
+        "flight": [_flight(instance, sortie), *_vehicle(instance, sortie)],
     }
     return ImportSummary(
         instance,
@@ -136,7 +136,7 @@ def _flight(instance: Instance, sortie: Sortie) -> str:
     return f"{line}, {max(1, sortie.clearance):g} m clear of {' and '.join(limits)}"
 
 
-def _vehicle(instance: Instance) -> Iterator[str]:
+def _vehicle(instance: Instance, sortie: Sortie) -> Iterator[str]:
     if not (flight := instance.travel and instance.travel.flight):
         yield "constant speed, with no time to take off, stop or land"
         return
@@ -148,7 +148,10 @@ def _vehicle(instance: Instance) -> Iterator[str]:
     yield f"{flight.altitude:g} m over {ground}, each next team {flight.separation:g} m higher"
     if flight.terrain:
         lowest = min(base.ground for base in flight.bases)
-        yield f"pads from {lowest:,.0f} m above the sea; a DEM that states no unit is in metres"
+        assumed = (
+            "" if sortie.dem and sortie.dem.unit else "; a DEM that states no unit is in metres"
+        )
+        yield f"pads from {lowest:,.0f} m above the sea{assumed}"
     take_off = max(base.take_off for base in flight.bases)
     landing = max(flight.landing_away, *(base.landing for base in flight.bases))
     yield f"up to {take_off:.0f} s to take off and {landing:.0f} s to land"

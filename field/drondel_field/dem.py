@@ -17,6 +17,7 @@ from drondel_field.formats.mosaic import joined
 from drondel_field.geography import WGS84, transformer
 
 MAX_PIXELS = 400_000_000
+NO_HEIGHT_CURE = "repeat `dem` for each tile around that place, or give one with no hole there"
 _MOST_CELLS = 1200
 """Along a side of the grid."""
 _USUAL_CELL, _LARGEST_CELL = 10.0, 50.0
@@ -58,7 +59,10 @@ class Dem:
         cell = math.ceil(max(finest, _USUAL_CELL, min(half_pixel, _LARGEST_CELL)))
         lowest, highest = self._ranges(plane, *edges(cell))
         rise = np.nan_to_num(highest - lowest).max()
-        if (finer := math.ceil(max(finest, cell * _RISE_A_CELL / max(rise, _RISE_A_CELL)))) < cell:
+        wanted = cell * _RISE_A_CELL / max(rise, _RISE_A_CELL)
+        if np.isnan(highest).any():  # Legs keep a cell away from a hole, or from the DEM's edge.
+            wanted = min(wanted, _USUAL_CELL)
+        if (finer := math.ceil(max(finest, wanted))) < cell:
             cell = finer
             lowest, highest = self._ranges(plane, *edges(cell))
         west, south = (corner - _RIM * cell).tolist()
@@ -71,7 +75,8 @@ class Dem:
         edges = cell * np.arange(-math.ceil(radius / cell) - 1.0, math.ceil(radius / cell) + 2)
         lowest = np.rint(self._ranges(Projection(np.array([centre]).T), edges, edges)[0])
         if not np.isfinite(lowest).all():
-            raise InputError(f"it has no height at or near {centre[1]:.5f},{centre[0]:.5f}")
+            place = f"{centre[1]:.5f},{centre[0]:.5f}"
+            raise InputError(f"it has no height at or near {place}; {NO_HEIGHT_CURE}")
         pads = Terrain(*centre[::-1], edges[0], edges[0], cell, len(lowest), pack(lowest))
         return Base(name, radius=round(radius, 1), ground=lowest.min(), pads=pads)
 

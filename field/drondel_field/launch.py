@@ -22,7 +22,7 @@ from drondel_dp.travel.flight.terrain import heights_at, unpack_lowest, widened
 from drondel_dp.travel.settings import Base, Flight, Travel, Vehicle
 from drondel_dp.travel.surface import Point, shifted
 from drondel_field import pads
-from drondel_field.dem import open_dem
+from drondel_field.dem import NO_HEIGHT_CURE, open_dem
 from drondel_field.formats.elevation import DemFiles
 from drondel_field.geography import as_array
 from drondel_field.layers import layer_altitude, with_layers
@@ -133,7 +133,7 @@ def _ways_over_terrain(
         return ways
     place = f"{position[1]:.5f},{position[0]:.5f}"
     if np.isinf(middle[2]):
-        raise InputError(f"the DEM has no height at or near the base at {place}")
+        raise InputError(f"the DEM has no height at or near the base at {place}; {NO_HEIGHT_CURE}")
     raise InputError(
         f"the ground around the base at {place} is too steep, or a zone above it too low, to fly "
         f"between {dynamics.flight.altitude:g} m and {dynamics.flight.ceiling:g} m above it; "

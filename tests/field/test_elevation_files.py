@@ -7,6 +7,7 @@ import pytest
 import rasterio
 
 from drondel import InputError
+from drondel.field import Fleet, import_sites
 from drondel_field.formats.elevation import FOOT, DemFiles, open_tiles
 from drondel_field.formats.mosaic import joined
 from tests.field_files import written, zipped
@@ -53,6 +54,16 @@ def everything(*paths, unit=None):
 def test_an_srtm_tile_lies_where_its_name_says(tmp_path, name, pack, west, south):
     x, y, heights = everything(written(tmp_path / name, pack(hgt())))
     assert np.allclose(heights, slope(x - west, y - south))
+
+
+def test_a_base_on_the_corner_of_a_tile_serves_the_sites_on_the_tile(tmp_path):
+    sites = written(tmp_path / "sites.csv", "id,lat,lon\non,45.004,10.006\noff,45.001,9.994\n")
+    fleet = Fleet(base=(45, 10), kits=1, speed=10, endurance="25min", drop_time="10s")
+    instance = import_sites(sites, fleet, dem=written(tmp_path / "N45E010.hgt", hgt()))
+    assert [vertex.id for vertex in instance.vertices] == ["base", "on"]
+    assert any("for the next tiles" in warning for warning in instance.warnings)
+    with pytest.raises(InputError, match="for each tile around that place"):
+        import_sites(sites, fleet.replace(base=(45, 9.999)), dem=tmp_path / "N45E010.hgt")
 
 
 def test_gdal_reads_a_tile_in_the_same_way(tmp_path):

@@ -68,8 +68,10 @@ def over_terrain(ledger: SiteLedger, sortie: Sortie, travel: Travel) -> Travel:
     flight = with_terrain(travel, sortie.agents(names, None), bases, sites, sortie.dem)
     assert flight.terrain
     if unknown := float(np.isinf(unpack(flight.terrain)[4:-4, 4:-4]).mean()):
-        message = f"{sortie.dem} has no height for {show_share(unknown)} of the area"
-        warn_of_input(f"{message}; no leg will cross that")
+        warn_of_input(
+            f"{sortie.dem} has no height for {show_share(unknown)} of the area, and no leg will "
+            "cross that; if it lies past the edge, repeat `dem` for the next tiles"
+        )
     return replace(travel, flight=flight)
 
 
