@@ -16,7 +16,7 @@ from drondel_field.missions.heights import height_profile
 from drondel_field.missions.operation import Operation
 from drondel_field.missions.overrides import operation_for
 from drondel_field.quantities import show_duration, show_wind
-from drondel_field.writers.briefing import Aircraft, show_heights, show_pad
+from drondel_field.writers.briefing import Aircraft, show_heights, show_pad, show_return
 from drondel_field.writers.exporting import describe_faults
 from drondel_field.writers.mission_files import make_mission_files, usual_formats
 from drondel_field.writers.parameters import Setting
@@ -58,7 +58,7 @@ class Briefing(NamedTuple):
     def pads(self, number: int) -> list[tuple[str, str, str]]:
         """The files, the pad and the return height of each of a team's aircraft."""
         return [
-            (" or ".join(drone.files), show_pad(drone), f"{drone.return_height:g} m")
+            (" or ".join(drone.files), show_pad(drone), show_return(drone))
             for drone in self._drones(number)
         ]
 

@@ -62,7 +62,7 @@ def test_a_good_mission_passes_and_is_measured(suffix):
     measured = verdict.measures[f"a{suffix}"]
     assert not verdict.faults and not verdict.cautions
     assert (measured.least_height, measured.greatest_height) == (40, 60)
-    assert measured.failsafe == (100, 100, (), False)
+    assert measured.failsafe == (100, 100, (), False, None)
 
 
 @pytest.mark.parametrize("seed", range(12))

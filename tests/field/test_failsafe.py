@@ -63,6 +63,28 @@ def test_a_return_clears_the_hill_that_the_route_goes_around(tmp_path, sites):
     assert f"RTL_ALT = {listed['RTL_ALT']}" in (tmp_path / "out/briefing-sortie-1.txt").read_text()
 
 
+def test_a_return_is_steered_around_fences_only_over_flat_ground(tmp_path, sites):
+    zones = write_zones(tmp_path / "zones.json", [(10.01, 45)], 100, 8)
+    for dem, steering in (None, 2), (write_hill(tmp_path / "hill.tif"), None):
+        instance = import_sites(sites, FLEET, no_fly=zones, dem=dem)
+        listed = settings(export(instance, AROUND, tmp_path / "out"))
+        assert listed["FENCE_ENABLE"] == 1 and listed.get("OA_TYPE") == steering
+
+
+@pytest.mark.parametrize(("endurance", "is_short"), [(1010, True), (1080, False)])
+def test_a_return_that_would_outlast_the_battery_is_named(tmp_path, sites, endurance, is_short):
+    """The drone leaves the side for home after 540 s. A return from there takes 505 s: 116 s to
+    climb 290 m, 155 s for 1,550 m, 214 s to descend 321 m, and 20 s for the last 10 m."""
+    fleet = FLEET.replace(endurance=f"{endurance}s", autopilot="ardupilot")
+    instance = import_sites(sites, fleet, dem=write_hill(tmp_path / "hill.tif"))
+    summary = export(instance, AROUND, tmp_path / "out")
+    (aircraft,) = summary.aircraft
+    assert any("may outlast the battery" in warning for warning in summary.warnings) == is_short
+    briefing = (tmp_path / "out/briefing-sortie-1.txt").read_text()
+    assert ("after launch it may outlast the battery" in briefing) == is_short
+    assert 370 < aircraft.too_late_to_return < 550 if is_short else not aircraft.too_late_to_return
+
+
 @pytest.mark.parametrize(
     ("ceiling", "floor_overhead", "height"),
     [(Level(90), None, 100), (Level(90), 95, 40), (Level(900), None, 40), (None, None, 40)],

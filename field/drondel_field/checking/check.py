@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drondel_dp.model.instance import Instance
+from drondel_dp.model.instance import Agent, Instance
 from drondel_dp.text import listing
 from drondel_dp.travel.settings import Flight
 from drondel_dp.travel.surface import metres_from
@@ -51,7 +51,7 @@ class Verdict(NamedTuple):
 
     faults: list[Fault]
     cautions: list[str]
-    """Sentences on failsafe returns that cross zones or unknown ground, or pass the ceiling."""
+    """Sentences on what failsafe returns do that no return height can mend."""
     measures: dict[str, Measures]
     """By file. One that cannot be read has none."""
     separation: Separation
@@ -182,6 +182,7 @@ class _Examiner:
                 track, route.return_height, self._ground, self._zones, self.band
             )
             yield from faults
+            failsafe = failsafe._replace(too_late=self._too_late(flown, route.return_height))
         least = float(heights.least[1:-1].min(initial=route.stops[0].height))
         greatest = float(heights.greatest.max())
         self.measures[track.file] = Measures(
@@ -220,18 +221,32 @@ class _Examiner:
             flown.track, base, self._travel.speed, self._flight.wind
         )
 
+    def _endurance(self, team: Agent) -> float:
+        endurance, planned = float(team.fuel + team.reserve), self._travel.flight
+        return endurance + planned.landing_away if planned and team.end is None else endurance
+
+    def _too_late(self, flown: _Flown, return_height: float) -> float | None:
+        if not self._flight.vehicle.stops:
+            return None
+        landings = timing.return_landings(
+            flown.timeline, return_height, self._vehicle, self._travel.speed, self._flight.wind
+        )
+        late = landings > _with_spare(self._endurance(flown.track.team))
+        return float(late.argmax()) if late.any() else None
+
     def _battery_faults(self, track: Track, duration: float) -> Iterator[Fault]:
-        team, planned = track.team, self._travel.flight
-        endurance = float(team.fuel + team.reserve)
-        if planned and team.end is None:
-            endurance += planned.landing_away
-        if duration > endurance * (1 + _SPARE_SHARE) + _SPARE_SECONDS:
+        endurance = self._endurance(track.team)
+        if duration > _with_spare(endurance):
             yield track.fault(
                 "battery",
                 f"takes {show_duration(round(duration))} from launch to touchdown, and the battery "
                 f"lasts {show_duration(round(endurance))}; import with these settings and a "
                 "`reserve`, and plan again",
             )
+
+
+def _with_spare(endurance: float) -> float:
+    return endurance * (1 + _SPARE_SHARE) + _SPARE_SECONDS
 
 
 def _cautions(measures: Mapping[str, Measures], band: Band) -> Iterator[str]:
@@ -248,6 +263,12 @@ def _cautions(measures: Mapping[str, Measures], band: Band) -> Iterator[str]:
         yield (
             f"a failsafe return of {listing(high, 3)} may fly up to {max(heights.values()):.0f} m "
             f"above the ground, over the ceiling of {band.ceiling:g} m"
+        )
+    if late := {name: at for name, found in returns.items() if (at := found.too_late) is not None}:
+        yield (
+            f"a failsafe return of {listing(late, 3)} may outlast the battery if it starts "
+            f"{show_duration(round(min(late.values())))} or more after launch; the briefing has "
+            "each aircraft's time, and a larger `reserve` makes it later"
         )
     if blind := [name for name, found in returns.items() if found.unknown_ground]:
         yield (

@@ -26,6 +26,8 @@ class Return(NamedTuple):
     """Those that they may cross, as a message names them."""
     unknown_ground: bool
     """Whether they cross a hole in the terrain."""
+    too_late: float | None = None
+    """The first second after launch at which one that starts would outlast the battery."""
 
 
 def check_return(

@@ -80,6 +80,25 @@ def fly(track: Track, vehicle: Vehicle, airspeed: float, wind: Wind | None) -> T
     return Timeline(points, departures, departures + seconds, ramps, holds)
 
 
+def return_landings(
+    timeline: Timeline, height: float, vehicle: Vehicle, airspeed: float, wind: Wind | None
+) -> Floats:
+    """For each second from launch to the last descent: when a failsafe return from there lands.
+
+    It loses no time in speeding up or braking, so these err on the early side.
+    """
+    times = np.arange(timeline.departures[-2])
+    starts, home = timeline.positions(times), timeline.points[0]
+    tops = np.maximum(starts[:, 2] - home[2], height)
+    ways = np.stack([starts, np.broadcast_to(home, starts.shape)], axis=1).reshape(-1, 3)
+    speeds = np.minimum(ground_speeds(ways, airspeed, wind)[::2], vehicle.top_speed or _NO_LIMIT)
+    descent, slow = vehicle.descent or _NO_LIMIT, np.minimum(tops, _SLOW_LANDING)
+    up = (home[2] + tops - starts[:, 2]) / (vehicle.climb or _NO_LIMIT)
+    across = np.hypot(*(starts - home)[:, :2].T) / speeds
+    down = (tops - slow) / descent + slow / (vehicle.landing_speed or descent)
+    return np.asarray(times + up + across + down)
+
+
 def constant_speed_seconds(track: Track, base: Floats, airspeed: float, wind: Wind | None) -> float:
     """As an instance with no vehicle counts: no climb, no turn, no way to the pad."""
     aloft = track.points[1:-1]

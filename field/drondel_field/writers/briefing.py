@@ -32,6 +32,8 @@ class Aircraft:
     items: int
     on_link_loss: str
     settings: tuple[Setting, ...]
+    too_late_to_return: float | None
+    """From this second after launch, a failsafe return may outlast the battery."""
 
 
 def brief(mission: Mission, measures: Mapping[str, Measures], has_fences: bool) -> Aircraft:
@@ -43,6 +45,7 @@ def brief(mission: Mission, measures: Mapping[str, Measures], has_fences: bool) 
     if any(name.endswith(".kmz") for name in measures):
         autopilots.append("dji")
     lon, lat = rounded(mission.home)
+    lates = (measured.failsafe.too_late for measured in measures.values() if measured.failsafe)
     return Aircraft(
         mission.name,
         mission.team.id,
@@ -58,6 +61,7 @@ def brief(mission: Mission, measures: Mapping[str, Measures], has_fences: bool) 
         items=max(measured.items for measured in measures.values()),
         on_link_loss=on_link_loss(autopilots),
         settings=tuple(s for name in autopilots for s in settings_for(mission, name, has_fences)),
+        too_late_to_return=min((late for late in lates if late is not None), default=None),
     )
 
 
@@ -72,6 +76,14 @@ def show_pad(aircraft: Aircraft) -> str:
     """With its elevation, if that is known."""
     place = "{:.6f}, {:.6f}".format(*aircraft.pad)
     return place if aircraft.pad_elevation is None else f"{place} at {aircraft.pad_elevation:.0f} m"
+
+
+def show_return(aircraft: Aircraft) -> str:
+    """Its height, and when the battery no longer allows it."""
+    text = f"{aircraft.return_height:g} m above the pad"
+    if (late := aircraft.too_late_to_return) is None:
+        return text
+    return f"{text}; from {show_duration(round(late))} after launch it may outlast the battery"
 
 
 def format_briefing(
@@ -94,7 +106,7 @@ def _facts(aircraft: Aircraft) -> Iterator[tuple[str, str]]:
     yield "pad", show_pad(aircraft)
     yield "flight", f"{aircraft.distance / 1000:,.1f} km, {show_duration(round(aircraft.duration))}"
     yield "heights", f"{show_heights([aircraft])} above the ground"
-    yield "return height", f"{aircraft.return_height:g} m above the pad"
+    yield "return height", show_return(aircraft)
     yield "link lost", aircraft.on_link_loss
     for setting in aircraft.settings:
         yield setting.autopilot, str(setting)

@@ -78,7 +78,9 @@ def _arducopter(mission: Mission, has_fences: bool) -> Iterator[tuple[str, float
     if has_fences:
         yield "FENCE_ENABLE", 1, "obey the fences of the .plan file"
         yield "FENCE_TYPE", 4, "those alone; the default adds a 100 m ceiling and a 300 m circle"
-        yield "OA_TYPE", 2, "steer a failsafe return around them, on boards that can"
+        # The return height clears the terrain on the straight way home, and not on a detour.
+        if not mission.flight.terrain:
+            yield "OA_TYPE", 2, "steer a failsafe return around them, on boards that can"
 
 
 def _px4(mission: Mission) -> Iterator[tuple[str, float, str]]:
