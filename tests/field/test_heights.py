@@ -192,6 +192,21 @@ def test_teams_hover_over_a_site_one_by_one_in_the_order_of_the_plan(tmp_path, t
     assert operation.adrift.metres > 3
 
 
+@pytest.mark.parametrize(("metres", "in_turn"), [(0, True), (1.5, True), (5, False)])
+def test_teams_take_turns_over_sites_at_one_spot_but_not_over_neighbours(tmp_path, metres, in_turn):
+    """At 5 m, a drone of one team is over the other team's site."""
+    sites = {"a": (400, 0), "b": (400 + metres, 0)}
+    instance = imported(tmp_path, sites, teams=2, kits=3, drop_time="30s")
+    assert len(export(instance, plan_of("a", "b"), tmp_path / "out").aircraft) == 6
+    first, second = (team.drops[0] for team in plan_operation(instance, plan_of("a", "b")).leaders)
+    assert (abs(second.time - first.time) > 30) == in_turn
+
+
+def test_teams_that_swap_neighbouring_sites_are_exported(tmp_path):
+    instance = imported(tmp_path, {"a": (400, 0), "b": (400, 3.3)}, teams=2, kits=2)
+    assert export(instance, plan_of("ab", "ba"), tmp_path / "out").separation > 4.9
+
+
 def test_a_wait_of_the_plan_is_not_spent_over_a_shared_site(tmp_path):
     instance = imported(tmp_path, {"a": (500, 0)}, teams=2)
     late = Route("team-1", [Move("a"), Wait(90), Drop(), Move("base")])

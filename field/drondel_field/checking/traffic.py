@@ -22,7 +22,7 @@ _STEP = 0.5
 """Seconds for which a flight is taken to be straight and steady. At 3 m/s², that errs by 0.1 m."""
 _STEPS_A_BLOCK, _BLOCKS_AT_ONCE = 16, 128
 _LONGEST_FLIGHT = 48 * 3600.0
-_OVER_SITE = 3.0
+_OVER_SITE = 1.0
 _HANDOVER = 1.0
 """Seconds by which two teams' hovers over one site may overlap."""
 
@@ -111,13 +111,16 @@ class _Hover(NamedTuple):
 def _shared_hovers(
     tracks: Sequence[Track], timelines: Sequence[Timeline], instance: Instance, ground: Ground
 ) -> Iterator[Fault]:
+    """A team is where its first aircraft is. The others stand around that, over other sites."""
+    leaders = {track.team.id: number for number, track in reversed([*enumerate(tracks)])}
     sites = [vertex for vertex in instance.vertices if vertex.chance]
-    if not sites or len({track.team.id for track in tracks}) < 2:
+    if not sites or len(leaders) < 2:
         return
     places = ground.plane.flatten(np.array([(site.lon, site.lat) for site in sites]).T)
     order = np.argsort(places[0])
     places, hovers = places[:, order], defaultdict(list)
-    for aircraft, timeline in enumerate(timelines):
+    for aircraft in leaders.values():
+        timeline = timelines[aircraft]
         for move in np.flatnonzero(timeline.holds > TURN_HOLD):
             if (site := _site_under(places, timeline.points[move + 1])) is not None:
                 start = timeline.arrivals[move]
@@ -129,7 +132,6 @@ def _shared_hovers(
             for number, later in enumerate(visits)
             for earlier in visits[:number]
             if min(earlier.end, later.end) - later.start > _HANDOVER
-            and tracks[earlier.aircraft].team.id != tracks[later.aircraft].team.id
         )
         if clash := next(clashes, None):
             earlier, later = clash
@@ -137,7 +139,8 @@ def _shared_hovers(
             text = (
                 f"hovers over {shown(sites[order[site]].id)} together with "
                 f"{tracks[earlier.aircraft].file} for {seconds:.0f} s, "
-                f"{show_duration(round(later.start))} after launch; let one team wait in the plan"
+                f"{show_duration(round(later.start))} after launch; import with a `merge` of a few "
+                "metres to join the sites at one spot, and plan again"
             )
             yield tracks[later.aircraft].fault("traffic", text)
 

@@ -9,12 +9,14 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from drondel_dp.jit.arrays import Flags, Floats, Ints
-from drondel_dp.travel.surface import Point
+from drondel_dp.travel.surface import Point, metres_around
+from drondel_field.geography import as_array
 from drondel_field.missions.mission import Mission, Waypoint
 from drondel_field.missions.piloting import Pilot
 from drondel_field.missions.separation import Track, track_of
@@ -24,6 +26,8 @@ _STEP = 2.0
 _LEVEL_GAP = 5.0
 _LEAST_HEIGHT_GAP, _HEIGHT_GAP = 3.0, 4.5
 """Drones are too near within these metres beside and above each other."""
+_ONE_SPOT = 2.1
+"""Metres within which two sites take their hovers in turn, as one site does."""
 _LONGEST_WAIT = 1800
 _MOST_ROUNDS, _MOST_RANKINGS = 4, 4
 
@@ -110,16 +114,16 @@ class Traffic:
     def _keep_order(
         self, missions: list[Mission], visits: Sequence[tuple[int, str]], drift: Drift
     ) -> None:
-        visitors = defaultdict(list)
+        visitors = defaultdict(set)
         for number, site in visits:
-            visitors[site].append(number)
-        left: dict[str, float] = {}
+            for near in self._at_one_spot[site]:
+                visitors[near].add(number)
+        left: dict[str, dict[int, float]] = defaultdict(dict)
         for number, site in visits:
             index = _drop_at(missions[number], site)
             points = missions[number].points
-            due = points[index].earliest
-            if site in left:
-                due = max(due, left[site] + float(drift.at(left[site])))
+            ends = (end for other, end in left[site].items() if other != number)
+            due = max([points[index].earliest, *(end + float(drift.at(end)) for end in ends)])
             if (early := due - points[index].time) > 0:
                 before = points[index - 1]
                 if before.purpose == "guide" or len(visitors.get(before.site, ())) > 1:
@@ -127,7 +131,19 @@ class Traffic:
                     index += 1
                     early = due - missions[number].points[index].time
                 missions[number] = _with_wait(missions[number], index - 1, math.ceil(early))
-            left[site] = max(point.departure for point in _hover(missions[number], site))
+            end = max(point.departure for point in _hover(missions[number], site))
+            for near in self._at_one_spot[site]:
+                left[near][number] = end
+
+    @cached_property
+    def _at_one_spot(self) -> dict[str, list[str]]:
+        """For each site that a team hovers over: itself, and those that lie as good as on it."""
+        from scipy.spatial import KDTree
+
+        places = {drop.site: drop.position for mission in self._missions for drop in mission.drops}
+        sites, flat = list(places), metres_around(self._origin, as_array([*places.values()])).T
+        found = KDTree(flat).query_ball_point(flat, _ONE_SPOT)
+        return {site: [sites[n] for n in near] for site, near in zip(sites, found, strict=True)}
 
     def _with_stop_before(self, mission: Mission, index: int) -> Mission:
         """So that a team need not wait over one shared site for the next."""
