@@ -42,10 +42,10 @@ def unruly(problem, search):
     if seed == 3:
         return Plan((Route(problem.instance.agents[0].id, (Move("1_0"), Move("0_0")) * 50),))
     if seed == 4:
-        import drondel_planners.running.solving as solving
+        from drondel_planners.running import run
 
-        honest = solving.evaluate
-        solving.evaluate = lambda *a: type(honest(*a))(99.0, 0.0, 99.0)
+        honest = run.evaluate
+        run.evaluate = lambda *a: type(honest(*a))(99.0, 0.0, 99.0)
     if seed == 5:
         for _ in range(3):
             search.offer([(0, site) for site in range(len(problem.arrays.chance))])

@@ -23,7 +23,7 @@ from unified_planning.shortcuts import (
 
 import drondel
 from drondel.up import from_plan, to_plan, to_problem
-from drondel_dp.jit.compiling import cache_folder
+from drondel_dp.jit.cache import cache_folder
 from drondel_planners.registry import PLANNERS, built_in
 from drondel_translator.pddl.writer import pddl_files
 from tests.helpers import DATA, EXAMPLES, ROOT, SMALL_CASES
