@@ -26,7 +26,8 @@ class _Tokens:
         self._lines = numbered_lines(text)
         first = next(n for n, (_, line) in enumerate(self._lines[3:]) if line.upper() in _RECORDS)
         self._next = first  # Lines above the name are a title.
-        for number, line in self._lines[: 3 * bool(first)]:
+        above = self._lines[:3] if first else []
+        for number, line in above:
             if line.upper() in _RECORDS:
                 cause = "a name, a horizon and a source must come before the first record"
                 raise InputError(cause, f"line {number}")

@@ -92,7 +92,7 @@ class _Times:
 def leg_map(instance: Instance, time_step: Fraction | None = None) -> LegMap:
     """Exact if the instance is small enough. With `time_step`, times are rounded to that."""
     problem = reduce(instance, max_sites=MAX_SITES)
-    arrays, step = problem.arrays, problem.ruler.step
+    arrays, step = problem.arrays, problem.travel_steps.step
     starts, start_of = np.unique(arrays.start, return_inverse=True)
     ends, end_of = np.unique(arrays.end, return_inverse=True)
     exact = _exact_times(arrays, starts, ends)
