@@ -114,6 +114,19 @@ def test_other_engines_give_legal_plans(name, least, tmp_path, monkeypatch):
     assert least <= max(drondel.evaluate(AMPLE, plan).value for plan in plans) <= 4.5
 
 
+def test_lpg_counts_the_whole_cost_of_a_plan(tmp_path, monkeypatch):
+    pytest.importorskip("up_lpg")
+    monkeypatch.chdir(tmp_path)
+    instance = drondel.generate("mountain-top", size=4, teams=3, fuel=4, kits=99, seed=1)
+    classical = to_classical(instance)
+    params = default_params("lpg", {}, {"rounds": 1, "seed": 0})
+    with OneshotPlanner(name="lpg", params=params) as engine:
+        plan, *_ = classical_plans(engine, instance, classical, "lpg", False)
+    cost = Fraction(re.search(r"MetricValue (\S+)", Path("plan_1.SOL").read_text())[1])
+    idle, unit = re.search(r"serves \((\d+) - C\) \* (\S+)", classical.legend[1]).groups()
+    assert (int(idle) - cost) * Fraction(unit) == drondel.evaluate(instance, plan).value
+
+
 def test_fast_downward_gets_this_form_and_proves_nothing(tmp_path):
     # The near site lures a greedy search away from the two beyond the empty vertex.
     sites = [Vertex(name, [Outcome(count, 1)]) for name, count in [("a", 3), ("b", 2), ("c", 2)]]

@@ -20,6 +20,9 @@ from drondel_translator.pddl.writer import classical_files
 _PLAN_FILE = "plan"
 _POLL_SECONDS = 0.05
 _MOST_LPG_PLANS = 1000
+_LPG_FLAGS = {"-same_objects": "", "-restarts": 1000}
+"""Without the first, LPG misses the costs of all that follows an action which names an object
+twice. With its own number of restarts, it gives up within seconds."""
 
 _FULL_PRICE = 256
 _TIME_PRICES = (1, 2, 4, 8, 16, 24, 32, 48, 64, 96, 128, 192, _FULL_PRICE)
@@ -32,7 +35,7 @@ def default_params(name: str, params: dict[str, Any], task: dict[str, Any]) -> d
         return {"fast_downward_search_config": _downward_searches(task["rounds"])} | params
     if name == "lpg":
         plans = 1 if task["rounds"] else _MOST_LPG_PLANS  # It cannot tell when there is no better.
-        return {"-n": plans, "-seed": 1 + task["seed"] % 2**30} | params
+        return {"-n": plans, "-seed": 1 + task["seed"] % 2**30} | _LPG_FLAGS | params
     return params
 
 
