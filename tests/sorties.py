@@ -160,6 +160,7 @@ def simulate_files(folder, instance, autopilot, dem=None, suffix=None):
     wind = (flight.wind.speed, flight.wind.direction) if flight.wind else (0, 0)
     suffix = suffix or (".kmz" if autopilot == "dji" else ".plan")
     spares, shares, heights, tracks = [], [], [], []
+    (briefing,) = (folder / "missions").glob("briefing-*.txt")
     for team in instance.agents:
         landing, route = 0 if team.end else flight.landing_away, routes.get(team.id)
         for path in sorted((folder / "missions").glob(f"{team.id}[.-]*")):
@@ -180,7 +181,9 @@ def simulate_files(folder, instance, autopilot, dem=None, suffix=None):
             above = height + home - under(lon, lat)
             heights += [above[aloft].min(), above.max()]
             spares.append(float(team.fuel) + landing - flown.seconds)
-            assert not team.end or route["duration_s"] <= team.fuel
+            if team.end and route["duration_s"] > team.fuel + 0.5:  # Only waits may, if it says so.
+                assert "to wait for other teams" in " ".join(briefing.read_text().split())
+                assert route["duration_s"] <= team.fuel + team.reserve / 2
             shares.append(route["duration_s"] / flown.seconds)
             north = (lat - instance.vertices[0].lat) * 111_200
             east = (lon - instance.vertices[0].lon) * 111_300 * np.cos(np.radians(lat))

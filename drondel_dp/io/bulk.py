@@ -92,8 +92,7 @@ def _survivors(lists: list[Any]) -> Iterable[tuple[Outcome, ...]]:
 def _columns(rows: Rows, *keys: str) -> list[list[Any]]:
     """Of rows that have just these keys."""
     _require(sum(map(dict.__len__, rows)) == len(keys) * len(rows))
-    values = list(chain.from_iterable(map(itemgetter(*keys), rows)))
-    return [values[column :: len(keys)] for column in range(len(keys))]
+    return [list(map(itemgetter(key), rows)) for key in keys]
 
 
 def _floats(values: Sequence[Any], least: float, most: float) -> list[float]:

@@ -19,7 +19,9 @@ def plan(problem: Problem, search: Search) -> None:
 
 def warm_ups(sites: int | None) -> list[WarmUp]:
     """Walks use some of insertion's kernels."""
-    runs = [_warm_up_walks] * (sites is None or sites > SMALL_MAP) + [_warm_up_insertion]
+    runs = [_warm_up_insertion]
+    if sites is None or sites > SMALL_MAP:
+        runs.insert(0, _warm_up_walks)
     return [WarmUp("a first plan", run) for run in runs]
 
 

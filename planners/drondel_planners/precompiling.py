@@ -18,7 +18,9 @@ def compile_kernels() -> None:
     """Compile what any planner or map may need, on all cores, unless the cache has it already."""
     groups = [each for name in built_in() for each in load_planner(name).warm_ups(None)]
     groups += [WarmUp("flight times", _time_flights), *reduction_warm_ups(None)]
-    warm(groups + [WarmUp("no-fly zones", _avoid_a_zone)] * bool(find_spec("shapely")))
+    if find_spec("shapely"):
+        groups.append(WarmUp("no-fly zones", _avoid_a_zone))
+    warm(groups)
 
 
 def _time_flights() -> None:

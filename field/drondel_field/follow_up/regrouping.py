@@ -66,7 +66,7 @@ def with_teams(
         raise InputError("the instance was imported with no flight times; import it again", "`dem`")
     if not dem:
         _check_ground(sortie)
-    return _measured(instance, sortie, travel, found)
+    return _sorted_by_range(instance, sortie, travel, found)
 
 
 def _sortie_of(instance: Instance, travel: Travel) -> Sortie:
@@ -146,7 +146,7 @@ def _check_ground(sortie: Sortie) -> None:
             raise InputError("a new base, or more drones, needs the terrain again; give `dem`")
 
 
-def _measured(instance: Instance, sortie: Sortie, travel: Travel, zones: Zones) -> Instance:
+def _sorted_by_range(instance: Instance, sortie: Sortie, travel: Travel, zones: Zones) -> Instance:
     """Sites that have come within range become vertices. Those in a new zone are left out."""
     ids = sortie.bases.values()
     sites = [own for own in instance.vertices if own.id not in ids]

@@ -110,6 +110,7 @@ def _scan(site: str, word: str | None, number: str) -> Scan:
 
 def _refusal(faults: list[str], blank: bool) -> str:
     lines = [f"{counted(len(faults), 'row')} can't be used:", *faults[:_MOST_NAMED]]
-    lines += [f"and {len(faults) - _MOST_NAMED:,} more"] * (len(faults) > _MOST_NAMED)
+    if len(faults) > _MOST_NAMED:
+        lines.append(f"and {len(faults) - _MOST_NAMED:,} more")
     cure = f"write {_CHOICES} in each row, or say what an empty one means with `empty`"
-    return "\n  ".join([*lines, *[cure] * blank])
+    return "\n  ".join([*lines, cure] if blank else lines)

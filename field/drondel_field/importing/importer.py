@@ -162,7 +162,7 @@ def _in_reach(
     if sortie.dem and ledger.sites:  # It need cover only what is in range on flat ground.
         travel = reach.drop_unreachable(ledger, sortie, reach.over_terrain(ledger, sortie, travel))
     if not ledger.sites:
-        losses = ", ".join([f"{loss.sites:,} {why}" for why, loss in ledger.dropped.items()][:5])
+        losses = listing(f"{loss.sites:,} {why}" for why, loss in ledger.dropped.items())
         raise InputError(f"nothing to serve is in range ({losses}); {reach.base_as_read(ranges)}")
     if radius := sortie.merge:
         from drondel_field.sites.merging import merge_sites

@@ -26,7 +26,8 @@ def format_outcomes(operation: Operation) -> str:
         for number, drop in enumerate(mission.drops, start=1):
             team, (lon, lat) = as_cell(mission.team.id), rounded(drop.position)
             writer.writerow([team, number, round(drop.time), as_cell(drop.site), lat, lon, "", ""])
-    return "\ufeff" * (not text.getvalue().isascii()) + text.getvalue()
+    form = text.getvalue()
+    return form if form.isascii() else "\ufeff" + form
 
 
 def free_name(folder: Path) -> str:
