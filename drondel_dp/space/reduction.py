@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -123,12 +123,18 @@ class Problem:
         rows += 2 if reach.pooled else 2 * len(reach.outward)
         return arrays.travel.nbytes + 8 * rows * len(reach.chance)
 
-    def kinds(self) -> list[Ints]:
-        """The agents, in groups with the same start, end, fuel and kits."""
+    @cached_property
+    def serving(self) -> Ints:
+        """The agents that have a kit and can reach a site. The others add nothing to any plan."""
+        rows = self.reach.outward[: 1 if self.reach.pooled else None]
+        return np.flatnonzero((rows.min(axis=1, initial=FAR) < FAR) & (self.arrays.kits > 0))
+
+    def kinds(self, agents: Ints | None = None) -> list[Ints]:
+        """These agents, or all, in groups with the same start, end, fuel and kits."""
         arrays, groups = self.arrays, dict[tuple[int, ...], list[int]]()
         traits = np.column_stack([arrays.start, arrays.end, arrays.fuel, arrays.kits]).tolist()
-        for agent, kind in enumerate(traits):
-            groups.setdefault(tuple(kind), []).append(agent)
+        for agent in range(len(traits)) if agents is None else agents.tolist():
+            groups.setdefault(tuple(traits[agent]), []).append(agent)
         return [np.array(groups[kind]) for kind in sorted(groups)]
 
     def legs(self, sources: Ints, targets: Ints) -> Ints:

@@ -114,21 +114,19 @@ def _rows(problem: Problem) -> _Rows:
         leg = np.maximum(leg - slack, 0)
     longest = max(1, int(arrays.fuel.max()))
     hop = np.minimum(np.minimum(leg, np.quantile(leg, 0.9, method="lower")) + drop_time, longest)
-    groups = [np.arange(len(arrays.fuel))] if reach.pooled else problem.kinds()
+    groups = [problem.serving] if reach.pooled else problem.kinds(problem.serving)
     level = np.full((len(groups), len(leg)), -1, np.int32)
     limits = np.ones((len(groups), 1 + _LEVELS))
     spacing, first_hop = np.linspace(0, 1, _LEVELS, endpoint=False) ** 1.5, hop.max()
     for kind, agents in enumerate(groups):
         near = np.flatnonzero(reach.outward[agents[0]] < FAR)
-        if not len(near):
-            continue
         outward, homeward = reach.outward[agents[0], near], np.full(1 + _LEVELS, FAR)
         times = outward.min() + (spacing * (outward.max() - outward.min())).astype(np.int64)
         level[kind, near] = depth = np.searchsorted(times, outward, side="right")
         np.minimum.at(homeward, depth, reach.homeward[agents[0], near])
         homeward = np.minimum.accumulate(homeward[::-1])[-2::-1]
         spans = arrays.fuel[agents, None] - drop_time - homeward - times + first_hop
-        limits[kind, _KITS] = max(1, arrays.kits[agents].sum())
+        limits[kind, _KITS] = arrays.kits[agents].sum()
         limits[kind, 1:] = np.maximum(1.0, spans).sum(axis=0)
     level = level.T.copy()
     miss, copies = 1 - reach.detection, np.where(reach.detection < 1, reach.visitors, 1)

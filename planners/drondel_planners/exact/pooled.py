@@ -19,7 +19,7 @@ _MOST_SITES = 2000
 
 def pooled_bound(problem: Problem) -> float:
     """Bound every plan's value, whatever the fuel."""
-    reach, kits = problem.reach, int(problem.arrays.kits.sum())
+    reach, kits = problem.reach, int(problem.arrays.kits[problem.serving].sum())
     if not kits < len(reach.chance) <= _MOST_SITES:
         return math.inf
     order, bound = np.argsort(-reach.reward), 0.0

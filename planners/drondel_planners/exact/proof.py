@@ -105,6 +105,11 @@ class Proof(ABC):
             return max(self._ceiling, self._floor)
 
     @property
+    def outlook(self) -> float:
+        """What its bound is likely to come to soon. It proves nothing."""
+        return self.bound
+
+    @property
     def cutoff(self) -> float:
         """Nodes with no higher bound can't change its own."""
         return max(self.goal.cutoff, self._floor)

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from drondel_dp.jit.warming import is_put_off, warm
 from drondel_dp.space.reduction import Problem
+from drondel_planners.exact.arcs.classes import classes_of
 from drondel_planners.exact.arcs.proof import ARCS, ArcProof
 from drondel_planners.exact.fluid import FluidProof, fluid_bound
 from drondel_planners.exact.pooled import pooled_bound
@@ -65,7 +66,8 @@ class Prover:
 
     def _begin(self, problem: Problem) -> None:
         goal, search, arrays = self._goal, self.search, problem.arrays
-        ample = arrays.kits.min() >= len(arrays.chance) and (arrays.detection == 1).all()
+        kits = arrays.kits[problem.serving]
+        ample = kits.min() >= len(arrays.chance) and (arrays.detection == 1).all()
         if ample or (arrays.chance == 1).all():
             goal.find_grain(arrays.chance * arrays.reward)
         begun = search.seconds
@@ -73,22 +75,28 @@ class Prover:
         goal.report(min(bound, pooled_bound(problem)))
         memory = search.budget.memory_limit - problem.size
         if can_label(problem):
-            goal.prices = prices * (0.7 if len(arrays.fuel) > 1 else 0.0)
-            self.proofs = [RouteProof(goal, memory * 3 // 4), ArcProof(goal, memory // 4)]
+            goal.prices = prices * (0.7 if len(kits) > 1 else 0.0)
+            self.proofs = [RouteProof(goal, memory * 3 // 4)]
             if is_put_off(ARCS):
-                self._give_up(self.proofs[1], NOT_COMPILED)
+                self.obstacles[NOT_COMPILED] = None
+            else:
+                self.proofs += self._arc_proofs(memory // 4)
         else:
             if is_put_off(ARCS):
                 with search.off_the_clock():
                     warm([ARCS])
-            self.proofs = [
-                ArcProof(goal, memory * 3 // 4),
-                FluidProof(goal, search.seconds - begun),
-            ]
+            fluid = FluidProof(goal, search.seconds - begun)
+            self.proofs = [*self._arc_proofs(memory * 3 // 4), fluid]
+
+    def _arc_proofs(self, memory: int) -> list[Proof]:
+        """Classes give the lower bound in the end, but one pool gives its own sooner."""
+        if len(classes := classes_of(self.search.problem)) == 1:
+            return [ArcProof(self._goal, memory)]
+        return [ArcProof(self._goal, memory // 2), ArcProof(self._goal, memory // 2, classes)]
 
     def _weight(self, proof: Proof) -> float:
         """How near it is to the best bound, times how fast it is moving."""
-        cutoff, bound = self._goal.cutoff, proof.bound
+        cutoff, bound = self._goal.cutoff, proof.outlook
         best = self.search.upper_bound or self._first_bound
         bound = max(best, self._first_bound if bound == math.inf else bound)
         nearness = max(1e-3, (best - cutoff) / (bound - cutoff)) if best > cutoff else 1.0

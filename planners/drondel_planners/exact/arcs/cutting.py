@@ -69,13 +69,22 @@ class Cutter:
 
         The prices of time move `haste` times as fast as they would.
         """
-        formulation = Formulation(self.network, state, choices, self._leg)
-        program, point = formulation.program, formulation.point
-        yield 100 * len(program.matrix.row) + 10**6
-        scale = self._scale(formulation, state.arcs)
+        formulation, scale = self.formulate(state, choices)
+        yield 100 * len(formulation.program.matrix.row) + 10**6
         scale.dual[formulation.bands] *= haste
-        yield from improve(program, point, scale, iterations)
-        state = formulation.settle()
+        yield from improve(formulation.program, formulation.point, scale, iterations)
+        return (yield from self.revise(formulation, choices, violation))
+
+    def formulate(self, state: State, choices: Choices) -> tuple[Formulation, Point]:
+        """The program with which a round begins, and the scale of its numbers."""
+        formulation = Formulation(self.network, state, choices, self._leg)
+        return formulation, self._scale(formulation, state.arcs)
+
+    def revise(
+        self, formulation: Formulation, choices: Choices, violation: float
+    ) -> Generator[int, None, Round]:
+        """The rest of a round, once the formulation's point has moved."""
+        program, point, state = formulation.program, formulation.point, formulation.settle()
         found = certify(self.network, formulation, state, choices, _NEARLY * self._drop, self._halt)
         yield 4000 * len(state.visits)
         arcs, cuts, margins = state.arcs, state.cuts, found.margins / self._drop
@@ -87,7 +96,7 @@ class Cutter:
         surplus = np.maximum(0, margins) + 0.05
         value = dot(program.gain, point.primal)
         new, members, work = cuts[:0], state.members[:0], 0
-        if found.bound - value < 0.1 * value:
+        if found.bound - value < 0.1 * dot(self.network.expected, state.visits):
             new, members, work = separate(state, creep, surplus, violation, self._halt)
         yield 8 * work
         cuts["idle"] = np.where(cuts["dual"] + cuts["required"] > 0, 0, cuts["idle"] + 1)

@@ -30,8 +30,10 @@ instead, and give them its copies in order. The paths through these obey rows 1 
 two copies of one site. Their means give the plan's value and its use of kits. An agent that really
 finds somebody at a site gets a copy of it, since the two processes agree up to that scan. So each
 agent that uses a kit has a path, and row 5 holds too. If the last copy has to stand for all later
-ones, it is kept with the chance that makes it worth as much as they are. A path may then be empty,
-so row 5 is dropped.
+ones, it is kept with the chance that makes it worth as much as they are. An agent that uses kits
+may then have no path, so row 5 takes the kits of all agents as its limit, whatever u is.
+
+The agents may also be a class of their own, with a network for their paths alone: see `classes`.
 
 The program holds only some arcs, windows, pairs and cuts; `pricing` answers for the other arcs.
 Windows are nested, and nearly equal rows are slow to solve. So it has the *bands* between them
@@ -42,7 +44,7 @@ import numpy as np
 
 from drondel_dp.jit.arrays import Floats, Ints, Records
 from drondel_dp.jit.compiling import kernel
-from drondel_planners.exact.arcs.first_order import Point, Program, by_column, products
+from drondel_planners.exact.arcs.first_order import Point, Program, by_column, dot, products
 from drondel_planners.exact.arcs.lists import Lists, lists_of
 from drondel_planners.exact.arcs.network import Network
 from drondel_planners.exact.arcs.state import Choices, State, find
@@ -77,6 +79,7 @@ class Formulation:
         self._add_cuts()
 
         limit = np.zeros(self._height)
+        limit[self.kits] = dot(fleet.kits, fleet.number) if fleet.idle_kits else 0.0
         limit[self._links] = [-float(link.taken) for link in choices.links]
         limit[self._cuts] = -state.cuts["required"]
         rows, columns, entries = map(np.concatenate, zip(*self._parts, strict=True))
@@ -165,9 +168,11 @@ class Formulation:
         return np.maximum(0, unused[windows]), room[windows]
 
     def _add_kits(self, price: float | None, gain: Floats) -> None:
-        chance, kits = self._network.chance, self._network.fleet.kits
-        columns, used = np.arange(self.visits.start, self.flying.stop), np.append(chance, -kits)
-        needed = price is None and chance.sum() > kits.min()
+        chance, fleet = self._network.chance, self._network.fleet
+        assert price is None or not fleet.idle_kits, "the bound would lack the price of the limit"
+        columns = np.arange(self.visits.start, self.flying.stop)
+        used = np.append(chance, 0 * fleet.kits if fleet.idle_kits else -fleet.kits)
+        needed = price is None and chance.sum() > fleet.kits.min()
         self.kits = self._rows(np.full(int(needed), self._state.kit_price))
         if needed:
             self._put(self.kits, 0 * columns, columns, used)

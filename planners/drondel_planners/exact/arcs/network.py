@@ -1,4 +1,4 @@
-"""A problem as the arc bound sees it: nodes, windows of time, and all agents pooled.
+"""A problem as the arc bound sees it: nodes, windows of time, and one class of agents pooled.
 
 Nodes are the sites, then the starts, then the ends. Every time here errs on the side that allows
 more plans. Times are in steps, and rewards in units of `worth`.
@@ -30,6 +30,8 @@ class Fleet(NamedTuple):
     fuel: Floats
     kits: Floats
     number: Floats
+    idle_kits: bool
+    """Whether an agent with no path may yet use kits: see `formulation`."""
 
 
 class Boxes(NamedTuple):
@@ -48,6 +50,8 @@ class Network(NamedTuple):
 
     site: Ints
     """Each one's number in the problem. Where scans miss, several are copies of one."""
+    scan: Ints
+    """A number for each copy, which is the same in the networks of all classes."""
     expected: Floats
     chance: Floats
     worth: float
@@ -72,17 +76,16 @@ class Network(NamedTuple):
     directed: bool
 
 
-def make_network(problem: Problem) -> Network:
-    """The network of a problem that has kept all its sites."""
+def make_network(problem: Problem, agents: Ints | None = None) -> Network:
+    """Over the sites that these agents can serve, or any. The problem must have kept all sites."""
     arrays, reach, travel_steps = problem.arrays, problem.reach, problem.travel_steps
     assert len(arrays.chance) == len(reach.chance)
-    copies = _copies(problem)
-    travel_bounds, site, copy = _order_copies(problem, copies)
+    kinds = problem.kinds(problem.serving if agents is None else agents)
+    leaders, copies = np.array([agents[0] for agents in kinds]), _copies(problem)
+    in_reach = reach.outward[leaders[: 1 if reach.pooled else None]].min(axis=0) < FAR
+    travel_bounds, site, copy = _order_copies(problem, copies * in_reach)
     miss, last = 1 - reach.detection[site], copy == copies[site] - 1
     live = miss**copy * np.where(last, most_scans(1 - miss, reach.visitors[site] - copy), 1)
-    pooled_copies = (copies < reach.visitors)[reach.detection < 1].any()
-    kinds = problem.kinds()
-    leaders = np.array([agents[0] for agents in kinds])
     if reach.pooled:
         start = end = np.zeros(len(leaders), np.int64)
     else:
@@ -100,17 +103,18 @@ def make_network(problem: Problem) -> Network:
         len(site) + start,
         len(site) + len(outward) + end,
         (arrays.fuel[leaders] + min(1, travel_steps.slack)) * _PADDING,
-        np.full(len(leaders), 2.0 * len(site))
-        if pooled_copies
-        else arrays.kits[leaders].astype(float),
+        arrays.kits[leaders].astype(float),
         np.array([len(agents) for agents in kinds], float),
+        bool((copies < reach.visitors)[reach.detection < 1].any()),
     )
-    expected = (arrays.chance * arrays.reward)[site] * live
+    expected = arrays.chance * arrays.reward
+    worth = float((expected * most_scans(reach.detection, reach.visitors)).sum() / copies.sum())
     return Network(
         site,
-        expected / expected.mean(),
+        (np.cumsum(copies) - copies)[site] + copy,
+        expected[site] * live / worth,
         arrays.chance[site] * live,
-        float(expected.mean()),
+        worth,
         drop_time,
         float(fleet.fuel.max()),
         np.append(earliest + drop_time, ports),

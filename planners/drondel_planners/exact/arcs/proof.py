@@ -1,14 +1,15 @@
 """The arc bound as a proof: rounds of cuts at the root, then a tree under it."""
 
-from collections.abc import Generator
+import math
 
 import numpy as np
 
+from drondel_dp.jit.arrays import Ints
 from drondel_dp.jit.warming import WarmUp
 from drondel_planners.exact.arcs.branching import Node, beyond, ceiling, route, settle_sites, split
-from drondel_planners.exact.arcs.cutting import Cutter, Round
+from drondel_planners.exact.arcs.classes import Classes
 from drondel_planners.exact.arcs.network import make_network
-from drondel_planners.exact.arcs.state import Choices, State
+from drondel_planners.exact.arcs.state import State
 from drondel_planners.exact.proof import Goal, Job, OutOfRoomError, Proof
 from drondel_planners.exact.tree import OpenList
 from drondel_planners.warm_up import tiny_search
@@ -37,45 +38,49 @@ class ArcProof(Proof):
 
     handicap = 30 * 10**6
 
-    def __init__(self, goal: Goal, memory_limit: int) -> None:
+    def __init__(self, goal: Goal, memory_limit: int, classes: list[Ints] | None = None) -> None:
+        """With `classes` of agents, it pools only those of one class, and has no tree."""
         super().__init__(goal, memory_limit)
         self._tree: OpenList[Node] | None = None
-        self.start(self._root())
+        self._values: list[float] = []
+        self.start(self._root(classes or [goal.search.problem.serving]))
 
     @property
     def closable(self) -> bool:
         """Its program is exact only for a lone agent that can't run out of kits by chance."""
-        search, arrays = self.goal.search, self.goal.search.problem.arrays
-        sure = arrays.kits[0] > len(search.drops) or (arrays.chance == 1).all()
-        drop = search.value / max(1, len(search.drops))
-        return (
-            len(arrays.kits) == 1
-            and bool(sure)
-            and self.bound < search.value + _CLOSABLE_GAP * drop
-        )
+        search, problem = self.goal.search, self.goal.search.problem
+        kits = problem.arrays.kits[problem.serving]
+        if len(kits) > 1 or (kits[0] <= len(search.drops) and (problem.arrays.chance < 1).any()):
+            return False
+        return self.bound < search.value * (1 + _CLOSABLE_GAP / max(1, len(search.drops)))
+
+    @property
+    def outlook(self) -> float:
+        """The root's bounds are wild until its duals settle, but its points' values are not."""
+        if self.settled:
+            return self.bound
+        return min(self.bound, max(self._values[-3:], default=math.inf))
 
     def next_job(self) -> Job | None:
         """The open node with the highest bound."""
         taken = self._tree.take() if self._tree else None
         return self._search(*taken) if taken else None
 
-    def _root(self) -> Job:
+    def _root(self, agents: list[Ints]) -> Job:
         search = self.goal.search
         tables = search.problem.size - search.problem.arrays.travel.nbytes
         self._make_room(_BYTES_A_SITE * len(search.problem.arrays.chance) + tables)
-        network = make_network(search.problem)
-        self._make_room(_BYTES_A_SITE * (sites := len(network.site)) + tables)
+        networks = [make_network(search.problem, members) for members in agents]
+        sites = sum(len(network.site) for network in networks)
+        self._make_room(_BYTES_A_SITE * sites + tables)
         yield 2000 * sites
-        self._cutter = cutter = Cutter(network, search.value, len(search.drops), search.halt)
-        choices = Choices(np.zeros(sites), np.ones(sites))
-        state, violation = cutter.first_state(choices), 0.1
-        values, bounds = list[float](), list[float]()
+        classes = Classes(networks, agents, search)
+        violation, values, bounds = 0.1, self._values, list[float]()
         while True:
-            iterations = min(150, 100 + 10 * len(values))
-            done = yield from self._round(state, choices, iterations, violation)
-            bound = network.worth * done.certificate.bound
+            self._make_room(_STATES_A_ROUND * sum(state.size for state in classes.states))
+            bound, value = yield from classes.round(min(150, 100 + 10 * len(values)), violation)
             self.lower(bound)
-            state, values = done.state, [*values, network.worth * done.value]
+            values.append(value)
             gap = self.bound - self.goal.cutoff
             recent, bounds = [*values[-4:], bound], [*bounds[-_MOST_ROUNDS:], self.bound]
             solved = len(values) >= 4 and max(recent) - min(recent) < 0.02 * gap
@@ -84,24 +89,16 @@ class ArcProof(Proof):
                 if violation < 0.05:
                     break
                 violation /= 3
-        if len(search.problem.arrays.fuel) > 1:
-            margins = np.clip(done.certificate.margins, 0, network.expected) * network.worth
-            prices = np.zeros(len(search.problem.arrays.chance))
-            np.maximum.at(prices, network.site, margins)
-            self.goal.prices, self.goal.prices_bound = prices, bound
-        if (network.chance < 1).any():
+        if len(search.problem.serving) > 1 and bound < self.goal.prices_bound:
+            self.goal.prices, self.goal.prices_bound = classes.site_prices(), bound
+        self.settled = True
+        if len(networks) > 1 or networks[0].fleet.idle_kits:
+            self.exhausted = True
+            return
+        (self._cutter,), (state,), (choices,) = classes.cutters, classes.states, classes.choices
+        if (networks[0].chance < 1).any():
             choices = choices._replace(kit_price=state.kit_price)
         self._tree = OpenList((state, choices), self.bound, state.size)
-        self.settled = True
-
-    def _round(
-        self, state: State, choices: Choices, iterations: int, violation: float, haste: float = 1.0
-    ) -> Generator[int, None, Round]:
-        threads = self.threads if self._tree else 1
-        self._make_room(
-            _STATES_A_ROUND * state.size * threads + (self._tree.size if self._tree else 0)
-        )
-        return self._cutter.round(state, choices, iterations, violation, haste)
 
     def _make_room(self, size: int) -> None:
         if size > self.memory_limit:
@@ -114,7 +111,8 @@ class ArcProof(Proof):
         children: list[Node] = []
         before, rounds, whole = np.inf, 0, 0
         while bound > (cutoff := self.cutoff) and not children and whole < _MOST_WHOLE_ROUNDS:
-            done = yield from self._round(
+            self._make_room(_STATES_A_ROUND * state.size * self.threads + self._tree.size)
+            done = yield from self._cutter.round(
                 state, choices, 100 * (1 + whole // 3), 0.03, 2.0 ** (whole % 10)
             )
             self.goal.search.count(1)
@@ -136,7 +134,7 @@ class ArcProof(Proof):
 
     def _offer(self, state: State) -> None:
         search = self.goal.search
-        if len(search.problem.arrays.fuel) == 1:
+        if len(agents := search.problem.serving.tolist()) == 1:
             sites = route(self._cutter.network, state)
             for order in sites, sites[::-1]:
-                search.offer([(0, site) for site in order])
+                search.offer([(agents[0], site) for site in order])
