@@ -80,10 +80,11 @@ def true_checks(
     *,
     seed: int = 0,
     max_cells: int = MAX_CELLS,
+    effort: float = 1.0,
 ) -> tuple[dict[Visit, float], float]:
     """The chance that each drop is live, and the 99% half-width of their worth.
 
-    `chance` and `expected` are those of one scan, as in `expectation`.
+    `chance` and `expected` are those of one scan, as in `expectation`. `effort` scales the sample.
     """
     checks: dict[Visit, float] = {}
     tangled: list[Visit] = []
@@ -94,7 +95,8 @@ def true_checks(
             tangled += group
     if not tangled:
         return checks, 0.0
-    sampled, error = _sampled_checks(tangled, chance, expected, kits, detection, seed)
+    worlds = int(effort * min(200_000, max(10_000, 30_000_000 // len(tangled))))
+    sampled, error = _sampled_checks(tangled, chance, expected, kits, detection, seed, worlds)
     return checks | sampled, error
 
 
@@ -105,8 +107,8 @@ def _sampled_checks(
     kits: Sequence[int],
     detection: Chances,
     seed: int,
+    worlds: int,
 ) -> tuple[dict[Visit, float], float]:
-    worlds = min(200_000, max(10_000, 30_000_000 // len(visits)))
     random = np.random.default_rng(seed)
     left = {a: np.full(worlds, min(kits[a], len(visits)), np.int32) for a in {a for a, _ in visits}}
     ahead = Counter(vertex for _, vertex in visits)

@@ -12,7 +12,7 @@ checked. Variables share a joint table only where a cycle of agents and vertices
 """
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,15 +81,15 @@ def exact_checks(
         ample = not visits or len(visits) <= kits[visits[0][0]]
         return dict.fromkeys(visits, 1.0) if ample else _lone_checks(visits, chance, kits)
     correlated = _on_cycles(visits, kits)
-    order = list(_narrow_order(visits)) if correlated else visits
-    return _checks(order, chance, kits, detection, correlated, max_cells)
+    order = _narrow_order(visits) if correlated else visits
+    return _checks(visits, order, chance, kits, detection, correlated, max_cells)
 
 
 def recurrence_checks(
     visits: Sequence[Visit], chance: Chances, kits: Sequence[int], detection: Chances = ()
 ) -> dict[Visit, float]:
     """The same by the paper's recurrence, which treats all variables as independent."""
-    return _checks(visits, chance, kits, detection, set(), MAX_CELLS)
+    return _checks(visits, visits, chance, kits, detection, set(), MAX_CELLS)
 
 
 def _lone_checks(
@@ -170,6 +170,7 @@ class _Joint:
 
 def _checks(
     visits: Sequence[Visit],
+    order: Iterable[Visit],
     chance: Chances,
     kits: Sequence[int],
     detection: Chances,
@@ -180,7 +181,7 @@ def _checks(
     floor = {agent: min(kits[agent], ahead[agent]) for agent in ahead if agent >= 0}
     joints = {agent: _Joint([agent], np.ones(1)) for agent in floor}
     checks = {}
-    for agent, vertex in visits:
+    for agent, vertex in order:
         ahead[agent] -= 1
         ahead[~vertex] -= 1
         if ~vertex not in joints and (ahead[~vertex] or (agent, vertex) in correlated):

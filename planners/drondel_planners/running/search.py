@@ -28,7 +28,7 @@ ILLEGAL_OFFERS, FIRST_ILLEGAL_OFFER = "illegal_offers", "first_illegal_offer"
 _TIE = 1e-13
 """Values that differ by a smaller share are the same."""
 
-_SEARCH_CELLS = 2**18
+_SEARCH_CELLS, _SAMPLING_EFFORT = 2**18, 0.25
 _SECONDS_A_DROP, _LONGEST_SECONDS = 1e-4, 1e9
 
 
@@ -86,7 +86,7 @@ class Search:
         """``halt[0]`` turns 1 when the search must end. Long kernels watch it."""
         self._users_planner = users_planner
         self._timekeeper, self._planner_asks = threading.get_ident(), False
-        self._flight, self._closed = 0, False
+        self._flight, self._closed, self._sampling_seconds = 0, False, 0.0
         self._plan: Plan | None = None
         self._on_improvement = on_improvement
         self._lock = threading.RLock()
@@ -107,6 +107,7 @@ class Search:
         """The seconds left, less what it will take to write out and check a large plan."""
         limit = self.budget.time_limit
         reserve = min(0.1 * limit, _SECONDS_A_DROP * max(0, len(self.drops) - 500))
+        reserve += min(0.25 * limit, self._sampling_seconds)
         return max(0.0, limit - reserve - self.seconds)
 
     @property
@@ -202,6 +203,7 @@ class Search:
 
     def appraise(self, drops: Drops) -> tuple[dict[tuple[int, int], float], float]:
         """The chance that each drop is live, if it can be, and the value as `offer` has it."""
+        begun = time.perf_counter()
         # Seed 1 keeps these samples apart from those of the final evaluation.
         checks, error = true_checks(
             drops,
@@ -211,7 +213,10 @@ class Search:
             self._detection,
             seed=1,
             max_cells=_SEARCH_CELLS,
+            effort=_SAMPLING_EFFORT,
         )
+        if error:  # It is likely that one more such plan is offered, and then scored in full.
+            self._sampling_seconds = (time.perf_counter() - begun) * (1 + 1 / _SAMPLING_EFFORT)
         return checks, worth(checks, self._expected) - error
 
     def prove(self, bound: float) -> None:
