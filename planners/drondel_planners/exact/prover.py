@@ -9,7 +9,7 @@ from drondel_dp.jit.warming import is_put_off, warm
 from drondel_dp.space.reduction import Problem
 from drondel_planners.exact.arcs.classes import classes_of
 from drondel_planners.exact.arcs.proof import ARCS, ArcProof
-from drondel_planners.exact.fluid import FluidProof, fluid_bound
+from drondel_planners.exact.fluid import QUICK_WORK, FluidProof, fluid_bound
 from drondel_planners.exact.pooled import pooled_bound
 from drondel_planners.exact.proof import Goal, OutOfRoomError, Proof
 from drondel_planners.exact.routes.proof import RouteProof, can_label
@@ -70,8 +70,8 @@ class Prover:
         ample = kits.min() >= len(arrays.chance) and (arrays.detection == 1).all()
         if ample or (arrays.chance == 1).all():
             goal.find_grain(arrays.chance * arrays.reward)
-        begun = search.seconds
-        bound, prices = fluid_bound(problem, search.value)
+        begun, work = search.seconds, QUICK_WORK if can_label(problem) else QUICK_WORK // 12
+        bound, prices = fluid_bound(problem, search.value, work)
         goal.report(min(bound, pooled_bound(problem)))
         memory = search.budget.memory_limit - problem.size
         if can_label(problem):
@@ -85,14 +85,17 @@ class Prover:
             if is_put_off(ARCS):
                 with search.off_the_clock():
                     warm([ARCS])
-            fluid = FluidProof(goal, search.seconds - begun)
+            fluid = FluidProof(goal, 4 * (search.seconds - begun))
             self.proofs = [*self._arc_proofs(memory * 3 // 4), fluid]
 
     def _arc_proofs(self, memory: int) -> list[Proof]:
         """Classes give the lower bound in the end, but one pool gives its own sooner."""
-        if len(classes := classes_of(self.search.problem)) == 1:
-            return [ArcProof(self._goal, memory)]
-        return [ArcProof(self._goal, memory // 2), ArcProof(self._goal, memory // 2, classes)]
+        problem, goal = self.search.problem, self._goal
+        if len(problem.serving) == 1:
+            return [ArcProof(goal, memory)]
+        if len(classes := classes_of(problem)) == 1:
+            return [ArcProof(goal, memory, classes)]
+        return [ArcProof(goal, memory // 2), ArcProof(goal, memory // 2, classes)]
 
     def _weight(self, proof: Proof) -> float:
         """How near it is to the best bound, times how fast it is moving."""

@@ -10,7 +10,7 @@ from drondel_planners.exact.arcs.first_order import Point, dot, improve
 from drondel_planners.exact.arcs.formulation import Formulation
 from drondel_planners.exact.arcs.network import Network
 from drondel_planners.exact.arcs.pricing import Certificate, certify
-from drondel_planners.exact.arcs.separation import separate
+from drondel_planners.exact.arcs.separation import separate, separate_anchor
 from drondel_planners.exact.arcs.state import (
     ARC,
     CUT,
@@ -57,7 +57,9 @@ class Cutter:
         halves[:sites] = -np.minimum(network.expected, 2 * self._drop) / 2
         arcs, cuts, members = (np.zeros(0, kind) for kind in (ARC, CUT, MEMBER))
         point = np.zeros(sites), network.fleet.number, halves, halves, 0.0, time_prices, np.zeros(0)
-        formulation = Formulation(network, State(arcs, cuts, members, *point), choices, self._leg)
+        caps = np.zeros(sites if len(network.anchor) else 0)
+        first = State(arcs, cuts, members, *point, caps)
+        formulation = Formulation(network, first, choices, self._leg)
         state = formulation.settle()
         found = certify(network, formulation, state, choices, 3 * self._drop, self._halt)
         return state._replace(arcs=merge_arcs(arcs, found.wanted))
@@ -98,6 +100,9 @@ class Cutter:
         new, members, work = cuts[:0], state.members[:0], 0
         if found.bound - value < 0.1 * dot(self.network.expected, state.visits):
             new, members, work = separate(state, creep, surplus, violation, self._halt)
+            if len(anchor := self.network.anchor):
+                more = separate_anchor(state, anchor, creep, violation, self._halt)
+                new, members = join_records(new, more[0]), join_records(members, more[1])
         yield 8 * work
         cuts["idle"] = np.where(cuts["dual"] + cuts["required"] > 0, 0, cuts["idle"] + 1)
         kept = cuts["idle"] < _PATIENCE

@@ -29,11 +29,12 @@ in it. For each true site, see which agents come with a kit if all scans at that
 instead, and give them its copies in order. The paths through these obey rows 1 to 4, and never join
 two copies of one site. Their means give the plan's value and its use of kits. An agent that really
 finds somebody at a site gets a copy of it, since the two processes agree up to that scan. So each
-agent that uses a kit has a path, and row 5 holds too. If the last copy has to stand for all later
-ones, it is kept with the chance that makes it worth as much as they are. An agent that uses kits
-may then have no path, so row 5 takes the kits of all agents as its limit, whatever u is.
+agent that uses a kit has a path, and row 5 holds too. The last copy, the m-th, may have to stand
+for all later ones. It is then worth as much as they all are, and goes to the j-th agent that comes,
+for j ≥ m, with a chance in proportion to miss^j. That keeps each agent's means as they are. But one
+that uses kits may then have no path, so row 5 takes all the agents' kits as its limit.
 
-The agents may also be a class of their own, with a network for their paths alone: see `classes`.
+A network may also be for some of the paths alone: see `classes` and `anchors`.
 
 The program holds only some arcs, windows, pairs and cuts; `pricing` answers for the other arcs.
 Windows are nested, and nearly equal rows are slow to solve. So it has the *bands* between them
@@ -77,6 +78,7 @@ class Formulation:
         self._add_links(choices)
         self._add_pairs()
         self._add_cuts()
+        self._add_anchor()
 
         limit = np.zeros(self._height)
         limit[self.kits] = dot(fleet.kits, fleet.number) if fleet.idle_kits else 0.0
@@ -114,6 +116,7 @@ class Formulation:
             float(dual[self.kits].sum()),
             time_prices,
             dual[self._links].copy(),
+            dual[self._caps].copy(),
         )
 
     def _rows(self, duals: Floats) -> slice:
@@ -210,6 +213,15 @@ class Formulation:
         found = np.empty((2, np.diff(touching.first)[members["site"]].sum()), np.int64)
         count = _list_crossing(touching, others, cuts, members, np.full(nodes, -1), found)
         self._put(self._cuts, found[0, :count], found[1, :count] % max(1, len(self._tail)), -0.5)
+
+    def _add_anchor(self) -> None:
+        self._caps = self._rows(self._state.cap_prices)
+        sites = np.arange(len(self._state.cap_prices))
+        self._put(self._caps, sites, self.visits.start + sites, 1.0)
+        anchored = np.flatnonzero(self._state.cuts["anchored"])
+        for column in range(self.flying.start, self.flying.stop) if len(sites) else ():
+            self._put(self._caps, sites, np.full(len(sites), column), -1.0)
+            self._put(self._cuts, anchored, np.full(len(anchored), column), 1.0)
 
 
 @kernel

@@ -25,6 +25,8 @@ _PADDING = 1 + 1e-10
 class Fleet(NamedTuple):
     """The kinds of agent. Those of one kind have the same start, end, fuel and kits."""
 
+    agent: Ints
+    """The first of each."""
     start: Ints
     end: Ints
     fuel: Floats
@@ -74,15 +76,24 @@ class Network(NamedTuple):
     """The problem's table of travel times, which may be empty."""
     boxes: Boxes
     directed: bool
+    anchor: Ints
+    """Sites of which each path has one, unless there are none: see `anchors`."""
 
 
-def make_network(problem: Problem, agents: Ints | None = None) -> Network:
-    """Over the sites that these agents can serve, or any. The problem must have kept all sites."""
+def make_network(
+    problem: Problem, agents: Ints | None = None, sites: Ints | None = None
+) -> Network:
+    """For these agents or all, over these sites or all that they can serve.
+
+    The problem must have kept all its sites.
+    """
     arrays, reach, travel_steps = problem.arrays, problem.reach, problem.travel_steps
     assert len(arrays.chance) == len(reach.chance)
     kinds = problem.kinds(problem.serving if agents is None else agents)
     leaders, copies = np.array([agents[0] for agents in kinds]), _copies(problem)
     in_reach = reach.outward[leaders[: 1 if reach.pooled else None]].min(axis=0) < FAR
+    if sites is not None:
+        in_reach &= np.isin(np.arange(len(copies)), sites)
     travel_bounds, site, copy = _order_copies(problem, copies * in_reach)
     miss, last = 1 - reach.detection[site], copy == copies[site] - 1
     live = miss**copy * np.where(last, most_scans(1 - miss, reach.visitors[site] - copy), 1)
@@ -100,6 +111,7 @@ def make_network(problem: Problem, agents: Ints | None = None) -> Network:
     ports = np.zeros(len(outward) + len(homeward))
     earliest, home = outward.min(axis=0), homeward.min(axis=0)
     fleet = Fleet(
+        leaders,
         len(site) + start,
         len(site) + len(outward) + end,
         (arrays.fuel[leaders] + min(1, travel_steps.slack)) * _PADDING,
@@ -128,6 +140,7 @@ def make_network(problem: Problem, agents: Ints | None = None) -> Network:
         arrays.travel if problem.bounded_by_table else np.empty((0, 0), np.int64),
         _boxes(travel_bounds.points, home + drop_time),
         problem.directed,
+        np.zeros(0, np.int64),
     )
 
 

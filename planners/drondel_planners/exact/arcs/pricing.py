@@ -48,7 +48,9 @@ class Certificate(NamedTuple):
     bound: float
     """In units of the network's `worth`."""
     rest: float
-    """The part of it that no margin gives."""
+    """The part of it that neither the margins nor `flying` give."""
+    flying: Floats
+    """By kind: what an agent with a path adds, if that is positive."""
     margins: Floats
     """By site: what a visit adds to the bound. It counts where it is positive or has to be made."""
     profits: Floats
@@ -105,12 +107,20 @@ def certify(
     )
     present = lists_of(arcs["tail"], arcs["head"], len(state.leaving))
     if not _price_sites(network, market, present, *_cut_changes(state), offers, halt):
-        return Certificate(np.inf, np.inf, np.zeros(sites), profit[: len(arcs)], arcs[:0])
+        return Certificate(
+            np.inf,
+            np.inf,
+            profit[formulation.flying],
+            np.zeros(sites),
+            profit[: len(arcs)],
+            arcs[:0],
+        )
     margins = np.where(
         choices.high > 0, arriving + np.maximum(leaving, offers["profit"][:, 0]), 0.0
     )
     others = slice(formulation.flying.start, None)
-    rest = dot(np.maximum(0, profit[others]), program.high[others]) + dot(point.dual, program.limit)
+    unused, flying = formulation.unused, profit[formulation.flying]
+    rest = dot(np.maximum(0, profit[unused]), program.high[unused]) + dot(point.dual, program.limit)
     sizes = products(program, Point(point.primal, np.abs(point.dual)), absolute=True).primal
     sizes += np.abs(program.gain)
     size = (
@@ -119,10 +129,11 @@ def certify(
         + sites * sizes[: others.start].max()
     )
     rest += _ROUNDING * float(size)
-    bound = rest + float(np.where(choices.low > 0, margins, np.maximum(0, margins)).sum())
+    bound = rest + dot(np.maximum(0, flying), network.fleet.number)
+    bound += float(np.where(choices.low > 0, margins, np.maximum(0, margins)).sum())
     floor = np.where(choices.low > 0, leaving, np.maximum(leaving, -arriving)) - shortfall
     wanted = _wanted_arcs(network, offers, ports, np.array([np.full(sites, -shortfall), floor]))
-    return Certificate(bound, rest, margins, profit[: len(arcs)], wanted)
+    return Certificate(bound, rest, flying, margins, profit[: len(arcs)], wanted)
 
 
 def _market(network: Network, state: State, choices: Choices) -> _Market:

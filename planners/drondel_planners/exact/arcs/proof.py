@@ -1,13 +1,15 @@
 """The arc bound as a proof: rounds of cuts at the root, then a tree under it."""
 
 import math
+from collections.abc import Generator
 
 import numpy as np
 
-from drondel_dp.jit.arrays import Ints
+from drondel_dp.jit.arrays import Floats, Ints
 from drondel_dp.jit.warming import WarmUp
+from drondel_planners.exact.arcs.anchors import anchored_networks, narrowed
 from drondel_planners.exact.arcs.branching import Node, beyond, ceiling, route, settle_sites, split
-from drondel_planners.exact.arcs.classes import Classes
+from drondel_planners.exact.arcs.classes import Classes, Part
 from drondel_planners.exact.arcs.network import make_network
 from drondel_planners.exact.arcs.state import State
 from drondel_planners.exact.proof import Goal, Job, OutOfRoomError, Proof
@@ -19,6 +21,10 @@ _BYTES_A_SITE, _STATES_A_ROUND = 3000, 12
 
 _MOST_ROUNDS, _MOST_WHOLE_ROUNDS = 16, 30
 """At a node: before it is split, and before it is given up with a point that can't be split."""
+
+_LEAST_VIOLATION = 0.05
+_MOST_ANCHORED_SITES, _MOST_ANCHORED_KINDS = 1000, 4
+"""In all classes, and in one: an anchor's rows have an entry for each site and kind."""
 
 _CLOSABLE_GAP = 2.0
 """In average drops."""
@@ -39,11 +45,11 @@ class ArcProof(Proof):
     handicap = 30 * 10**6
 
     def __init__(self, goal: Goal, memory_limit: int, classes: list[Ints] | None = None) -> None:
-        """With `classes` of agents, it pools only those of one class, and has no tree."""
+        """With `classes` of agents it pools only those of one, and goes on to their anchors."""
         super().__init__(goal, memory_limit)
         self._tree: OpenList[Node] | None = None
         self._values: list[float] = []
-        self.start(self._root(classes or [goal.search.problem.serving]))
+        self.start(self._root(classes))
 
     @property
     def closable(self) -> bool:
@@ -66,39 +72,69 @@ class ArcProof(Proof):
         taken = self._tree.take() if self._tree else None
         return self._search(*taken) if taken else None
 
-    def _root(self, agents: list[Ints]) -> Job:
-        search = self.goal.search
-        tables = search.problem.size - search.problem.arrays.travel.nbytes
-        self._make_room(_BYTES_A_SITE * len(search.problem.arrays.chance) + tables)
-        networks = [make_network(search.problem, members) for members in agents]
-        sites = sum(len(network.site) for network in networks)
-        self._make_room(_BYTES_A_SITE * sites + tables)
+    def _root(self, classes: list[Ints] | None) -> Job:
+        problem = self.goal.search.problem
+        self._make_room_for(len(problem.arrays.chance))
+        parts = [
+            Part(agents, make_network(problem, agents)) for agents in classes or [problem.serving]
+        ]
+        root = yield from self._settle(parts, _LEAST_VIOLATION)
+        network = parts[0].network
+        small = all(len(part.network.fleet.agent) <= _MOST_ANCHORED_KINDS for part in parts)
+        small &= sum(len(part.network.site) for part in parts) <= _MOST_ANCHORED_SITES
+        uncertain = (problem.arrays.chance < 1).any()
+        kit_prices = [state.kit_price if uncertain else None for state in root.states]
+        if network.fleet.idle_kits:
+            self.exhausted = True
+        elif classes and network.table.size and small:
+            anchored = [
+                Part(part.agents, network, kit_price, narrowed(state, part.network, network))
+                for part, state, kit_price in zip(parts, root.states, kit_prices, strict=True)
+                for network in anchored_networks(problem, part.agents, part.network)
+            ]
+            yield from self._settle(anchored, _LEAST_VIOLATION / 3, root.margins)
+            self.exhausted = True
+        elif len(parts) > 1:
+            self.exhausted = True
+        else:
+            (self._cutter,), (state,), (choices,) = root.cutters, root.states, root.choices
+            node = state, choices._replace(kit_price=kit_prices[0])
+            self._tree = OpenList(node, self.bound, state.size)
+        self.settled = True
+
+    def _settle(
+        self, parts: list[Part], least_violation: float, prices: Floats | None = None
+    ) -> Generator[int, None, Classes]:
+        """Make rounds until they gain little. From given `prices`, the first few move little."""
+        sites = sum(len(part.network.site) for part in parts)
+        self._make_room_for(sites)
         yield 2000 * sites
-        classes = Classes(networks, agents, search)
-        violation, values, bounds = 0.1, self._values, list[float]()
+        root, violation = Classes(parts, self.goal.search, prices), 0.1
+        self._values = values = list[float]()
+        bounds, (least_rounds, patience) = [math.inf], (4, 0) if prices is None else (12, 2)
         while True:
-            self._make_room(_STATES_A_ROUND * sum(state.size for state in classes.states))
-            bound, value = yield from classes.round(min(150, 100 + 10 * len(values)), violation)
+            self._make_room(_STATES_A_ROUND * sum(state.size for state in root.states))
+            bound, value = yield from root.round(min(150, 100 + 10 * len(values)), violation)
             self.lower(bound)
             values.append(value)
             gap = self.bound - self.goal.cutoff
-            recent, bounds = [*values[-4:], bound], [*bounds[-_MOST_ROUNDS:], self.bound]
-            solved = len(values) >= 4 and max(recent) - min(recent) < 0.02 * gap
+            recent, bounds = (
+                [*values[-4:], bound],
+                [*bounds[-_MOST_ROUNDS:], min(bounds[-1], bound)],
+            )
+            solved = len(values) >= least_rounds and max(recent) - min(recent) < 0.02 * gap
             stalled = len(bounds) > _MOST_ROUNDS and bounds[0] - bounds[-1] < 0.02 * gap
             if gap <= 0 or solved or stalled:
-                if violation < 0.05:
+                if violation < least_violation:
                     break
-                violation /= 3
-        if len(search.problem.serving) > 1 and bound < self.goal.prices_bound:
-            self.goal.prices, self.goal.prices_bound = classes.site_prices(), bound
-        self.settled = True
-        if len(networks) > 1 or networks[0].fleet.idle_kits:
-            self.exhausted = True
-            return
-        (self._cutter,), (state,), (choices,) = classes.cutters, classes.states, classes.choices
-        if (networks[0].chance < 1).any():
-            choices = choices._replace(kit_price=state.kit_price)
-        self._tree = OpenList((state, choices), self.bound, state.size)
+                violation, least_rounds = violation / 3, len(values) + patience
+        if len(self.goal.search.problem.serving) > 1 and bound < self.goal.prices_bound:
+            self.goal.prices, self.goal.prices_bound = root.site_prices(), bound
+        return root
+
+    def _make_room_for(self, sites: int) -> None:
+        problem = self.goal.search.problem
+        self._make_room(_BYTES_A_SITE * sites + problem.size - problem.arrays.travel.nbytes)
 
     def _make_room(self, size: int) -> None:
         if size > self.memory_limit:

@@ -1,4 +1,6 @@
-"""Find the cuts that a point violates, as minimum cuts from the starts. No bound depends on this.
+"""Find the cuts that a point violates, as minimum cuts from the starts.
+
+A bound needs only that a cut's weights sum to 1 at most, and that an anchored one holds the anchor.
 
 Sites are taken in order of y. Flow is pushed to each from the starts and from the sites before it,
 which are near, so the search stays local. If less than its y arrives, the sites from which more
@@ -20,6 +22,8 @@ from drondel_planners.exact.arcs.state import CUT, MEMBER, State
 
 _MOST_PASSES = 1500
 """The search for cuts gives up after this many times the size of the graph."""
+
+_NESTED_CUTS = 3
 
 _STAMP, _TOUCHED, _CUTS, _MEMBERS, _WORK = range(5)
 
@@ -44,6 +48,8 @@ class _Request(NamedTuple):
     surplus: Floats
     sinks: Ints
     violation: float
+    least_size: int
+    """Two sites make a pair, so an ordinary cut has three."""
     cuts: Records
     members: Records
 
@@ -55,8 +61,48 @@ def separate(
 
     A member's weight grows with its `surplus`, from which the cut's dual will be paid.
     """
-    arcs, sites = state.arcs, len(state.visits)
-    tail, head = (np.minimum(arcs[end], sites).astype(np.int64) for end in ("tail", "head"))
+    sites = len(state.visits)
+    flow = _residual_graph(state.arcs, creep, np.arange(sites + 1), violation)
+    scattered = np.arange(sites) * 0.6180339887 % 1
+    sinks = np.argsort(0.05 * scattered - state.visits, kind="stable")
+    sinks, room = sinks[state.visits[sinks] > violation], 4 * sites + 200
+    cuts, members = np.zeros(len(sinks), CUT), np.zeros(room + sites, MEMBER)
+    _separate(flow, _Request(state.visits, surplus, sinks, violation, 3, cuts, members), halt)
+    _, _, count, size, work = flow.counts.tolist()
+    return cuts[:count].copy(), members[:size].copy(), work
+
+
+def separate_anchor(
+    state: State, anchor: Ints, creep: Floats, violation: float, halt: Halt
+) -> tuple[Records, Records]:
+    """Nested sets around the anchor that too few paths enter, and their members."""
+    sites, arcs, found = len(state.visits), state.arcs, list[Ints]()
+    needed, node = np.zeros(sites), np.arange(sites + 1)
+    needed[anchor[0]], node[anchor] = state.flying.sum(), anchor[0]
+    cut, members = np.zeros(1, CUT), np.zeros(sites, MEMBER)
+    request = _Request(needed, needed, anchor[:1].copy(), violation, 1, cut, members)
+    flown = arcs[(arcs["flow"] > violation) & (np.maximum(arcs["tail"], arcs["head"]) < sites)]
+    while len(found) < _NESTED_CUTS and needed[anchor[0]] > violation:
+        flow = _residual_graph(arcs, creep, node, violation)
+        _separate(flow, request, halt)
+        if not flow.counts[_CUTS]:
+            break
+        inside = np.isin(node, members["site"][: flow.counts[_MEMBERS]])
+        found.append(np.flatnonzero(inside))
+        crossing = flown[inside[flown["tail"]] != inside[flown["head"]]]
+        node[inside] = node[crossing["tail"]] = node[crossing["head"]] = anchor[0]
+        if not len(crossing):
+            break
+    cuts, members = np.zeros(len(found), CUT), np.zeros(sum(map(len, found)), MEMBER)
+    cuts["members"], cuts["anchored"] = list(map(len, found)), 1
+    members["site"] = np.concatenate([anchor[:0], *found])
+    return cuts, members
+
+
+def _residual_graph(arcs: Records, creep: Floats, node: Ints, violation: float) -> _Flow:
+    """`node` has one for each site, which several may share, and last that of the bases."""
+    sites = len(node) - 1
+    tail, head = (node.take(arcs[end], mode="clip") for end in ("tail", "head"))
     keys = np.minimum(tail, head) << 32 | np.maximum(tail, head)
     edges, edge = np.unique(keys, return_inverse=True)
     capacity = np.bincount(edge, (arcs["flow"] + creep) / 2).astype(float)
@@ -64,7 +110,7 @@ def separate(
     edges, capacity = edges[live], np.repeat(capacity[live], 2)
     origin = np.column_stack([edges >> 32, edges & 2**32 - 1]).ravel()
     link, (seen, parent, queue) = np.arange(len(origin)), np.zeros((3, sites + 1), np.int64)
-    flow = _Flow(
+    return _Flow(
         lists_of(origin[link ^ 1], link, sites + 1),
         origin,
         capacity.copy(),
@@ -76,13 +122,6 @@ def separate(
         np.empty(len(origin), np.int64),
         np.zeros(5, np.int64),
     )
-    scattered = np.arange(sites) * 0.6180339887 % 1
-    sinks = np.argsort(0.05 * scattered - state.visits, kind="stable")
-    sinks, room = sinks[state.visits[sinks] > violation], 4 * sites + 200
-    cuts, members = np.zeros(len(sinks), CUT), np.zeros(room + sites, MEMBER)
-    _separate(flow, _Request(state.visits, surplus, sinks, violation, cuts, members), halt)
-    _, _, count, size, work = flow.counts.tolist()
-    return cuts[:count].copy(), members[:size].copy(), work
 
 
 @kernel
@@ -156,7 +195,7 @@ def _keep(flow: _Flow, request: _Request, size: int) -> None:
         highest = max(highest, request.visits[node])
         for link in links[first[node] : first[node + 1]]:
             inflow += flow.capacity[link] * (flow.seen[flow.origin[link]] != counts[_STAMP])
-    if size < 3 or highest - inflow < 0.5 * request.violation:  # Two sites make a pair.
+    if size < request.least_size or highest - inflow < 0.5 * request.violation:
         return
     members = request.members[counts[_MEMBERS] : counts[_MEMBERS] + size]
     for place in range(size):

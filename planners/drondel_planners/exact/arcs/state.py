@@ -20,6 +20,7 @@ CUT = record(
     [
         ("members", np.int64),
         ("required", np.int64),  # 1 if branching has settled that the set is visited.
+        ("anchored", np.int64),  # 1 if every path visits the set. Its members then weigh nothing.
         ("inflow", np.float64),
         ("dual", np.float64),
         ("idle", np.int64),
@@ -46,6 +47,8 @@ class State(NamedTuple):
     time_prices: Floats
     """By window: the dual of its row 2, for each step."""
     link_prices: Floats
+    cap_prices: Floats
+    """By site, if the network has an anchor: the dual of y ≤ Σ u."""
 
     @property
     def size(self) -> int:
