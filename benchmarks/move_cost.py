@@ -13,7 +13,7 @@ from drondel import reduce
 from drondel_dp.jit.warming import warm
 from drondel_planners.local.tours.annealing import anneal
 from drondel_planners.local.tours.cooling import Shape
-from drondel_planners.local.tours.driver import first_chain
+from drondel_planners.local.tours.epochs import first_chain
 from drondel_planners.local.tours.kicks import iterate
 from drondel_planners.local.tours.shared import Shared
 from drondel_planners.local.tours.warm_up import TOURS

@@ -25,3 +25,8 @@ def record(fields: Sequence[tuple[str, type]]) -> np.dtype[Any]:
     for name, _ in fields:
         assert not hasattr(np.record, name), f"NumPy's own attribute would hide the field {name}"
     return np.dtype((np.record, list(fields)))
+
+
+def copy_records(target: Records, source: Records) -> None:
+    """As bytes. NumPy would copy them field by field, which is several times slower."""
+    target.view(np.uint8)[:] = source.view(np.uint8)

@@ -11,6 +11,8 @@ from drondel_dp.base.numbers import as_whole
 from drondel_dp.jit.arrays import FAR, Floats, Ints
 from drondel_dp.model.instance import Instance
 from drondel_dp.space.travel_steps import MAX_STEPS, TravelSteps, make_travel_steps
+from drondel_dp.travel.nearest import z_order
+from drondel_dp.travel.network import StraightNetwork
 
 MAX_SITES = 6000
 """Planners that need the table of travel times see this many, since it grows with their square."""
@@ -202,7 +204,7 @@ def reduce(
     max_sites = None if max_sites is None else as_whole(max_sites, "max_sites")
     travel_steps, agents = make_travel_steps(instance, table_seconds), instance.agents
     fuel = np.array([agent.fuel // travel_steps.step for agent in agents], np.int64)
-    sites, reach = _reachable_sites(travel_steps, fuel, memory_limit / 4)
+    sites, reach = _reachable_sites(travel_steps, fuel, memory_limit / 4, max_sites is None)
     kept = _shortlist(reach, fuel, max_sites)
     nodes = {vertex: node for node, vertex in enumerate(sites[kept].tolist())}
     for name in (name for agent in agents for name in (agent.start, agent.end) if name):
@@ -243,10 +245,14 @@ def _table(travel_steps: TravelSteps, vertices: Ints, threads: int) -> Ints:
     return travel
 
 
-def _reachable_sites(travel_steps: TravelSteps, fuel: Ints, room: float) -> tuple[Ints, Reach]:
+def _reachable_sites(
+    travel_steps: TravelSteps, fuel: Ints, room: float, reorder: bool
+) -> tuple[Ints, Reach]:
     instance = travel_steps.instance
     expected = np.array([v.expected if v.survivors else 0.0 for v in instance.vertices])
     sites = np.flatnonzero(expected > 0)
+    if reorder and len(sites) > SMALL_MAP:
+        sites = _in_spatial_order(instance, sites)
     pooled = 16 * len(fuel) * len(sites) > room
     cache = lru_cache(8 if pooled else None)
     out_from = cache(lambda name: travel_steps.least_out(instance.index[name], sites))
@@ -274,6 +280,14 @@ def _reachable_sites(travel_steps: TravelSteps, fuel: Ints, room: float) -> tupl
     visitors, reward = visitors[served], expected[sites] / chance
     shared = np.where(visitors > 1, detection, 1.0)
     return sites, Reach(chance * detection, reward, outward, homeward, shared, visitors)
+
+
+def _in_spatial_order(instance: Instance, sites: Ints) -> Ints:
+    """Searches are faster if near sites are near in memory. It takes coordinates."""
+    if isinstance(instance.network, StraightNetwork):
+        return sites[z_order(instance.network.airspace.points[:, sites].T)]
+    vertices = [instance.vertices[site] for site in sites.tolist()]
+    return sites[z_order(np.array([(v.x or v.lon or 0, v.y or v.lat or 0) for v in vertices]))]
 
 
 def _shortlist(reach: Reach, fuel: Ints, max_sites: int | None) -> Ints:

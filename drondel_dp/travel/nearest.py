@@ -1,8 +1,10 @@
-"""The nearest points to each of some points."""
+"""Which of some points are near each other."""
 
 import numpy as np
 
 from drondel_dp.jit.arrays import Floats, Ints
+
+_CELLS = 1024
 
 
 def nearest_points(points: Floats, count: int, threads: int = 1) -> tuple[Floats, Ints]:
@@ -28,3 +30,12 @@ def nearest_points(points: Floats, count: int, threads: int = 1) -> tuple[Floats
     following = (place[crowded, None] + np.arange(count)) % size[crowded, None]
     found[order[crowded]] = order[start[crowded, None] + following]
     return distances, found
+
+
+def z_order(points: Floats) -> Ints:
+    """An order of the rows in which near points are mostly close, and so share the CPU's cache."""
+    offsets = points - points.min(axis=0)
+    cells = (offsets * (_CELLS - 1) / max(offsets.max(), 1e-300)).astype(np.int64)
+    axes, bits = points.shape[1], np.arange(_CELLS.bit_length())
+    spread = ((np.arange(_CELLS)[:, None] >> bits & 1) << axes * bits).sum(axis=1)
+    return np.argsort((spread[cells] << np.arange(axes)).sum(axis=1), kind="stable")

@@ -4,7 +4,7 @@ from drondel_dp.space.reduction import Problem
 from drondel_planners.exact.bnb import improve_and_prove, warm_ups
 from drondel_planners.exact.prover import Prover
 from drondel_planners.lns import Improver
-from drondel_planners.local.tours.driver import TourSearch
+from drondel_planners.local.tours.epochs import TourSearch
 from drondel_planners.running.search import Search
 
 __all__ = ["plan", "warm_ups"]

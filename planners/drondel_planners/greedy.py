@@ -3,7 +3,7 @@
 from drondel_dp.jit.warming import WarmUp
 from drondel_dp.space.reduction import SMALL_MAP, Problem
 from drondel_planners.local.ruin_recreate import insertion
-from drondel_planners.local.tours.driver import first_chain
+from drondel_planners.local.tours.epochs import first_chain
 from drondel_planners.local.tours.shared import shared_by
 from drondel_planners.running.search import Search
 from drondel_planners.warm_up import tiny_search

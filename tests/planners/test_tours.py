@@ -15,7 +15,7 @@ from drondel_planners.exact.fluid import fluid_bound
 from drondel_planners.lns import improve
 from drondel_planners.local.tours.annealing import anneal
 from drondel_planners.local.tours.chain import Chain
-from drondel_planners.local.tours.driver import TourSearch
+from drondel_planners.local.tours.epochs import TourSearch
 from drondel_planners.local.tours.kicks import iterate
 from drondel_planners.local.tours.legs import LegCache, known_leg
 from drondel_planners.local.tours.objective import refresh
@@ -37,8 +37,9 @@ def _look_up(area, sources, targets, legs):
 @pytest.mark.parametrize("kind", KINDS)
 def test_legs_on_demand_are_unknown_or_those_of_the_table(kind):
     instance = make_map(kind, 600, reach=0.05)
-    table = reduce(instance).arrays.travel
-    problem = reduce(instance, max_sites=None, table_seconds=0)
+    whole, problem = reduce(instance), reduce(instance, max_sites=None, table_seconds=0)
+    nodes = [whole.vertices.tolist().index(vertex) for vertex in problem.vertices]
+    table = whole.arrays.travel[np.ix_(nodes, nodes)]
     assert not problem.tabulated
     cache = LegCache(problem)
     sources, targets = np.random.default_rng(1).integers(cache.area.sites, size=(2, 1500))

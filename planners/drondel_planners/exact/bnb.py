@@ -28,12 +28,12 @@ def plan(problem: Problem, search: Search, local_share: float) -> None:
 
 def warm_ups(sites: int | None) -> list[WarmUp]:
     """Those of local search, and of the bounds that suit the map."""
-    long_routes, small_maps = lns.warm_ups(sites)
+    long_routes, *local = lns.warm_ups(sites)
     fluid = WarmUp("bounds", _warm_up_first_bounds)
     if sites is not None and sites > routes.MOST_SITES:
-        return [long_routes, small_maps, ARCS, fluid]
+        return [long_routes, *local, ARCS, fluid]
     labels, arcs = WarmUp("bounds", routes.warm_up), ARCS._replace(deferred=sites is not None)
-    return [long_routes, labels, small_maps, arcs, fluid]
+    return [long_routes, labels, *local, arcs, fluid]
 
 
 def _warm_up_first_bounds() -> None:

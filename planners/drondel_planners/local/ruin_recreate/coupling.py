@@ -28,6 +28,8 @@ class Coupling(NamedTuple):
     position: Ints
     ready: Ints
     tables: Tables
+    refusals: Ints
+    """Counts the moves that needed too large a table."""
 
 
 def make_coupling(data: RoutingData, routes: Routes) -> Coupling:
@@ -35,7 +37,7 @@ def make_coupling(data: RoutingData, routes: Routes) -> Coupling:
     agents, room = routes.stops.shape
     tables = make_tables(agents, len(data.chance), max(MAX_CELLS, room + 2))
     position, ready = np.zeros((2, agents), np.int64)
-    return Coupling(np.zeros(agents * room, DROP), position, ready, tables)
+    return Coupling(np.zeros(agents * room, DROP), position, ready, tables, np.zeros(1, np.int64))
 
 
 @subkernel
@@ -65,6 +67,7 @@ def couple(
         total = apart
         for drop in drops:
             total += drop.check * data.chance[drop.site] * data.reward[drop.site]
+        coupling.refusals[0] += cyclic < 0
         if cyclic < 0 or total < needed:
             return -np.inf
         if not cyclic:

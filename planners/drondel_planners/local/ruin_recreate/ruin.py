@@ -49,7 +49,7 @@ def ruin(
     near = data.nearest[centre, int(uniform(random) ** 2 * min(12, data.nearest.shape[1]))]
     forced = -1
     if move < _RECONNECT:
-        _reconnect(routes, saved, agent, position, near, random)
+        _reconnect(routes, saved, candidates, agent, position, near, random)
         longest, strings = min(longest, 4), below(random, 2)
     elif move < _FORCE:
         forced = _some_unvisited(data, routes, centre, random)
@@ -170,7 +170,13 @@ def _some_visitor(routes: Routes, site: int, random: RandomState) -> int:
 
 @subkernel
 def _reconnect(
-    routes: Routes, saved: Snapshot, agent: int, position: int, site: int, random: RandomState
+    routes: Routes,
+    saved: Snapshot,
+    candidates: Candidates,
+    agent: int,
+    position: int,
+    site: int,
+    random: RandomState,
 ) -> None:
     """Make `site` follow the stop at `position`, by a reversal or by trading tails."""
     if not routes.visitors[site] or uniform(random) < 0.1:
@@ -183,11 +189,29 @@ def _reconnect(
     touch(routes, saved, other, OPEN)
     if other == agent:
         _reverse(routes, agent, min(position, cut) + 1, max(position, cut))
-    elif not routes.summaries[agent].shares and not routes.summaries[other].shares:
+    else:
         if uniform(random) < 0.2:  # The other's head comes over instead, backwards.
             _reverse(routes, other, 1, routes.summaries[other].drops)
             cut = max(1, routes.summaries[other].drops + 1 - cut)
+        _withdraw_repeats(routes, saved, candidates, agent, position + 1, other, cut)
+        _withdraw_repeats(routes, saved, candidates, other, cut, agent, position + 1)
         _trade_tails(routes, agent, position + 1, other, cut)
+
+
+@subkernel
+def _withdraw_repeats(
+    routes: Routes,
+    saved: Snapshot,
+    candidates: Candidates,
+    one: int,
+    one_cut: int,
+    two: int,
+    two_cut: int,
+) -> None:
+    """Remove from the tail of one route the sites that the head of the other has."""
+    for position in range(routes.summaries[one].drops, one_cut - 1, -1):
+        if 0 < routes.place[routes.stops[one, position].node, two] < two_cut:
+            _withdraw(routes, saved, candidates, one, position, 1)
 
 
 @subkernel
@@ -203,7 +227,7 @@ def _reverse(routes: Routes, agent: int, first: int, last: int) -> None:
 
 @subkernel
 def _trade_tails(routes: Routes, one: int, one_cut: int, two: int, two_cut: int) -> None:
-    """Swap the stops from each cut on, between two routes that share no site."""
+    """Swap the stops from each cut on, between two routes. Neither may get a site twice."""
     first, second = routes.stops[one], routes.stops[two]
     one_tail = routes.summaries[one].drops + 1 - one_cut
     two_tail = routes.summaries[two].drops + 1 - two_cut
@@ -216,6 +240,8 @@ def _trade_tails(routes: Routes, one: int, one_cut: int, two: int, two_cut: int)
     for step in range(longer):
         left, right = first[one_cut + step], second[two_cut + step]
         left.node, right.node = right.node, left.node
+        left.unchecked, right.unchecked = right.unchecked, left.unchecked
+        left.yields = right.yields = left.delay = right.delay = 0
     first[one_cut + two_tail].node, second[two_cut + one_tail].node = one_end, two_end
     routes.summaries[one].drops += two_tail - one_tail
     routes.summaries[two].drops += one_tail - two_tail

@@ -1,5 +1,7 @@
 """Make routes from nothing or from lists of sites, make them fit their fuel, and list them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from drondel_dp.jit.arrays import Ints, Records
@@ -23,7 +25,20 @@ from drondel_planners.local.tours.linked import (
 )
 from drondel_planners.local.tours.objective import refresh
 
-_HOPS, _SAMPLE = 12, 2000
+_HOPS, _SAMPLE, _GOAL_TRIES = 12, 2000, 60
+_PULL = 0.8
+"""While a walk is behind its schedule, it saves this share of each step towards its goal."""
+
+
+class Gait(NamedTuple):
+    """How a walk chooses its sites."""
+
+    pace: float
+    """A typical leg."""
+    reward: float
+    """The most that a kit is likely to be worth."""
+    goal: int
+    """A site that it heads for, or -1."""
 
 
 def empty_tours(arrays: Arrays, area: Area, random: RandomState) -> Tours:
@@ -31,16 +46,11 @@ def empty_tours(arrays: Arrays, area: Area, random: RandomState) -> Tours:
     agents, size = len(arrays.fuel), len(area.places)
     nodes, routes = np.zeros(2 * size, NODE), np.zeros(2 * agents, ROUTE)
     nodes["route"][:size], nodes["armed"][:size] = UNVISITED, 1
-    starts, ends = np.arange(area.sites, size, 2), np.arange(area.sites + 1, size, 2)
-    nodes["route"][starts] = nodes["route"][ends] = np.arange(agents)
-    nodes["prev"][starts], nodes["next"][starts] = -1, ends
-    nodes["prev"][ends], nodes["next"][ends], nodes["rank"][ends] = starts, -1, RANK_SPAN
-    routes["used"][:agents] = nodes["leg"][ends] = area.bases[area.places["row"][ends], starts]
     routes["fuel"][:agents], routes["kits"][:agents], routes["width"] = arrays.fuel, arrays.kits, 1
     routes["following"][:agents] = (np.arange(agents) + 1) % agents
     state = np.zeros(1, STATE)
     state["cursor"] = area.sites
-    return Tours(
+    tours = Tours(
         nodes,
         routes,
         state,
@@ -49,6 +59,19 @@ def empty_tours(arrays: Arrays, area: Area, random: RandomState) -> Tours:
         np.zeros(int(arrays.kits.max()) + 2),
         random,
     )
+    empty_routes(area, tours, np.arange(agents))
+    return tours
+
+
+def empty_routes(area: Area, tours: Tours, agents: Ints) -> None:
+    """Join these agents' starts to their ends. Any sites that they had stay as they are."""
+    nodes, routes, starts = tours.nodes, tours.routes, area.sites + 2 * agents
+    ends = starts + 1
+    nodes["route"][starts] = nodes["route"][ends] = agents
+    nodes["prev"][starts], nodes["next"][starts] = -1, ends
+    nodes["prev"][ends], nodes["next"][ends], nodes["rank"][ends] = starts, -1, RANK_SPAN
+    routes["used"][agents] = nodes["leg"][ends] = area.bases[area.places["row"][ends], starts]
+    routes["drops"][agents] = routes["value"][agents] = 0
 
 
 @kernel
@@ -75,37 +98,66 @@ def list_drops(area: Area, nodes: Records, drops: Ints) -> None:
 
 
 @kernel
-def best_walk(area: Area, tours: Tours, agent: int, tries: int, pace: float, reward: float) -> None:
-    """Give an agent without drops the best of some walks: a plain one, and random ones.
-
-    `pace` is a typical leg, and `reward` the most that a kit is likely to be worth.
-    """
+def best_walk(area: Area, tours: Tours, agent: int, tries: int, gait: Gait) -> None:
+    """Give an agent without drops the best of some walks: a plain one, and random ones."""
     best, best_attempt, best_seed = -1.0, 0, tours.random[0]
     for attempt in range(tries):
         seed = tours.random[0]
-        _walk(area, tours, agent, pace, reward, attempt > 0)
+        _walk(area, tours, agent, gait, attempt > 0)
         refresh(area, tours, agent)
         if tours.routes[agent].value > best:
             best, best_attempt, best_seed = tours.routes[agent].value, attempt, seed
         close_log(tours, tries > 1)
     if tries > 1:
         tours.random[0] = best_seed
-        _walk(area, tours, agent, pace, reward, best_attempt > 0)
+        _walk(area, tours, agent, gait, best_attempt > 0)
         close_log(tours, False)
         refresh(area, tours, agent)
 
 
+@kernel
+def far_goal(area: Area, tours: Tours, agent: int, depth: float, goals: Ints) -> int:
+    """Of some unvisited sites within the share `depth` of the fuel, one far from all `goals`.
+
+    Far ones count for more: a route that stays near its base is in the way of all others.
+    Returns -1 if it finds none.
+    """
+    start, best, widest = start_of(area, agent), -1, -1.0
+    for _ in range(_GOAL_TRIES):
+        site = below(tours.random, area.sites)
+        apart = leg(area, start, site)
+        share = (apart + leg(area, site, start + 1)) / (1 + tours.routes[agent].fuel)
+        if share < depth and tours.nodes[site].route == UNVISITED:
+            for goal in goals:
+                apart = min(apart, leg(area, goal, site))
+            if apart * share**3 > widest:
+                best, widest = site, apart * share**3
+    return best
+
+
 @subkernel
-def _walk(area: Area, tours: Tours, agent: int, pace: float, reward: float, varied: bool) -> None:
-    """Fly on, each time to the site nearby that gives most for the time."""
+def _walk(area: Area, tours: Tours, agent: int, gait: Gait, varied: bool) -> None:
+    """Fly on, each time to the site nearby that gives most for the time.
+
+    A walk with a goal keeps to an even schedule that leads there, and then to its end.
+    """
     nodes, route, random = tours.nodes, tours.routes[agent], tours.random
-    end, kit_price, spent = start_of(area, agent) + 1, 0.0, 0.0
+    end, pace, goal = start_of(area, agent) + 1, gait.pace, gait.goal
+    kit_price = spent = speed = onward = 0.0
     if varied:
-        kit_price, pace = reward * uniform(random), pace * (0.1 + 2 * uniform(random) ** 2)
+        kit_price, pace = gait.reward * uniform(random), pace * (0.1 + 2 * uniform(random) ** 2)
+    if goal >= 0:
+        onward = float(leg(area, goal, end))
+        speed = (leg(area, end - 1, goal) + onward) / (1 + route.fuel)
+    elif varied:
         _jump(area, tours, agent, 0.7 * uniform(random) * route.fuel)
     while spent < route.kits + 0.5 * route.kits**0.5:
         here = through = int(nodes[end].prev)
         spare = route.fuel - route.used + nodes[end].leg - area.drop_time
+        if goal < 0 or here == goal or speed * spare < onward:
+            goal, onward = end, 0.0
+        ahead = leg(area, here, goal)
+        pull = _PULL if speed and ahead + onward >= speed * spare else 0.0
         best, best_rate, stride = -1, 0.0, 1
         # Look at the neighbours, and at those of the best. While nothing is found, look further
         # afield by a random walk, and last at a sample of the whole map.
@@ -123,8 +175,9 @@ def _walk(area: Area, tours: Tours, agent: int, pace: float, reward: float, vari
                     steps, there = leg(area, here, site), area.places[site]
                     gain = max(there.worth - there.chance * kit_price, 0.02 * there.worth)
                     gain *= 1 + 0.5 * uniform(random) if varied else 1.0
-                    rate = gain / (steps + area.drop_time + pace)
-                    if rate > best_rate and leg(area, site, end) + leg(area, here, site) <= spare:
+                    lost = pull * max(-steps, leg(area, site, goal) - ahead) if pull else 0.0
+                    rate = gain / (steps + lost + area.drop_time + pace)
+                    if rate > best_rate and leg(area, site, end) + steps <= spare:
                         best, best_rate = site, rate
             if hop and best >= 0:
                 break

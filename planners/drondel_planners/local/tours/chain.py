@@ -1,17 +1,21 @@
 """One annealing process: its routes, and the best routes that it has had."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
-from drondel_dp.jit.arrays import Floats, Records
+from drondel_dp.jit.arrays import Ints, Records, copy_records
 from drondel_dp.jit.randomness import RandomState
 from drondel_dp.space.drop_order import Drops
+from drondel_planners.local.driver import Job, Progress
 from drondel_planners.local.tours.annealing import anneal
 from drondel_planners.local.tours.building import (
+    Gait,
     best_walk,
+    empty_routes,
     empty_tours,
+    far_goal,
     list_estimates,
     load,
     shed,
@@ -22,7 +26,7 @@ from drondel_planners.local.tours.linked import Tours
 from drondel_planners.local.tours.shared import Kept, Shared
 
 _SLICE_ITERATIONS = 6000
-_FITTING_ROUNDS = 30
+_FITTING_ROUNDS, _MOST_GOALS = 30, 100
 _MEASURING_SHARE = 0.15
 """The most of a chain's time that goes into measuring legs."""
 
@@ -46,7 +50,8 @@ class Chain:
         self.searching = self.measuring = 0.0
         """Seconds spent in kernels, and on measuring legs."""
         if start:
-            self.nodes[:], self.routes[:] = start.nodes, start.routes
+            copy_records(self.nodes, start.nodes)
+            copy_records(self.routes, start.routes)
         self.best = start or Kept(0.0, self.nodes.copy(), self.routes.copy())
 
     @property
@@ -54,13 +59,20 @@ class Chain:
         """The value of the routes as they are, whether or not they fit."""
         return float(self.routes["value"].sum())
 
-    def build(self, tries: int) -> None:
-        """Fill empty routes by walks. Agents with few kits go first, and take the richest sites."""
+    def build(self, tries: int, depth: float = 0.0) -> None:
+        """Fill empty routes by walks. Agents with few kits go first, and take the richest sites.
+
+        With a `depth`, they fan out to goals far apart, which take up to that share of the fuel.
+        """
         arrays = self.shared.arrays
         pace = max(1.0, 0.3 * float(arrays.fuel.sum(dtype=float)) / self.area.sites)
         reward = float(np.quantile(arrays.reward, 0.8))
+        goals, count = np.empty(len(arrays.fuel), np.int64), 0
         for agent in np.lexsort((arrays.fuel, arrays.kits)).tolist():
-            best_walk(self.area, self.tours, agent, tries, pace, reward)
+            recent = goals[max(0, count - _MOST_GOALS) : count]
+            goal = far_goal(self.area, self.tours, agent, depth, recent) if depth else -1
+            best_walk(self.area, self.tours, agent, tries, Gait(pace, reward, goal))
+            goals[count], count = goal, count + (goal >= 0)
         self._guess_prices()
 
     def load(self, drops: Drops) -> None:
@@ -74,13 +86,26 @@ class Chain:
         load(self.area, self.tours, rows)
         self._guess_prices()
 
-    def cool(self, cooling: Cooling, progress: Callable[[int], float]) -> Iterator[int]:
-        """Search until `progress`, given the iterations so far, is 1. Yields each slice's."""
-        spans = self._spans()
+    def confine(self, whole: "Chain", agents: Ints) -> None:
+        """Take these agents' routes from another chain, and search only those. Nothing is kept."""
+        copy_records(self.nodes, whole.nodes)
+        copy_records(self.routes, whole.routes)
+        empty_routes(self.area, self.tours, np.setdiff1d(np.arange(len(self.routes)), agents))
+        self.routes["following"][agents] = np.roll(agents, -1)
+        self.state["cursor"], self.state["waiting"] = self.area.sites + 2 * agents[0], 0
+        self.tours.awake[:], self.best = False, self.best._replace(value=-1.0)
+
+    def cool(
+        self, cooling: Cooling, progress: Progress, first: float = 0.0, last: float = 1.0
+    ) -> Job:
+        """Search until `progress` is 1, from the share `first` of the cooling to the `last`."""
+        spans = self.shared.spans
         hops = spans / np.maximum(self.routes["drops"], 1)
         whole = cooling.sweeps * max(1, self.routes["drops"].sum())
-        iterations, done, next_copy = int(min(_SLICE_ITERATIONS, 50 + whole / 40)), 0, 0
+        iterations = int(min(_SLICE_ITERATIONS, 50 + max(whole / 40, min(whole / 12, 1500))))
+        done = next_copy = 0
         while (share := progress(done)) < 1:
+            share = first + share * (last - first)
             tighten(self.routes, spans, hops, share)
             annealing = cooling.set_state(self.state, self.routes, share)
             made = self.run(anneal if annealing else iterate, iterations)
@@ -89,7 +114,8 @@ class Chain:
                 self.keep()
                 next_copy = done + len(self.nodes)
             yield made
-        self.keep()
+        if last > cooling.annealing_share * 0.8:
+            self.keep()
 
     def run(self, kernel: Callable[..., None], iterations: int) -> int:
         """One slice of small moves or of kicks. Returns the iterations that it made."""
@@ -134,15 +160,9 @@ class Chain:
 
     def _copy(self, nodes: Records, routes: Records) -> Tours:
         self._spare = self._spare or empty_tours(self.shared.arrays, self.area, self.tours.random)
-        self._spare.nodes[: len(nodes)], self._spare.routes[: len(routes)] = nodes, routes
+        copy_records(self._spare.nodes[: len(nodes)], nodes)
+        copy_records(self._spare.routes[: len(routes)], routes)
         return self._spare
 
-    def _spans(self) -> Floats:
-        """Each route's fuel, but for what it takes to reach its sites at all."""
-        places, bases, sites = self.area.places, self.area.bases, self.area.sites
-        nearest = bases[:, :sites].min(axis=1)[places["row"][sites:]]
-        fuel = self.routes["fuel"]
-        return np.asarray(np.maximum(fuel - nearest[::2] - nearest[1::2], 1 + 0.02 * fuel))
-
     def _guess_prices(self) -> None:
-        self.routes["price"] = 0.6 * max(self.value, 1e-200) / self._spans().sum()
+        self.routes["price"] = 0.6 * max(self.value, 1e-200) / self.shared.spans.sum()

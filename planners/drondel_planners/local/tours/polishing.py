@@ -5,7 +5,7 @@ this matters where kits are scarce. Each part gets a small table of its own.
 """
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from drondel_dp.jit.arrays import FAR, Ints
 from drondel_dp.jit.randomness import RandomState
 from drondel_dp.value.expectation import components
+from drondel_planners.local.driver import Job, Progress
 from drondel_planners.local.ruin_recreate.annealing import Cooling, anneal, make_chain, snapshot_of
 from drondel_planners.local.ruin_recreate.coupling import order_of_drops
 from drondel_planners.local.ruin_recreate.routes import routing_data, working_routes
@@ -41,7 +42,7 @@ class Polisher:
         self._taken_agents = shared.arrays.kits == 0
         self._store(list(range(len(shared.arrays.kits))), list(search.drops))
 
-    def job(self, random: RandomState, progress: Callable[[int], float]) -> Iterator[int]:
+    def job(self, random: RandomState, progress: Progress) -> Job:
         """Polish one part after another, beside other jobs. Yields the work of each slice."""
         choices, done = np.random.default_rng(int(random[0])), 0
         while progress(done) < 1:

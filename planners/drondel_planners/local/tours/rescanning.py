@@ -1,13 +1,14 @@
 """Where scans miss, let long routes cross the same likely ground.
 
 The moves for long routes give a site to one agent. So here one route at a time is searched afresh,
-on a map where each site is worth what the other routes leave of it.
+on a map where each site is worth what the other routes leave of it. That needs no joint table, so
+it also reaches the plans that are too tangled for the search for small maps.
 """
 
 import copy
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -15,21 +16,37 @@ from drondel_dp.jit.arrays import Floats
 from drondel_dp.jit.randomness import RandomState, uniform
 from drondel_dp.space.drop_order import measure_legs
 from drondel_dp.value.expectation import drop_apart
+from drondel_planners.local.driver import Job, LocalSearch, Progress, Stages
 from drondel_planners.local.tours.chain import Chain
 from drondel_planners.local.tours.cooling import Shape
-from drondel_planners.local.tours.shared import Shared
+from drondel_planners.local.tours.shared import shared_by
 from drondel_planners.running.search import Search
 
 _ROUNDS = 5
 """Each route is searched about this often."""
 
 
+def rescanning_share(local: LocalSearch[Any]) -> float:
+    """Of an epoch: most, once it has proved to be worth more than better routes are."""
+    if (local.search.problem.arrays.detection == 1).all():
+        return 0.0
+    return 0.85 if local.search.value > 1.02 * local.best.value else 0.3
+
+
+def rescan(local: LocalSearch[Any], shape: Shape, length: float) -> Stages:
+    """A stage that carries on from the search's best plan."""
+    local.report()
+    sweeps = local.sweeps(length, local.width) * local.width
+    yield from local.finish(Rescanner(local.search, shape, sweeps), length)
+
+
 class Rescanner:
     """The best plan of a search, as each agent's sites and its chance to have a kit at each."""
 
-    def __init__(self, shared: Shared, search: Search, shape: Shape, sweeps: float) -> None:
+    def __init__(self, search: Search, shape: Shape, sweeps: float) -> None:
         """There is time for so many `sweeps` of the whole plan."""
-        self._shared, self._search, self._lock = shared, search, threading.Lock()
+        self._shared = shared = shared_by(search)
+        self._search, self._lock, self._changed = search, threading.Lock(), False
         self._cooling = shape.cooling(max(5.0, sweeps / _ROUNDS))
         agents, rows = len(shared.arrays.kits), np.array(search.drops, np.int64).reshape(-1, 2)
         self._routes = [rows[rows[:, 0] == agent, 1] for agent in range(agents)]
@@ -38,7 +55,7 @@ class Rescanner:
         by_size = np.argsort(list(map(len, self._routes)), kind="stable").tolist()
         self._idle = deque(agent for agent in by_size if shared.arrays.kits[agent])
 
-    def job(self, random: RandomState, progress: Callable[[int], float]) -> Iterator[int]:
+    def job(self, random: RandomState, progress: Progress) -> Job:
         """Search one route after another, beside other jobs. Yields the work of each slice."""
         done, length = 0, self._cooling.sweeps * self._size
         while progress(done) < 1:
@@ -68,6 +85,9 @@ class Rescanner:
         """Offer the routes, with each drop as early as it can be."""
         problem, timed = self._shared.problem, list[tuple[int, int, int, int]]()
         with self._lock:
+            if not self._changed:
+                return
+            self._changed = False
             drops = [(n, site) for n, route in enumerate(self._routes) for site in route.tolist()]
         clocks = [0] * len(self._routes)
         for (agent, site), (*_, steps) in zip(drops, measure_legs(problem, drops), strict=False):
@@ -107,7 +127,7 @@ class Rescanner:
             _armed_chances(chance[old], arrays.kits[agent]),
         )
         if worth[sites] @ armed > worth[old] @ self._armed[agent]:
-            self._routes[agent], self._armed[agent] = sites, armed
+            self._routes[agent], self._armed[agent], self._changed = sites, armed, True
 
 
 def _armed_chances(chances: Floats, kits: int) -> Floats:

@@ -1,11 +1,12 @@
 """What all chains of a search share, and routes as they pass between them."""
 
+from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from drondel_dp.jit.arrays import Ints, Records
+from drondel_dp.jit.arrays import Floats, Ints, Records
 from drondel_dp.space.reduction import Problem
 from drondel_planners.local.tours.building import list_drops
 from drondel_planners.local.tours.legs import LegCache
@@ -30,6 +31,13 @@ class Shared:
         self.part_seconds = 0.0 if problem.tabulated else problem.travel_steps.table_seconds(400)
         """How long it takes to make a table for a small part of the map."""
         self.area = with_neighbours(problem, self.cache, threads)
+
+    @cached_property
+    def spans(self) -> Floats:
+        """Each agent's fuel, but for what it takes to reach its sites at all."""
+        area, fuel = self.area, self.arrays.fuel
+        nearest = area.bases[:, : area.sites].min(axis=1)[area.places["row"][area.sites :]]
+        return np.asarray(np.maximum(fuel - nearest[::2] - nearest[1::2], 1 + 0.02 * fuel))
 
     def neighbours(self, sites: Ints) -> Ints:
         """All the neighbours of these sites."""
