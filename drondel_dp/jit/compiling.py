@@ -12,6 +12,9 @@ import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+INTERPRETS_ALIKE = not np.__version__.startswith("1.")
+"""NumPy 1 makes a float of an int plus a uint64, so there only simple kernels run as Python."""
+
 _DEADLINE: ContextVar[float | None] = ContextVar("interpreter_deadline", default=None)
 _MAKING = threading.RLock()
 

@@ -61,6 +61,7 @@ def test_progress_shows_on_a_terminal_and_a_signal_keeps_the_plan(tmp_path, sign
         stdout=subprocess.DEVNULL,
         stderr=terminal,
         env=os.environ | {"TERM": "xterm"},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A shell's & ignores it.
     )
     os.close(terminal)
     shown = b""

@@ -10,6 +10,7 @@ from numbers import Integral, Real
 
 from drondel_dp.base.numbers import show_share
 from drondel_dp.errors import InputError, warn_of_input
+from drondel_dp.jit.compiling import INTERPRETS_ALIKE
 from drondel_dp.jit.warming import WarmUp
 from drondel_dp.model.gap import is_optimal
 from drondel_dp.model.instance import Instance
@@ -47,7 +48,7 @@ class Run:
     @property
     def may_cut_corners(self) -> bool:
         """A limit on iterations must give the same plan whatever the cache holds."""
-        return self.budget.iterations is None and not self.trim
+        return INTERPRETS_ALIKE and self.budget.iterations is None and not self.trim
 
     def warm_ups(self, sites: int) -> list[WarmUp]:
         """The kernels that it needs if so many sites are in reach."""
