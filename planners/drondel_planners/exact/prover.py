@@ -19,6 +19,10 @@ NOT_COMPILED = "the arc bound is not compiled yet, so a later run may prove more
 
 _STALLED, _HOPEFUL = 0.03, 0.3
 """The least progress that a proof is credited with; more while its root moves or it may close."""
+_OUTRUN = 0.1
+"""A proof gets this much of its share while another may close the gap."""
+_FLUID_STEPS_A_KIND = 40
+"""A large map's first bound is hurried. Its prices settle sooner the fewer kinds there are."""
 
 
 class Prover:
@@ -70,7 +74,9 @@ class Prover:
         ample = kits.min() >= len(arrays.chance) and (arrays.detection == 1).all()
         if ample or (arrays.chance == 1).all():
             goal.find_grain(arrays.chance * arrays.reward)
-        begun, work = search.seconds, QUICK_WORK if can_label(problem) else QUICK_WORK // 12
+        begun, kinds, work = search.seconds, len(problem.kinds()), QUICK_WORK
+        if not can_label(problem):
+            work = min(work, _FLUID_STEPS_A_KIND * kinds**2 * len(arrays.chance))
         bound, prices = fluid_bound(problem, search.value, work)
         goal.report(min(bound, pooled_bound(problem)))
         memory = search.budget.memory_limit - problem.size
@@ -85,7 +91,7 @@ class Prover:
             if is_put_off(ARCS):
                 with search.off_the_clock():
                     warm([ARCS])
-            fluid = FluidProof(goal, 4 * (search.seconds - begun))
+            fluid = FluidProof(goal, (search.seconds - begun) * max(1, 4 / kinds))
             self.proofs = [*self._arc_proofs(memory * 3 // 4), fluid]
 
     def _arc_proofs(self, memory: int) -> list[Proof]:
@@ -104,6 +110,8 @@ class Prover:
         bound = max(best, self._first_bound if bound == math.inf else bound)
         nearness = max(1e-3, (best - cutoff) / (bound - cutoff)) if best > cutoff else 1.0
         least = _STALLED if proof.settled and not proof.closable else _HOPEFUL
+        if self.closable and not proof.closable:
+            nearness *= _OUTRUN
         return nearness * max(least, proof.progress)
 
     @contextmanager

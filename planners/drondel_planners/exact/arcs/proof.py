@@ -13,6 +13,7 @@ from drondel_planners.exact.arcs.classes import Classes, Part
 from drondel_planners.exact.arcs.network import make_network
 from drondel_planners.exact.arcs.state import State
 from drondel_planners.exact.proof import Goal, Job, OutOfRoomError, Proof
+from drondel_planners.exact.routes.proof import can_label
 from drondel_planners.exact.tree import OpenList
 from drondel_planners.warm_up import tiny_search
 
@@ -25,6 +26,9 @@ _MOST_ROUNDS, _MOST_WHOLE_ROUNDS = 16, 30
 _LEAST_VIOLATION = 0.05
 _MOST_ANCHORED_SITES, _MOST_ANCHORED_KINDS = 1000, 4
 """In all classes, and in one: an anchor's rows have an entry for each site and kind."""
+
+_PARTS_HANDICAP = 4 * 10**8
+"""Where the route bound runs too, it gets this start on classes and anchors."""
 
 _CLOSABLE_GAP = 2.0
 """In average drops."""
@@ -108,6 +112,8 @@ class ArcProof(Proof):
         """Make rounds until they gain little. From given `prices`, the first few move little."""
         sites = sum(len(part.network.site) for part in parts)
         self._make_room_for(sites)
+        if len(parts) > 1 and can_label(self.goal.search.problem):
+            self.handicap = _PARTS_HANDICAP
         yield 2000 * sites
         root, violation = Classes(parts, self.goal.search, prices), 0.1
         self._values = values = list[float]()

@@ -146,7 +146,7 @@ class TourSearch(LocalSearch[Kept]):
     def _scouting_share(self, shape: Shape, length: float) -> float:
         """More agents have more ways to share out the map. Scarce kits make each scout dearer."""
         ample = shape.flying > 2 and not shape.polishing_share
-        share = _SCOUTING * (1.0 if ample else min(1.0, (shape.flying - 1) / 8))
+        share = _SCOUTING * (1.0 if ample else min(1.0, max(0, shape.flying - 3) / 6))
         sweeps = self.sweeps(share * length, self.width) * self.width
         short = self.drops <= _MOST_SCOUTED_DROPS * shape.flying
         return share if self.pool and short and sweeps >= _LEAST_SCOUTING else 0.0
