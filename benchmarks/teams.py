@@ -45,11 +45,10 @@ def main() -> None:
     print(f"unlike teams, 5 s: gap {drondel.solve(unlike_teams(), time_limit=5).gap:.1%}")
     gaps = [drondel.solve(scarce_kits(seed), time_limit=10).gap for seed in range(4)]
     print(f"scarce kits, 10 s: mean gap {statistics.mean(gaps):.1%}")
-    field = faint_field(10_000)
-    field = replace(field, agents=field.agents[:20])
-    for threads, seconds in (1, 2), (2, 2), (1, 4):
+    field = faint_field(30_000)
+    for threads, seconds in (1, 3), (2, 3), (1, 6):
         values = [drondel.solve(field, "lns", seconds, n, threads=threads).value for n in range(3)]
-        print(f"20 teams, {threads} threads for {seconds} s: {statistics.mean(values):.1f}")
+        print(f"50 teams, {threads} threads for {seconds} s: {statistics.mean(values):.1f}")
 
 
 if __name__ == "__main__":
